@@ -1,0 +1,198 @@
+#include "tiering/disk/posix_disk.h"
+
+#include <dirent.h>
+#include <fcntl.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+#include <sys/statvfs.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <filesystem>
+
+#include "tiering/base/descriptor.h"
+#include "tiering/base/error.h"
+#include "tiering/base/text.h"
+#include "tiering/disk/device.h"
+
+namespace terrace {
+namespace {
+
+class PosixFile final : public File {
+ public:
+  PosixFile(Descriptor fd, std::string path, bool drop_cache)
+      : fd_(std::move(fd)), path_(std::move(path)), drop_cache_(drop_cache) {}
+
+  size_t read(uint64_t offset, MutableBytes to) override {
+    if (drop_cache_) {
+      posix_fadvise(fd_.get(), static_cast<off_t>(offset), static_cast<off_t>(to.size()),
+                    POSIX_FADV_DONTNEED);
+    }
+    size_t done = 0;
+    while (done < to.size()) {
+      const ssize_t got = pread(fd_.get(), &to[done], to.size() - done, static_cast<off_t>(offset + done));
+      if (got < 0 && errno == EINTR) continue;
+      // Direct I/O refuses to go on from the unaligned end of a file.
+      if (got == 0 || (got < 0 && errno == EINVAL && done > 0)) break;
+      if (got < 0) fail_errno("read", path_);
+      done += static_cast<size_t>(got);
+    }
+    return done;
+  }
+
+  void write(uint64_t offset, Bytes from) override {
+    for (size_t done = 0; done < from.size();) {
+      const ssize_t put =
+          pwrite(fd_.get(), &from[done], from.size() - done, static_cast<off_t>(offset + done));
+      if (put < 0 && errno == EINTR) continue;
+      if (put == 0) errno = EIO;
+      if (put <= 0) fail_errno("write", path_);
+      done += static_cast<size_t>(put);
+    }
+  }
+
+  void sync() override {
+    if (fdatasync(fd_.get()) != 0) fail_errno("sync", path_);
+  }
+
+  uint64_t size() override {
+    struct stat status {};
+    if (fstat(fd_.get(), &status) != 0) fail_errno("examine", path_);
+    return static_cast<uint64_t>(status.st_size);
+  }
+
+  void truncate(uint64_t size) override {
+    if (ftruncate(fd_.get(), static_cast<off_t>(size)) != 0) fail_errno("truncate", path_);
+  }
+
+  bool punch(uint64_t offset, uint64_t length) override {
+    if (fallocate(fd_.get(), FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, static_cast<off_t>(offset),
+                  static_cast<off_t>(length)) == 0) {
+      return true;
+    }
+    if (errno != EOPNOTSUPP && errno != ENOSYS) fail_errno("free space in", path_);
+    return false;
+  }
+
+ private:
+  Descriptor fd_;
+  std::string path_;
+  bool drop_cache_;  // stands in for direct I/O where the filesystem has none
+};
+
+Descriptor open_directory(int at, const std::string& name, const std::string& shown) {
+  Descriptor fd(openat(at, name.empty() ? "." : name.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
+  if (!fd) fail_errno("open the directory", shown);
+  return fd;
+}
+
+void sync_names(const Descriptor& directory, const std::string& shown) {
+  // Some network filesystems keep names durable themselves, and refuse the call.
+  if (fsync(directory.get()) != 0 && errno != EINVAL) fail_errno("sync", shown);
+}
+
+class PosixDisk final : public Disk {
+ public:
+  explicit PosixDisk(const std::string& path) : path_(path), root_(open_directory(AT_FDCWD, path, path)) {}
+
+  std::shared_ptr<File> open(const std::string& name, Access access, Caching caching) override {
+    // O_NONBLOCK, so that a FIFO in a file's place cannot hang us.
+    int flags = O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK | (access == Access::kRead ? O_RDONLY : O_RDWR);
+    if (access == Access::kCreate) flags |= O_CREAT;
+    Descriptor fd(openat(root_.get(), name.c_str(), flags, 0600));
+    if (!fd) fail_errno("open", full(name));
+    // Both are refused by some filesystems, and neither is needed for correctness.
+    const int quiet = fcntl(fd.get(), F_SETFL, O_NOATIME) == 0 ? O_NOATIME : 0;
+    const bool cached = caching == Caching::kDirect && fcntl(fd.get(), F_SETFL, quiet | O_DIRECT) != 0;
+    return std::make_shared<PosixFile>(std::move(fd), full(name), cached);
+  }
+
+  void remove(const std::string& name) override {
+    if (unlinkat(root_.get(), name.c_str(), 0) == 0 || errno == ENOENT) return;
+    if (errno != EISDIR || unlinkat(root_.get(), name.c_str(), AT_REMOVEDIR) != 0)
+      fail_errno("remove", full(name));
+  }
+
+  void rename(const std::string& from, const std::string& to) override {
+    if (renameat(root_.get(), from.c_str(), root_.get(), to.c_str()) != 0) fail_errno("rename", full(from));
+  }
+
+  bool make_directory(const std::string& name) override {
+    if (mkdirat(root_.get(), name.c_str(), 0700) == 0) return true;
+    if (errno != EEXIST) fail_errno("make the directory", full(name));
+    return false;
+  }
+
+  void sync_directory(const std::string& name) override {
+    sync_names(open_directory(root_.get(), name, full(name)), full(name));
+  }
+
+  std::vector<std::string> list(const std::string& directory) override {
+    const Descriptor fd = open_directory(root_.get(), directory, full(directory));
+    std::vector<std::string> names;
+    std::vector<dirent64> buffer(128);
+    while (true) {
+      const ssize_t got = getdents64(fd.get(), buffer.data(), buffer.size() * sizeof(dirent64));
+      if (got < 0) fail_errno("list", full(directory));
+      if (got == 0) break;
+      for (ssize_t at = 0; at < got;) {
+        const auto* entry =
+            reinterpret_cast<const dirent64*>(reinterpret_cast<const char*>(buffer.data()) + at);
+        const std::string_view name = static_cast<const char*>(entry->d_name);
+        if (name != "." && name != "..") names.emplace_back(name);
+        at += entry->d_reclen;
+      }
+    }
+    std::ranges::sort(names);
+    return names;
+  }
+
+  DiskSpace space() override {
+    struct statvfs status {};
+    if (fstatvfs(root_.get(), &status) != 0) fail_errno("measure the space of", path_);
+    const bool out_of_inodes = status.f_files != 0 && status.f_favail == 0;
+    return {.total_bytes = (status.f_blocks - status.f_bfree + status.f_bavail) * status.f_frsize,
+            .available_bytes = out_of_inodes ? 0 : status.f_bavail * status.f_frsize,
+            .read_only = (status.f_flag & ST_RDONLY) != 0};
+  }
+
+  DiskIdentity identity() override { return identify_device(root_.get()); }
+
+  bool try_lock() override {
+    // A filesystem without locks cannot be guarded, and is no reason to refuse the disk.
+    return flock(root_.get(), LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK;
+  }
+
+ private:
+  std::string full(const std::string& name) const { return name.empty() ? path_ : path_ + "/" + name; }
+
+  std::string path_;
+  Descriptor root_;
+};
+
+}  // namespace
+
+std::string PosixDisks::resolve(const std::string& path) {
+  if (path.empty()) fail(EINVAL, "a disk's path is empty");
+  const std::filesystem::path absolute = std::filesystem::absolute(path);
+  std::error_code unreachable;
+  std::string resolved = std::filesystem::weakly_canonical(absolute, unreachable);
+  if (unreachable) resolved = absolute.lexically_normal();
+  while (resolved.size() > 1 && resolved.back() == '/') resolved.pop_back();
+  return resolved;
+}
+
+bool PosixDisks::exists(const std::string& path) {
+  struct stat status {};
+  return stat(path.c_str(), &status) == 0 || errno != ENOENT;
+}
+
+std::shared_ptr<Disk> PosixDisks::open(const std::string& path) { return std::make_shared<PosixDisk>(path); }
+
+void PosixDisks::make(const std::string& path) {
+  if (mkdir(path.c_str(), 0700) != 0 && errno != EEXIST) fail_errno("make the directory", path);
+  const std::string parent = std::filesystem::path(path).parent_path();
+  sync_names(open_directory(AT_FDCWD, parent, parent), parent);
+}
+
+}  // namespace terrace
