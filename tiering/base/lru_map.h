@@ -11,6 +11,15 @@ namespace terrace {
 template <typename Key, typename Value>
 class LruMap {
  public:
+  LruMap() = default;
+  // The index points into the list, so a copy needs one of its own.
+  LruMap(const LruMap& other) : entries_(other.entries_) {
+    for (auto entry = entries_.begin(); entry != entries_.end(); ++entry) index_.emplace(entry->first, entry);
+  }
+  LruMap(LruMap&&) noexcept = default;
+  LruMap& operator=(const LruMap& other) { return *this = LruMap(other); }
+  LruMap& operator=(LruMap&&) noexcept = default;
+
   // Marks the entry as used.
   Value* find(const Key& key) {
     const auto found = index_.find(key);

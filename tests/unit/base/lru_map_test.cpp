@@ -17,5 +17,14 @@ TEST_CASE("an LRU map gives up the entry that was used longest ago") {
   CHECK(map.size() == 2);
 }
 
+TEST_CASE("a copy of an LRU map is independent of the original") {
+  LruMap<int, int> map;
+  for (const int key : {1, 2}) map[key] = key;
+  LruMap<int, int> copy = map;
+  copy[1] = 7;
+  CHECK(copy.oldest().first == 2);
+  CHECK(map.oldest() == std::pair(1, 1));
+}
+
 }  // namespace
 }  // namespace terrace
