@@ -34,8 +34,9 @@ class ChainSearch {
     std::ranges::fill(arrivals_, Arrival{});
     arrivals_[source].reached = true;
     queue_.assign(1, source);
-    for (size_t next = 0; next < queue_.size(); ++next) {
-      const uint32_t disk = queue_[next];
+    size_t next = 0;
+    while (next < queue_.size()) {
+      const uint32_t disk = queue_[next++];
       // A disk on the way must shed enough to end before the limit, or no later than it did.
       const double load = assignment_.load(disk);
       const double allowed = disk == source ? limit : std::max(limit, load);

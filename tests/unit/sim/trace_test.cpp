@@ -43,7 +43,7 @@ TEST_CASE("plain rows are read however they were saved") {
            "a,read,4096\nB é,write,10", "\xef\xbb\xbfobject,op,size\r\na,R,4096\r\nB é,W,10\r\n",
            "a,r,4096\rB é,w,10\r",
            "My trace, March;;\n\nOBJECT;Op;Size (bytes)\n;;\na;GET;4 KiB;\n\nB é;Put;10.0\n",
-           "A title\na\tread\t4K\nB é\twrite\t10\n",
+           "A title\na\tread\t4.096E+03\nB é\twrite\t10\n",
            "sep=,\n\"size\", \"note\", \"op\", \"object\"\n4096,\"x,\"\"y\"\"\",r, a \n10,,w,\"B é\"\n",
            "object,op,size\na,r,4096\n# second day\nobject,op,size\nB é,w,10\n",
            as_utf16(u"\ufeffa,r,4096\r\nB é,w,10\r\n", true),
@@ -60,7 +60,7 @@ TEST_CASE("CloudPhysics rows count in sectors, with or without their header") {
 }
 
 TEST_CASE("MSR Cambridge rows keep their hosts and disks apart") {
-  const std::string rows = "1281663,web,0,Read,4096,512,11\n1281664,web,1,Write,4096,1024,12\n";
+  const std::string rows = "1281663,web,0,Read,4096,512,11\n1281664,WEB,1,Write,4096,1024,12\n";
   const Trace expected{{Target::kDevice, "web\n0", false, 4096, 512},
                        {Target::kDevice, "web\n1", true, 4096, 1024}};
   CHECK(parsed(rows) == expected);
@@ -82,9 +82,10 @@ TEST_CASE("a bad row is reported with its line number") {
   CHECK(complaint(start + "b,r") == "'t', line 4: expected 3 fields separated by ',', but found 2");
   CHECK(complaint(start + "\"b,r,1") == "'t', line 4: a quote is not closed");
   for (const char* row :
-       {",r,1", "b,r,-1", "b,r,4.000", "b,r,4.29E+07", "b,r,2T", "b,r,99999999999999999999"}) {
+       {",r,1", "b,r,-1", "b,r,4.000", "b,r,4.29E+70", "b,r,2T", "b,r,99999999999999999999"}) {
     CHECK(complaint(start + row).starts_with("'t', line 4: "));
   }
+  CHECK(complaint("op,size,lbn\n28,512,4.29E+07").starts_with("'t', line 2: cannot read the sector"));
   CHECK(complaint("fio version 2 iolog\nf raed 0 1\n") == "'t', line 2: fio has no action 'raed'");
 }
 
@@ -93,7 +94,7 @@ TEST_CASE("a bad first row is not taken for a title") {
 }
 
 TEST_CASE("a file that is no trace is refused") {
-  CHECK(complaint("").starts_with("'t' holds no reads or writes"));
+  CHECK(complaint("a,b\n").starts_with("no line of 't' is a header or a request"));
   CHECK(complaint("object,op,size\n").starts_with("'t' holds no reads or writes"));
   CHECK(complaint(std::string("\x1f\x8b\x08\0\0", 5)).starts_with("'t', line 1: this is not text"));
 }

@@ -39,7 +39,7 @@ CachingInstance random_instance(Study& study, uint32_t objects, int accesses) {
 
 double landlord_cost(const std::vector<Access>& accesses, uint64_t capacity, bool renew = true) {
   HotTier tier(capacity, make_landlord(renew));
-  for (const Access& access : accesses) tier.access(access);
+  tier.play(accesses);
   return tier.cost();
 }
 

@@ -55,6 +55,16 @@ void HotTier::access(const Access& access) {
   eviction_->enter(access.object, held, false);
 }
 
+void HotTier::play(std::span<const Access> accesses) {
+  constexpr size_t kAhead = 8;
+  for (size_t i = 0; i < accesses.size(); ++i) {
+    if (i + kAhead < accesses.size() && accesses[i + kAhead].object < tenants_.size()) {
+      __builtin_prefetch(&tenants_[accesses[i + kAhead].object]);
+    }
+    access(accesses[i]);
+  }
+}
+
 void HotTier::make_room(uint64_t bytes) {
   while (bytes > capacity_ - used_) {
     const uint32_t object = eviction_->evict();

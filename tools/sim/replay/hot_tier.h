@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <memory>
+#include <span>
 #include <vector>
 
 #include "tiering/policy/landlord.h"
@@ -41,6 +42,7 @@ class HotTier {
 
   // An object that cannot fit is read or written in place, at the cost of a fetch or a destage.
   void access(const Access& access);
+  void play(std::span<const Access> accesses);
 
   uint64_t capacity() const { return capacity_; }
   uint64_t hits() const { return hits_; }

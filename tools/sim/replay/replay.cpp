@@ -1,6 +1,9 @@
 #include "tools/sim/replay/replay.h"
 
 #include <algorithm>
+#include <atomic>
+#include <future>
+#include <thread>
 #include <utility>
 
 #include "tiering/base/error.h"
@@ -70,10 +73,17 @@ void Replay::add_larger_tier() {
 }
 
 void Replay::play_pending() {
-  for (Rivals& rivals : tiers_) {
-    for (const Access& access : pending_) rivals.landlord.access(access);
-    for (const Access& access : pending_) rivals.lru.access(access);
-  }
+  std::atomic<size_t> next = 0;
+  const auto work = [&] {
+    for (size_t i = next++; i < tiers_.size(); i = next++) {
+      tiers_[i].landlord.play(pending_);
+      tiers_[i].lru.play(pending_);
+    }
+  };
+  std::vector<std::future<void>> workers(
+      std::clamp<size_t>(std::thread::hardware_concurrency(), 1, tiers_.size()));
+  for (std::future<void>& worker : workers) worker = std::async(std::launch::async, work);
+  for (std::future<void>& worker : workers) worker.get();
   pending_.clear();
 }
 

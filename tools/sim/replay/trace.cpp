@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cctype>
 #include <charconv>
+#include <cmath>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -30,6 +31,15 @@ uint64_t whole_number(std::string_view field, std::string_view what, uint64_t li
 }
 
 uint64_t request_length(std::string_view field) {
+  // A spreadsheet's 2.8E+05 is near enough for a size, though not for an offset.
+  if (field.find("E+") != std::string_view::npos || field.find("e+") != std::string_view::npos) {
+    double bytes = 0;
+    const auto parsed = std::from_chars(field.data(), field.data() + field.size(), bytes);
+    if (parsed.ec == std::errc() && parsed.ptr == field.data() + field.size() && bytes >= 0 &&
+        bytes <= kTiB) {
+      return static_cast<uint64_t>(std::llround(bytes));
+    }
+  }
   const bool has_unit = !field.empty() && std::isalpha(static_cast<uint8_t>(field.back())) != 0;
   const uint64_t length = has_unit ? parse_size(field) : whole_number(field, "size", UINT64_MAX);
   if (length > kTiB) fail(EINVAL, "the size {} is too large: the limit is 1 TiB", quote(field));
@@ -103,7 +113,11 @@ class TraceParser {
     request_.length = request_length(field(columns.size));
     request_.name = field(columns.object);
     if (columns.object && request_.name.empty()) fail(EINVAL, "the name of the object or host is empty");
-    if (columns.disk) (request_.name += '\n') += field(columns.disk);
+    if (columns.disk) {
+      // The name is a host's, so its case means nothing.
+      for (char& byte : request_.name) byte = static_cast<char>(std::tolower(static_cast<uint8_t>(byte)));
+      (request_.name += '\n') += field(columns.disk);
+    }
     if (columns.sector) {
       request_.offset =
           whole_number(field(columns.sector), "sector", kMaxOffset / kSectorBytes) * kSectorBytes;
@@ -176,7 +190,9 @@ void read_trace(std::istream& input, std::string_view name,
            error.what(), hint);
     }
   }
-  if (!any) fail(EINVAL, "{} holds no reads or writes: {}", quote(name), kLayouts);
+  if (!parser.knows_layout())
+    fail(EINVAL, "no line of {} is a header or a request: {}", quote(name), kLayouts);
+  if (!any) fail(EINVAL, "{} holds no reads or writes", quote(name));
 }
 
 }  // namespace terrace::sim
