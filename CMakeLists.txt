@@ -52,6 +52,7 @@ endfunction()
 
 add_subdirectory(codec)
 add_subdirectory(tiering)
+add_subdirectory(fs)
 add_subdirectory(tools/sim)
 if(BUILD_TESTING)
   enable_testing()

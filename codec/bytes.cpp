@@ -15,6 +15,10 @@ AlignedBuffer::AlignedBuffer(size_t size) {
   bytes_ = {static_cast<uint8_t*>(std::align(kAlignment, size, start, space)), size};
 }
 
+void ByteWriter::raw(Bytes bytes) {
+  for (const uint8_t byte : bytes) bytes_.push_back(byte);
+}
+
 void ByteWriter::text(std::string_view value) {
   u32(static_cast<uint32_t>(value.size()));
   raw(bytes_of(value));

@@ -37,7 +37,7 @@ class ByteWriter {
   void u8(uint8_t value) { put(value, 1); }
   void u32(uint32_t value) { put(value, 4); }
   void u64(uint64_t value) { put(value, 8); }
-  void raw(Bytes bytes) { bytes_.insert(bytes_.end(), bytes.begin(), bytes.end()); }
+  void raw(Bytes bytes);
   // A u32 length, then the bytes.
   void text(std::string_view value);
   const std::vector<uint8_t>& bytes() const { return bytes_; }

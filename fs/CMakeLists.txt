@@ -1,0 +1,8 @@
+add_library(terrace_tree STATIC)
+terrace_sources(terrace_tree tree)
+target_link_libraries(terrace_tree PUBLIC terrace_tiering)
+
+add_library(terrace_fuse STATIC)
+terrace_sources(terrace_fuse fuse)
+target_compile_definitions(terrace_fuse PRIVATE FUSE_USE_VERSION=312)
+target_link_libraries(terrace_fuse PUBLIC terrace_tree PRIVATE PkgConfig::FUSE3)

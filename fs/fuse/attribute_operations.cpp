@@ -1,0 +1,130 @@
+// FUSE operations on attributes and xattrs.
+#include <sys/statvfs.h>
+#include <sys/xattr.h>
+
+#include <algorithm>
+#include <vector>
+
+#include "fs/fuse/request.h"
+#include "fs/tree/acl.h"
+
+namespace terrace {
+namespace {
+
+void reply_with_attributes(fuse_req_t request, const Attributes& attributes) {
+  const struct stat status = stat_of(attributes);
+  fuse_reply_attr(request, &status, kCacheSeconds);
+}
+
+void set_attributes(fuse_req_t request, fuse_ino_t inode, struct stat* status, int which,
+                    fuse_file_info* /*file*/) {
+  serve(request, [&](Tree& tree) {
+    const auto has = [&](int flag) { return (which & flag) != 0; };
+    const auto time = [&](const timespec& given, int now_flag) {
+      return has(now_flag) ? tree.now() : Timestamp{given.tv_sec, static_cast<uint32_t>(given.tv_nsec)};
+    };
+    AttributeChange change;
+    if (has(FUSE_SET_ATTR_MODE)) change.mode = status->st_mode;
+    if (has(FUSE_SET_ATTR_UID)) change.uid = status->st_uid;
+    if (has(FUSE_SET_ATTR_GID)) change.gid = status->st_gid;
+    if (has(FUSE_SET_ATTR_SIZE)) change.size = status->st_size;
+    if (has(FUSE_SET_ATTR_ATIME)) change.accessed = time(status->st_atim, FUSE_SET_ATTR_ATIME_NOW);
+    if (has(FUSE_SET_ATTR_MTIME)) change.modified = time(status->st_mtim, FUSE_SET_ATTR_MTIME_NOW);
+    reply_with_attributes(request, tree.change(InodeId{inode}, change));
+  });
+}
+
+void report_space(fuse_req_t request, fuse_ino_t inode) {
+  serve(request, [&](Tree& tree) {
+    constexpr uint64_t kUnit = 4096;
+    constexpr uint64_t kBytesPerInode = 1024;  // roughly, in all copies of the catalog
+    const VolumeStats stats = tree.volume_stats(InodeId{inode});
+    struct statvfs status {};
+    status.f_bsize = status.f_frsize = kUnit;
+    status.f_blocks = stats.space.total_bytes / kUnit;
+    status.f_bfree = status.f_bavail = stats.space.available_bytes / kUnit;
+    status.f_ffree = status.f_favail = stats.space.available_bytes / kBytesPerInode;
+    status.f_files = stats.inodes + status.f_ffree;
+    status.f_namemax = kMaxNameBytes;
+    fuse_reply_statfs(request, &status);
+  });
+}
+
+// A size of 0 asks only for the length.
+void reply_with_value(fuse_req_t request, const std::string& value, size_t size) {
+  if (size != 0 && value.size() > size) fail(ERANGE, "the buffer is too small");
+  size == 0 ? fuse_reply_xattr(request, value.size()) : fuse_reply_buf(request, value.data(), value.size());
+}
+
+bool caller_is_in_group(fuse_req_t request, gid_t group) {
+  const fuse_ctx& caller = *fuse_req_ctx(request);
+  if (caller.uid == 0 || caller.gid == group) return true;
+  std::vector<gid_t> groups(std::max(fuse_req_getgroups(request, 0, nullptr), 0));
+  fuse_req_getgroups(request, static_cast<int>(groups.size()), groups.data());
+  return std::ranges::count(groups, group) != 0;
+}
+
+// Whoever may write to a file may set its user xattrs, but only its owner may weaken its protection.
+void require_owner_for_policy(fuse_req_t request, InodeId inode, std::string_view name) {
+  const uid_t caller = fuse_req_ctx(request)->uid;
+  if (is_policy_xattr(name) && caller != 0 && caller != context_of(request).tree.attributes(inode).uid) {
+    fail(EPERM, "only the owner sets a policy");
+  }
+}
+
+void set_extended(fuse_req_t request, fuse_ino_t inode, const char* name, const char* value, size_t size,
+                  int flags) {
+  serve_plainly(request, [&](Tree& tree) {
+    require_owner_for_policy(request, InodeId{inode}, name);
+    XattrMode mode = XattrMode::kEither;
+    if ((flags & XATTR_CREATE) != 0) mode = XattrMode::kCreate;
+    if ((flags & XATTR_REPLACE) != 0) mode = XattrMode::kReplace;
+    const bool drop_setgid =
+        name == kAccessAclName && !caller_is_in_group(request, tree.attributes(InodeId{inode}).gid);
+    tree.set_xattr(InodeId{inode}, name, {value, size}, mode, drop_setgid);
+  });
+}
+
+void get_extended(fuse_req_t request, fuse_ino_t inode, const char* name, size_t size) {
+  serve(request, [&](Tree& tree) {
+    // Every write asks for one that is not there, so this is no exception.
+    if (const std::optional<std::string> value = tree.get_xattr(InodeId{inode}, name))
+      return reply_with_value(request, *value, size);
+    fuse_reply_err(request, ENODATA);
+  });
+}
+
+void list_extended(fuse_req_t request, fuse_ino_t inode, size_t size) {
+  serve(request, [&](Tree& tree) {
+    std::string names;
+    for (const std::string& name : tree.list_xattrs(InodeId{inode})) {
+      if (!name.starts_with("trusted.") || fuse_req_ctx(request)->uid == 0)
+        names.append(name).push_back('\0');
+    }
+    reply_with_value(request, names, size);
+  });
+}
+
+}  // namespace
+
+void add_attribute_operations(fuse_lowlevel_ops& operations) {
+  operations.getattr = [](fuse_req_t request, fuse_ino_t inode, fuse_file_info*) {
+    serve(request, [&](Tree& tree) { reply_with_attributes(request, tree.attributes(InodeId{inode})); });
+  };
+  operations.setattr = set_attributes;
+  operations.readlink = [](fuse_req_t request, fuse_ino_t inode) {
+    serve(request, [&](Tree& tree) { fuse_reply_readlink(request, tree.read_link(InodeId{inode}).c_str()); });
+  };
+  operations.statfs = report_space;
+  operations.setxattr = set_extended;
+  operations.getxattr = get_extended;
+  operations.listxattr = list_extended;
+  operations.removexattr = [](fuse_req_t request, fuse_ino_t inode, const char* name) {
+    serve_plainly(request, [&](Tree& tree) {
+      require_owner_for_policy(request, InodeId{inode}, name);
+      tree.remove_xattr(InodeId{inode}, name);
+    });
+  };
+}
+
+}  // namespace terrace

@@ -1,0 +1,92 @@
+// FUSE operations on the contents of files.
+#include <unistd.h>
+
+#include <bit>
+#include <memory>
+
+#include "fs/fuse/request.h"
+
+namespace terrace {
+namespace {
+
+// A file handle is a ReadCursor, which the kernel owns from the reply to the release.
+ReadCursor* cursor_of(const fuse_file_info* file) {
+  return std::bit_cast<ReadCursor*>(static_cast<uintptr_t>(file->fh));
+}
+
+// True if the kernel took the handle.
+template <typename Reply>
+bool reply_with_handle(fuse_file_info* file, Reply reply) {
+  file->fh = std::bit_cast<uintptr_t>(std::make_unique<ReadCursor>().release());
+  file->keep_cache = 1;
+  if (reply() == 0) return true;
+  delete cursor_of(file);
+  return false;
+}
+
+void create_file(fuse_req_t request, fuse_ino_t parent, const char* name, mode_t mode, fuse_file_info* file) {
+  serve(request, [&](Tree& tree) {
+    const Attributes made = tree.make(InodeId{parent}, name, by_caller(request, {.mode = mode}));
+    const fuse_entry_param entry = entry_of(made);
+    if (!reply_with_handle(file, [&] { return fuse_reply_create(request, &entry, file); }))
+      tree.forget(made.id, 1);
+  });
+}
+
+void read_file(fuse_req_t request, fuse_ino_t inode, size_t size, off_t offset, fuse_file_info* file) {
+  serve(request, [&](Tree& tree) {
+    const AlignedBuffer buffer(size);
+    const size_t got =
+        tree.read(InodeId{inode}, static_cast<uint64_t>(offset), buffer.bytes(), *cursor_of(file));
+    fuse_reply_buf(request, text_of(buffer.bytes()).data(), got);
+  });
+}
+
+// The kernel gives O_APPEND its offset, and follows an O_SYNC write with an fsync.
+void write_file(fuse_req_t request, fuse_ino_t inode, const char* data, size_t size, off_t offset,
+                fuse_file_info* /*file*/) {
+  serve(request, [&](Tree& tree) {
+    tree.write(InodeId{inode}, static_cast<uint64_t>(offset), bytes_of({data, size}));
+    fuse_reply_write(request, size);
+  });
+}
+
+void sync_inode(fuse_req_t request, fuse_ino_t inode, int /*data_only*/, fuse_file_info* /*file*/) {
+  serve_plainly(request, [&](Tree& tree) { tree.sync(InodeId{inode}); });
+}
+
+void seek_file(fuse_req_t request, fuse_ino_t inode, off_t offset, int whence, fuse_file_info* /*file*/) {
+  serve(request, [&](Tree& tree) {
+    if (whence != SEEK_DATA && whence != SEEK_HOLE) fail(EINVAL, "no such seek");
+    const std::optional<uint64_t> found =
+        tree.seek(InodeId{inode}, static_cast<uint64_t>(offset), whence == SEEK_DATA);
+    found ? fuse_reply_lseek(request, static_cast<off_t>(*found)) : fuse_reply_err(request, ENXIO);
+  });
+}
+
+}  // namespace
+
+// Without flush, the kernel stops sending it; without locks and copy_file_range, it does them itself.
+void add_file_operations(fuse_lowlevel_ops& operations) {
+  operations.create = create_file;
+  operations.open = [](fuse_req_t request, fuse_ino_t, fuse_file_info* file) {
+    serve(request, [&](Tree&) { reply_with_handle(file, [&] { return fuse_reply_open(request, file); }); });
+  };
+  operations.release = [](fuse_req_t request, fuse_ino_t, fuse_file_info* file) {
+    delete cursor_of(file);
+    fuse_reply_err(request, 0);
+  };
+  operations.read = read_file;
+  operations.write = write_file;
+  operations.fsync = sync_inode;
+  operations.fsyncdir = sync_inode;
+  operations.lseek = seek_file;
+  operations.fallocate = [](fuse_req_t request, fuse_ino_t inode, int mode, off_t offset, off_t length,
+                            fuse_file_info*) {
+    serve_plainly(request, [&](Tree& tree) {
+      tree.allocate(InodeId{inode}, mode, static_cast<uint64_t>(offset), static_cast<uint64_t>(length));
+    });
+  };
+}
+
+}  // namespace terrace

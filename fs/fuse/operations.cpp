@@ -1,0 +1,36 @@
+#include "fs/fuse/operations.h"
+
+#include "fs/fuse/request.h"
+
+namespace terrace {
+namespace {
+
+void negotiate(void* user_data, fuse_conn_info* connection) {
+  const FuseContext& context = *static_cast<FuseContext*>(user_data);
+  // The kernel truncates and clears setuid by separate requests, and never doubts its cache.
+  connection->want &= ~unsigned{FUSE_CAP_ATOMIC_O_TRUNC | FUSE_CAP_HANDLE_KILLPRIV |
+                                FUSE_CAP_AUTO_INVAL_DATA | FUSE_CAP_READDIRPLUS_AUTO | FUSE_CAP_SPLICE_READ};
+  const unsigned wanted = FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_EXPORT_SUPPORT | FUSE_CAP_POSIX_ACL |
+                          FUSE_CAP_DONT_MASK | (context.writeback ? FUSE_CAP_WRITEBACK_CACHE : 0);
+  connection->want |= wanted & connection->capable;
+  connection->max_write = kMiB;
+  connection->max_background = 64;
+  connection->congestion_threshold = 48;
+  connection->time_gran = 1;
+}
+
+}  // namespace
+
+const fuse_lowlevel_ops& fuse_operations() {
+  static const fuse_lowlevel_ops kOperations = [] {
+    fuse_lowlevel_ops operations{};
+    operations.init = negotiate;
+    add_name_operations(operations);
+    add_file_operations(operations);
+    add_attribute_operations(operations);
+    return operations;
+  }();
+  return kOperations;
+}
+
+}  // namespace terrace

@@ -1,0 +1,76 @@
+#include "fs/fuse/request.h"
+
+#include "tiering/base/log.h"
+
+namespace terrace {
+namespace {
+
+// Errors of members and of the network must not reach programs as such: ENOSYS, for one, would
+// make the kernel skip every later fsync.
+int errno_for_programs(const Error& error) {
+  for (const int code : {EPERM, ENOENT, EACCES, EEXIST, ENOTDIR, EISDIR, EINVAL, EFBIG, ENOSPC, EROFS, EMLINK,
+                         ERANGE, E2BIG, ENAMETOOLONG, ENOTEMPTY, ENODATA, EOPNOTSUPP, ESTALE}) {
+    if (error.code() == code) return code;
+  }
+  log_error("{}", error.what());
+  return EIO;
+}
+
+timespec timespec_of(Timestamp time) { return {time.seconds, time.nanoseconds}; }
+
+}  // namespace
+
+void reply_with_failure(fuse_req_t request) {
+  try {
+    throw;
+  } catch (const Error& error) {
+    fuse_reply_err(request, errno_for_programs(error));
+  } catch (const std::bad_alloc&) {
+    fuse_reply_err(request, ENOMEM);
+  } catch (const std::exception& error) {
+    log_error("{}", error.what());
+    fuse_reply_err(request, EIO);
+  }
+}
+
+NewNode by_caller(fuse_req_t request, NewNode node) {
+  const fuse_ctx& caller = *fuse_req_ctx(request);
+  node.uid = caller.uid;
+  node.gid = caller.gid;
+  node.umask = caller.umask;
+  return node;
+}
+
+struct stat stat_of(const Attributes& attributes) {
+  struct stat status {};
+  status.st_ino = number(attributes.id);
+  status.st_mode = attributes.mode;
+  status.st_nlink = attributes.links;
+  status.st_uid = attributes.uid;
+  status.st_gid = attributes.gid;
+  status.st_rdev = attributes.device;
+  status.st_size = static_cast<off_t>(attributes.size);
+  // Programs size their buffers by this, and each call costs a round trip.
+  status.st_blksize = S_ISREG(attributes.mode) ? 128 * kKiB : 32 * kKiB;
+  status.st_blocks = static_cast<blkcnt_t>(divide_up(attributes.allocated_bytes, 512));
+  status.st_atim = timespec_of(attributes.accessed);
+  status.st_mtim = timespec_of(attributes.modified);
+  status.st_ctim = timespec_of(attributes.changed);
+  return status;
+}
+
+fuse_entry_param entry_of(const Attributes& attributes) {
+  return {.ino = number(attributes.id),
+          .generation = 0,
+          .attr = stat_of(attributes),
+          .attr_timeout = kCacheSeconds,
+          .entry_timeout = kCacheSeconds};
+}
+
+void reply_with_entry(fuse_req_t request, const Attributes& attributes) {
+  Tree& tree = context_of(request).tree;
+  const fuse_entry_param entry = entry_of(attributes);
+  if (fuse_reply_entry(request, &entry) != 0) tree.forget(attributes.id, 1);
+}
+
+}  // namespace terrace

@@ -1,0 +1,51 @@
+// What all FUSE operations share: errors to errno in one place, and the replies with attributes.
+#pragma once
+
+#include <sys/stat.h>
+
+#include "fs/fuse/operations.h"
+
+namespace terrace {
+
+// We are the only writer, so what the kernel has cached stays true.
+constexpr double kCacheSeconds = 86400;
+
+inline FuseContext& context_of(fuse_req_t request) {
+  return *static_cast<FuseContext*>(fuse_req_userdata(request));
+}
+
+// Replies with the errno of the exception that is being handled.
+void reply_with_failure(fuse_req_t request);
+
+// Runs an operation, which replies unless it throws.
+template <typename Work>
+void serve(fuse_req_t request, Work work) {
+  try {
+    work(context_of(request).tree);
+  } catch (...) {
+    reply_with_failure(request);
+  }
+}
+
+// For an operation whose reply is only its success.
+template <typename Work>
+void serve_plainly(fuse_req_t request, Work work) {
+  serve(request, [&](Tree& tree) {
+    work(tree);
+    fuse_reply_err(request, 0);
+  });
+}
+
+// With the owner and umask of whoever asks.
+NewNode by_caller(fuse_req_t request, NewNode node);
+struct stat stat_of(const Attributes& attributes);
+fuse_entry_param entry_of(const Attributes& attributes);
+// Drops the reference again if the kernel no longer wants the reply.
+void reply_with_entry(fuse_req_t request, const Attributes& attributes);
+
+// Each fills in its part of the table.
+void add_name_operations(fuse_lowlevel_ops& operations);
+void add_file_operations(fuse_lowlevel_ops& operations);
+void add_attribute_operations(fuse_lowlevel_ops& operations);
+
+}  // namespace terrace

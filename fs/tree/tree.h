@@ -1,0 +1,146 @@
+// A whole filesystem on a pool, with no FUSE in it. Thread-safe. Failures are Errors with the errno
+// that Linux would give. Permissions are the caller's to check, as the kernel does.
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <unordered_map>
+#include <unordered_set>
+#include <vector>
+
+#include "tiering/pool/pool.h"
+
+namespace terrace {
+
+constexpr size_t kMaxNameBytes = 255;
+constexpr size_t kMaxLinkTargetBytes = 4095;
+constexpr uint32_t kMaxLinks = 65000;
+constexpr size_t kMaxXattrBytes = 65536;  // of one value, and of all of an inode's names together
+
+struct Attributes {
+  InodeId id{};
+  uint32_t mode = 0;
+  uint32_t uid = 0;
+  uint32_t gid = 0;
+  uint32_t links = 0;
+  uint64_t size = 0;
+  uint64_t allocated_bytes = 0;
+  uint64_t device = 0;
+  Timestamp accessed;
+  Timestamp modified;
+  Timestamp changed;
+};
+
+struct NewNode {
+  uint32_t mode = 0;  // with the type, before the umask
+  uint32_t umask = 0;
+  uint32_t uid = 0;
+  uint32_t gid = 0;
+  uint64_t device = 0;
+  std::string_view target;  // of a symbolic link
+};
+
+struct AttributeChange {
+  std::optional<uint32_t> mode;
+  std::optional<uint32_t> uid;
+  std::optional<uint32_t> gid;
+  std::optional<uint64_t> size;
+  std::optional<Timestamp> accessed;
+  std::optional<Timestamp> modified;
+};
+
+enum class RenameMode { kReplace, kNoReplace, kExchange };
+enum class XattrMode { kEither, kCreate, kReplace };
+
+struct Listed {
+  std::string_view name;
+  uint64_t cookie = 0;  // list() goes on after it
+  InodeId inode{};
+  uint32_t type = 0;
+  std::optional<Attributes> attributes;  // if asked for, and not for "." and ".."
+};
+
+struct VolumeStats {
+  FileSpace space;
+  uint64_t inodes = 0;
+};
+
+bool is_policy_xattr(std::string_view name);
+
+class Tree {
+ public:
+  explicit Tree(Pool& pool)
+      : pool_(pool), store_(pool.store()), catalog_(store_.catalog), files_(pool.files()) {}
+  Timestamp now() const { return Timestamp::of(store_.clock().wall()); }
+
+  // Names. Each Attributes that these return is a reference, which keeps the inode after its last
+  // link has gone, until forget(). lookup() also knows "." and "..".
+  std::optional<Attributes> lookup(InodeId parent, std::string_view name);
+  Attributes make(InodeId parent, std::string_view name, const NewNode& node);
+  Attributes link(InodeId inode, InodeId parent, std::string_view name);
+  // `take` runs under the catalog lock, and returns false for an entry that it has no room for.
+  void list(InodeId directory, uint64_t after_cookie, bool with_attributes,
+            const std::function<bool(const Listed&)>& take);
+  void forget(InodeId inode, uint64_t references);
+  void unlink(InodeId parent, std::string_view name) { remove(parent, name, false); }
+  void remove_directory(InodeId parent, std::string_view name) { remove(parent, name, true); }
+  void rename(InodeId parent, std::string_view name, InodeId new_parent, std::string_view new_name,
+              RenameMode mode);
+
+  // Attributes.
+  Attributes attributes(InodeId inode);
+  Attributes change(InodeId inode, const AttributeChange& change);
+  std::string read_link(InodeId inode);
+  VolumeStats volume_stats(InodeId inode);
+
+  // Contents of regular files.
+  size_t read(InodeId inode, uint64_t offset, MutableBytes to, ReadCursor& cursor) {
+    return files_.read(inode, offset, to, cursor);
+  }
+  // With no offset, at the end.
+  void write(InodeId inode, std::optional<uint64_t> offset, Bytes bytes);
+  // `mode` as for fallocate(2).
+  void allocate(InodeId inode, int mode, uint64_t offset, uint64_t length);
+  std::optional<uint64_t> seek(InodeId inode, uint64_t offset, bool data);
+  // Makes the inode durable, and every change to names and attributes so far. For the root
+  // directory, everything.
+  void sync(InodeId inode);
+
+  // Xattrs. The policy is one that list_xattrs() leaves out, so that copies do not pick it up.
+  std::optional<std::string> get_xattr(InodeId inode, std::string_view name);
+  std::vector<std::string> list_xattrs(InodeId inode);
+  // With `drop_setgid`, setting an ACL clears that bit, as for a caller outside the file's group.
+  void set_xattr(InodeId inode, std::string_view name, std::string_view value, XattrMode mode,
+                 bool drop_setgid = false);
+  void remove_xattr(InodeId inode, std::string_view name);
+
+ private:
+  using Lock = Catalog::Lock;
+  // These need the catalog lock.
+  Attributes attributes_of(const Inode& inode) const;
+  Attributes refer_to(const Inode& inode);
+  void require_directory(InodeId id);
+  void require_regular(InodeId id);
+  std::optional<Entry> find_entry(InodeId parent, std::string_view name);
+  void require_free_name(InodeId parent, std::string_view name);
+  void require_removable(const Entry& entry, bool as_directory);
+  void require_outside(InodeId directory, const Entry& moved);
+  void touch(InodeId id, int added_links = 0);
+  void drop_link(const Entry& entry);
+  void arrive(const Entry& entry, InodeId parent);
+  void inherit_acls(Inode& inode, uint32_t umask);
+  void store_access_acl(Inode& inode, std::string_view xattr);
+  void remove(InodeId parent, std::string_view name, bool directory);
+
+  Pool& pool_;
+  Store& store_;
+  Catalog& catalog_;
+  Files& files_;
+  // Guarded by the catalog lock.
+  std::unordered_map<InodeId, uint64_t> references_;
+  std::unordered_set<InodeId> unlinked_;  // of those, the ones without a link
+};
+
+}  // namespace terrace

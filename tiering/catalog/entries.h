@@ -1,0 +1,43 @@
+// The entries table: the names in directories.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "tiering/base/ids.h"
+#include "tiering/catalog/ledger.h"
+
+namespace terrace {
+
+struct Entry {
+  InodeId parent{};
+  uint64_t cookie = 0;  // rises with each new entry in the pool, so a listing can resume after it
+  std::string name;
+  InodeId inode{};
+  uint32_t type = 0;  // the S_IFMT bits of its mode
+};
+
+class EntryTable {
+ public:
+  static const char* const kSchema;
+  EntryTable(Database& database, Ledger& ledger) : database_(database), ledger_(ledger) {}
+
+  std::optional<Entry> find(InodeId parent, std::string_view name);
+  void add(InodeId parent, std::string_view name, InodeId inode, uint32_t mode);
+  // Makes the name stand for another inode, keeping its place in the listing.
+  void redirect(const Entry& entry, InodeId inode, uint32_t mode);
+  void remove(const Entry& entry);
+  // In order of cookie.
+  std::vector<Entry> list(InodeId parent, uint64_t after_cookie, size_t limit);
+  std::vector<Entry> links_to(InodeId inode);
+  // Every path of an inode, from the root and without a leading slash.
+  std::vector<std::string> paths_of(InodeId inode);
+
+ private:
+  Database& database_;
+  Ledger& ledger_;
+};
+
+}  // namespace terrace

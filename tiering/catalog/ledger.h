@@ -1,0 +1,95 @@
+// The pool's counters, totals and settings: kept in memory, and stored with each commit.
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <set>
+#include <utility>
+
+#include "tiering/catalog/database.h"
+
+namespace terrace {
+
+// Some accounts have a value for each key: a disk's id, a stripe's Shape, an ObjectState.
+enum class Account : uint8_t {
+  // The last id given out.
+  kLastInode,
+  kLastEntry,
+  kLastObject,
+  kLastStripe,
+  kLastGeneration,
+  kLastJob,
+  // Totals of the tables' rows, which `check` verifies.
+  kInodes,
+  kObjects,  // by state
+  kMirroredBytes,
+  kCodedBytes,
+  kCachedBytes,
+  kReservedBytes,
+  kMirroredRawBytes,
+  kCachedRawBytes,
+  kDiskShards,  // by disk, as are the next two
+  kDiskBytes,
+  kDiskHotBytes,
+  kShapeRawBytes,  // by shape, as are the next two
+  kShapeLiveBytes,
+  kShapePrimaryBytes,
+  kReclaimableBytes,
+  // By disk.
+  kReadErrors,
+  kWriteErrors,
+  kChecksumErrors,
+  kAwaySince,
+  kSnapshotDue,
+  kLastCapacity,
+  // The rest.
+  kMounted,
+  kLandlordClock,
+  kScrubbedAt,
+  kSetting,  // by Setting; the value plus 1, so that 0 is "not set"
+};
+constexpr Account kFirstTotal = Account::kInodes;
+constexpr Account kLastTotal = Account::kReclaimableBytes;
+
+const char* account_name(Account account);
+
+class Ledger {
+ public:
+  static const char* const kSchema;
+  explicit Ledger(Database& database) : database_(database) {}
+  void load();
+
+  // What was never set is 0.
+  uint64_t get(Account account, uint64_t key = 0) const;
+  std::map<uint64_t, uint64_t> by_key(Account account) const;
+  void set(Account account, uint64_t key, uint64_t value);
+  void add(Account account, uint64_t key, int64_t amount) { set(account, key, get(account, key) + amount); }
+  // Rises with every change to a total.
+  uint64_t version() const { return version_; }
+
+  // A new id. Ids that were given out but never committed are skipped after a crash.
+  template <typename Id = uint64_t>
+  Id next(Account account) {
+    return Id{take_id(account)};
+  }
+  void skip_lost_ids();
+  // Ids given out that no durable commit has counted yet.
+  uint64_t ids_at_risk() const { return ids_given_ - ids_durable_; }
+
+  void write_back();
+  void note_durable() { ids_durable_ = ids_written_.load(); }
+
+ private:
+  using Key = std::pair<Account, uint64_t>;
+  uint64_t take_id(Account account);
+
+  Database& database_;
+  std::map<Key, uint64_t> values_;
+  std::map<Key, uint64_t> stored_;  // for those changed: what the table has
+  uint64_t version_ = 0;
+  std::atomic<uint64_t> ids_given_ = 0;
+  std::atomic<uint64_t> ids_written_ = 0;
+  std::atomic<uint64_t> ids_durable_ = 0;
+};
+
+}  // namespace terrace

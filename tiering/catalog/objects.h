@@ -1,0 +1,66 @@
+// The objects table: one row for each range of a file that has anything in it.
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <vector>
+
+#include "tiering/base/ids.h"
+#include "tiering/base/units.h"
+#include "tiering/catalog/ledger.h"
+
+namespace terrace {
+
+constexpr uint32_t kObjectBytes = 8 * kMiB;
+
+enum class ObjectState : uint8_t { kEmpty, kMirrored, kCached, kCoded };
+
+// The byte counts are sums over its extents, and are kept by ExtentTable.
+struct Object {
+  ObjectId id{};
+  InodeId inode{};
+  uint64_t part = 0;        // it starts at part * kObjectBytes
+  uint64_t generation = 0;  // rises whenever its contents change
+  uint64_t mirrored_bytes = 0;
+  uint64_t coded_bytes = 0;
+  uint64_t cached_bytes = 0;    // of the coded ones
+  uint64_t reserved_bytes = 0;  // allocated, never written
+  uint64_t mirrored_raw_bytes = 0;
+  uint64_t cached_raw_bytes = 0;
+  std::optional<double> expiry;       // M-Landlord's; none unless it is hot
+  std::optional<int64_t> written_at;  // seconds since 1970; none once destage has nothing to do for it
+
+  uint64_t start() const { return part * kObjectBytes; }
+  uint64_t data_bytes() const { return mirrored_bytes + coded_bytes; }
+  uint64_t hot_raw_bytes() const { return mirrored_raw_bytes + cached_raw_bytes; }
+  ObjectState state() const;
+  // Calls add(account, key, amount) for all that this object counts for in the ledger.
+  void tally(const std::function<void(Account, uint64_t, uint64_t)>& add) const;
+};
+
+class ObjectTable {
+ public:
+  static const char* const kSchema;
+  ObjectTable(Database& database, Ledger& ledger) : database_(database), ledger_(ledger) {}
+
+  std::optional<Object> find(ObjectId id);
+  std::optional<Object> find(InodeId inode, uint64_t part);
+  // The one there is, or an empty one with a new id.
+  Object find_or_start(InodeId inode, uint64_t part);
+  // In order, from `part` on.
+  std::vector<Object> of_file(InodeId inode, uint64_t part, size_t limit);
+  std::optional<Object> last_of_file(InodeId inode);
+  // `before` is the object as it was found. One that is left with nothing is deleted.
+  void save(const Object& before, const Object& after);
+
+  // The first in order of expiry and id that comes after the given pair.
+  std::optional<Object> next_to_expire(double expiry, ObjectId id);
+  // Objects last written at or before `seconds`, oldest first.
+  std::vector<Object> written_by(int64_t seconds, size_t limit);
+
+ private:
+  Database& database_;
+  Ledger& ledger_;
+};
+
+}  // namespace terrace

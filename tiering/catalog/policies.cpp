@@ -1,0 +1,75 @@
+#include "tiering/catalog/policies.h"
+
+#include <algorithm>
+
+namespace terrace {
+
+const char* const PolicyTable::kSchema = R"(
+  CREATE TABLE policies (inode INTEGER PRIMARY KEY, redundancy INTEGER, pin INTEGER);
+  CREATE INDEX policies_by_redundancy ON policies (redundancy);
+  CREATE TABLE policy_queue (inode INTEGER PRIMARY KEY, ticket INTEGER);
+)";
+
+OwnPolicy PolicyTable::own(InodeId inode) {
+  if (!inodes_.get(inode).has_own_policy) return {};
+  Rows row = database_.query("SELECT redundancy, pin FROM policies WHERE inode = ?", inode);
+  return row.next() ? OwnPolicy{row.maybe<uint32_t>(), row.maybe<Pin>()} : OwnPolicy{};
+}
+
+void PolicyTable::set_own(InodeId inode, const OwnPolicy& policy) {
+  remove(inode);
+  if (policy.redundancy || policy.pin) {
+    inodes_.edit(inode).has_own_policy = true;
+    database_.run("INSERT INTO policies VALUES (?, ?, ?)", inode, policy.redundancy, policy.pin);
+  }
+  refresh(inode);
+}
+
+void PolicyTable::refresh(InodeId inode) {
+  std::optional<Policy> inherited;
+  for (const Entry& link : entries_.links_to(inode)) {
+    const Policy above = inodes_.get(link.parent).policy;
+    inherited = {std::max(above.redundancy, inherited.value_or(above).redundancy),
+                 std::max(above.pin, inherited.value_or(above).pin)};
+  }
+  const Policy old = inodes_.get(inode).policy;
+  if (inode == kRootInode) inherited = {old.redundancy, Pin::kAuto};
+  const OwnPolicy asked = own(inode);
+  const Policy policy{asked.redundancy.value_or(inherited.value_or(old).redundancy),
+                      asked.pin.value_or(inherited.value_or(old).pin)};
+  if (policy == old) return;
+  inodes_.edit(inode).policy = policy;
+  enqueue(inode);
+}
+
+void PolicyTable::remove(InodeId inode) {
+  if (!inodes_.get(inode).has_own_policy) return;
+  database_.run("DELETE FROM policies WHERE inode = ?", inode);
+  inodes_.edit(inode).has_own_policy = false;
+}
+
+uint32_t PolicyTable::highest_redundancy() {
+  return database_.value<uint32_t>("SELECT max(redundancy) FROM policies").value_or(0);
+}
+
+void PolicyTable::enqueue(InodeId inode) {
+  database_.run("INSERT INTO policy_queue VALUES (?, 1) ON CONFLICT DO UPDATE SET ticket = ticket + 1",
+                inode);
+  ++enqueued_;
+}
+
+std::optional<QueuedInode> PolicyTable::next_queued(InodeId after) {
+  Rows row =
+      database_.query("SELECT inode, ticket FROM policy_queue WHERE inode > ? ORDER BY inode LIMIT 1", after);
+  return row.next() ? std::optional(QueuedInode{row.get<InodeId>(), row.get<uint64_t>()}) : std::nullopt;
+}
+
+void PolicyTable::dequeue(const QueuedInode& queued) {
+  database_.run("DELETE FROM policy_queue WHERE inode = ? AND ticket = ?", queued.inode, queued.ticket);
+}
+
+uint64_t PolicyTable::queue_length() {
+  return database_.value<uint64_t>("SELECT count(*) FROM policy_queue").value_or(0);
+}
+
+}  // namespace terrace

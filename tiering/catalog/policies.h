@@ -1,0 +1,54 @@
+// The policies that were set on files and directories, and their inheritance.
+#pragma once
+
+#include <optional>
+
+#include "tiering/catalog/entries.h"
+#include "tiering/catalog/inodes.h"
+
+namespace terrace {
+
+// What an inode asks for itself. It inherits the rest. The root always has a redundancy.
+struct OwnPolicy {
+  std::optional<uint32_t> redundancy;
+  std::optional<Pin> pin;
+};
+
+struct QueuedInode {
+  InodeId inode{};
+  uint64_t ticket = 0;  // rises each time that it is queued again
+  bool operator==(const QueuedInode&) const = default;
+};
+
+class PolicyTable {
+ public:
+  static const char* const kSchema;
+  PolicyTable(Database& database, InodeTable& inodes, EntryTable& entries)
+      : database_(database), inodes_(inodes), entries_(entries) {}
+
+  OwnPolicy own(InodeId inode);
+  // Also refreshes the inode.
+  void set_own(InodeId inode, const OwnPolicy& policy);
+  // Call after an inode has gained or lost a link. Gives it its own policy, or else the strongest of
+  // its directories'; if that is a change, queues it so that its data and children follow.
+  void refresh(InodeId inode);
+  void remove(InodeId inode);
+  uint32_t highest_redundancy();
+
+  // The inodes whose data or children do not follow their policy yet.
+  void enqueue(InodeId inode);
+  std::optional<QueuedInode> next_queued(InodeId after);
+  // Does nothing if it has been queued again since.
+  void dequeue(const QueuedInode& queued);
+  uint64_t queue_length();
+  // Rises with each enqueue().
+  uint64_t enqueued() const { return enqueued_; }
+
+ private:
+  Database& database_;
+  InodeTable& inodes_;
+  EntryTable& entries_;
+  uint64_t enqueued_ = 0;
+};
+
+}  // namespace terrace

@@ -1,0 +1,236 @@
+#include "tiering/catalog/stripes.h"
+
+#include <algorithm>
+
+namespace terrace {
+
+const char* const StripeTable::kSchema = R"(
+  CREATE TABLE stripes (
+    id INTEGER PRIMARY KEY, kind INTEGER, k INTEGER, m INTEGER, cell_blocks INTEGER, shard_blocks INTEGER,
+    redundancy INTEGER, altitude INTEGER, live_bytes INTEGER, primary_bytes INTEGER, untidy INTEGER,
+    sparse_fill INTEGER);
+  CREATE INDEX untidy_stripes ON stripes (untidy) WHERE untidy = 1;
+  CREATE INDEX sparse_stripes ON stripes (kind, sparse_fill) WHERE sparse_fill IS NOT NULL;
+  CREATE INDEX underprotected_stripes ON stripes (id) WHERE m < redundancy AND primary_bytes > 0;
+  CREATE TABLE shards (
+    stripe INTEGER, shard INTEGER, disk INTEGER, bytes INTEGER, damaged INTEGER,
+    PRIMARY KEY (stripe, shard)) WITHOUT ROWID;
+  CREATE INDEX shards_by_disk ON shards (disk);
+  CREATE INDEX damaged_shards ON shards (stripe) WHERE damaged = 1;
+  CREATE TABLE losses (stripe INTEGER, position INTEGER, length INTEGER, PRIMARY KEY (stripe, position)) WITHOUT ROWID;
+)";
+
+Shape Shape::of(uint64_t key) {
+  const auto byte = [&](int index) { return static_cast<uint8_t>(key >> (8 * index)); };
+  return {StripeKind{byte(3)}, byte(2), byte(1), byte(0)};
+}
+
+uint64_t Stripe::raw_bytes() const {
+  uint64_t bytes = 0;
+  for (const Shard& shard : shards) bytes += shard.bytes;
+  return bytes;
+}
+
+uint32_t Stripe::fill_percent() const {
+  return static_cast<uint32_t>(
+      std::min<uint64_t>(100, 100 * live_bytes / std::max<uint64_t>(held_bytes(), 1)));
+}
+
+void Stripe::tally(const std::function<void(Account, uint64_t, uint64_t)>& add) const {
+  for (const Shard& shard : shards) {
+    if (shard.disk == DiskId{}) continue;
+    add(Account::kDiskShards, number(shard.disk), 1);
+    add(Account::kDiskBytes, number(shard.disk), shard.bytes);
+    if (hot()) add(Account::kDiskHotBytes, number(shard.disk), shard.bytes);
+  }
+  add(Account::kShapeRawBytes, shape().key(), raw_bytes());
+  add(Account::kShapeLiveBytes, shape().key(), live_bytes);
+  add(Account::kShapePrimaryBytes, shape().key(), primary_bytes);
+  if (!hot() && fill_percent() < kSparseFill) add(Account::kReclaimableBytes, 0, held_bytes() - live_bytes);
+}
+
+void StripeTable::count(const Stripe& stripe, int64_t sign) {
+  stripe.tally([&](Account account, uint64_t key, uint64_t amount) {
+    ledger_.add(account, key, sign * static_cast<int64_t>(amount));
+  });
+}
+
+void StripeTable::remember(const StripePtr& stripe) {
+  constexpr size_t kCachedStripes = 1U << 13;
+  clean_[stripe->id] = stripe;
+  if (clean_.size() > kCachedStripes) clean_.erase_oldest();
+}
+
+StripePtr StripeTable::find(StripeId id) {
+  if (const auto found = changed_.find(id); found != changed_.end()) return found->second.current;
+  if (const StripePtr* cached = clean_.find(id)) return *cached;
+  Rows row = database_.query("SELECT * FROM stripes WHERE id = ?", id);
+  if (!row.next()) return nullptr;
+  Stripe stripe{
+      .id = row.get<StripeId>(),
+      .kind = row.get<StripeKind>(),
+      .geometry = {row.get<uint32_t>(), row.get<uint32_t>(), row.get<uint32_t>(), row.get<uint32_t>()},
+      .redundancy = row.get<uint32_t>(),
+      .altitude = row.get<uint64_t>(),
+      .live_bytes = row.get<uint64_t>(),
+      .primary_bytes = row.get<uint64_t>(),
+      .untidy = row.get<bool>()};
+  if (!stripe.geometry.valid())
+    database_.report_damage(fmt::format("stripe {} has no valid geometry", number(id)));
+  stripe.shards.resize(stripe.geometry.width());
+  for (Rows rows = database_.query("SELECT shard, disk, bytes, damaged FROM shards WHERE stripe = ?", id);
+       rows.next();) {
+    const auto index = rows.get<size_t>();
+    if (index >= stripe.shards.size())
+      database_.report_damage(fmt::format("stripe {} has too many shards", number(id)));
+    stripe.shards[index] = {rows.get<DiskId>(), rows.get<uint64_t>(), rows.get<bool>()};
+  }
+  auto loaded = std::make_shared<const Stripe>(std::move(stripe));
+  remember(loaded);
+  return loaded;
+}
+
+StripePtr StripeTable::get(StripeId id) {
+  StripePtr stripe = find(id);
+  if (!stripe) database_.report_damage(fmt::format("stripe {} is missing", number(id)));
+  return stripe;
+}
+
+void StripeTable::add(const Stripe& stripe) {
+  database_.note_change();
+  changed_[stripe.id].current = std::make_shared<const Stripe>(stripe);
+  count(stripe, 1);
+}
+
+void StripeTable::edit(StripeId id, const std::function<void(Stripe&)>& change) {
+  const StripePtr old = get(id);
+  const auto stripe = std::make_shared<Stripe>(*old);
+  change(*stripe);
+  database_.note_change();
+  changed_.try_emplace(id, Change{old}).first->second.current = stripe;
+  clean_.erase(id);
+  count(*old, -1);
+  count(*stripe, 1);
+}
+
+void StripeTable::remove(StripeId id) {
+  count(*get(id), -1);
+  changed_.erase(id);
+  clean_.erase(id);
+  database_.run("DELETE FROM stripes WHERE id = ?", id);
+  database_.run("DELETE FROM shards WHERE stripe = ?", id);
+  set_losses(id, {});
+}
+
+void StripeTable::store(const Change& change) {
+  const Stripe& stripe = *change.current;
+  const Geometry& geometry = stripe.geometry;
+  const uint32_t fill = stripe.fill_percent();
+  database_.run("INSERT OR REPLACE INTO stripes VALUES (?,?,?,?,?,?,?,?,?,?,?,?)", stripe.id, stripe.kind,
+                geometry.k, geometry.m, geometry.cell_blocks, geometry.shard_blocks, stripe.redundancy,
+                stripe.altitude, stripe.live_bytes, stripe.primary_bytes,
+                stripe.untidy || stripe.live_bytes == 0,
+                fill < kSparseFill ? std::optional(fill) : std::nullopt);
+  for (size_t i = 0; i < stripe.shards.size(); ++i) {
+    const Shard& shard = stripe.shards[i];
+    const Shard stored = change.stored ? change.stored->shards[i] : Shard{};
+    if (shard == stored) continue;
+    if (shard.disk == DiskId{}) {
+      database_.run("DELETE FROM shards WHERE stripe = ? AND shard = ?", stripe.id, i);
+    } else if (shard.disk == stored.disk && shard.damaged == stored.damaged) {
+      database_.run("UPDATE shards SET bytes = ? WHERE stripe = ? AND shard = ?", shard.bytes, stripe.id, i);
+    } else {
+      database_.run("INSERT OR REPLACE INTO shards VALUES (?, ?, ?, ?, ?)", stripe.id, i, shard.disk,
+                    shard.bytes, shard.damaged);
+    }
+  }
+}
+
+void StripeTable::write_back() {
+  for (const auto& entry : changed_) {
+    store(entry.second);
+    remember(entry.second.current);
+  }
+  changed_.clear();
+}
+
+std::vector<StripeId> StripeTable::after(StripeId id, size_t limit) {
+  write_back();
+  return database_.column<StripeId>("SELECT id FROM stripes WHERE id > ? ORDER BY id LIMIT ?", id, limit);
+}
+
+std::vector<StripeId> StripeTable::on_disk(DiskId disk, StripeId after, size_t limit) {
+  write_back();
+  return database_.column<StripeId>(
+      "SELECT stripe FROM shards INDEXED BY shards_by_disk WHERE disk = ? AND stripe > ? ORDER BY stripe "
+      "LIMIT ?",
+      disk, after, limit);
+}
+
+std::vector<std::pair<StripeId, uint32_t>> StripeTable::shards_on(DiskId disk, StripeId first, StripeId end) {
+  write_back();
+  return database_.all(
+      [](Rows& row) {
+        return std::pair<StripeId, uint32_t>{row.get<StripeId>(), row.get<uint32_t>()};
+      },
+      "SELECT stripe, shard FROM shards INDEXED BY shards_by_disk WHERE disk = ? AND stripe >= ? AND stripe "
+      "< ?",
+      disk, first, end);
+}
+
+std::vector<StripeId> StripeTable::untidy(StripeId after, size_t limit) {
+  write_back();
+  return database_.column<StripeId>(
+      "SELECT id FROM stripes INDEXED BY untidy_stripes WHERE untidy = 1 AND id > ? ORDER BY id LIMIT ?",
+      after, limit);
+}
+
+std::vector<StripeId> StripeTable::damaged(StripeId after, size_t limit) {
+  write_back();
+  return database_.column<StripeId>(
+      "SELECT DISTINCT stripe FROM shards INDEXED BY damaged_shards WHERE damaged = 1 AND stripe > ? "
+      "ORDER BY stripe LIMIT ?",
+      after, limit);
+}
+
+std::vector<StripeId> StripeTable::underprotected(StripeId after, size_t limit) {
+  write_back();
+  return database_.column<StripeId>(
+      "SELECT id FROM stripes INDEXED BY underprotected_stripes WHERE m < redundancy AND primary_bytes > 0 "
+      "AND id > ? "
+      "ORDER BY id LIMIT ?",
+      after, limit);
+}
+
+std::vector<StripeId> StripeTable::sparse(bool hot, size_t limit) {
+  write_back();
+  if (hot) {
+    return database_.column<StripeId>(
+        "SELECT id FROM stripes WHERE kind < ? AND sparse_fill IS NOT NULL ORDER BY sparse_fill, id LIMIT ?",
+        StripeKind::kCoded, limit);
+  }
+  return database_.column<StripeId>(
+      "SELECT id FROM stripes WHERE kind = ? AND sparse_fill IS NOT NULL ORDER BY sparse_fill, id LIMIT ?",
+      StripeKind::kCoded, limit);
+}
+
+std::vector<StripeId> StripeTable::with_losses() {
+  return database_.column<StripeId>("SELECT DISTINCT stripe FROM losses ORDER BY stripe");
+}
+
+std::vector<Loss> StripeTable::losses(StripeId id) {
+  return database_.all(
+      [](Rows& row) {
+        return Loss{row.get<uint64_t>(), row.get<uint64_t>()};
+      },
+      "SELECT position, length FROM losses WHERE stripe = ? ORDER BY position", id);
+}
+
+void StripeTable::set_losses(StripeId id, const std::vector<Loss>& losses) {
+  if (losses == this->losses(id)) return;
+  database_.run("DELETE FROM losses WHERE stripe = ?", id);
+  for (const Loss& loss : losses)
+    database_.run("INSERT OR REPLACE INTO losses VALUES (?, ?, ?)", id, loss.position, loss.length);
+}
+
+}  // namespace terrace

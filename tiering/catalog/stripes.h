@@ -1,0 +1,120 @@
+// The stripes and shards tables, behind a write-back cache. Keeps the ledger's space totals.
+#pragma once
+
+#include <functional>
+#include <map>
+#include <memory>
+#include <vector>
+
+#include "codec/geometry.h"
+#include "tiering/base/ids.h"
+#include "tiering/base/lru_map.h"
+#include "tiering/catalog/ledger.h"
+
+namespace terrace {
+
+enum class StripeKind : uint8_t {
+  kMirrored,  // k = 1; grows by appends; holds new bytes, and later their cached copy
+  kCached,    // k = 1; grows by appends; holds only copies of coded bytes
+  kCoded,     // written once
+};
+
+// What the ledger groups stripes by.
+struct Shape {
+  StripeKind kind{};
+  uint32_t k = 0;
+  uint32_t m = 0;
+  uint32_t redundancy = 0;
+
+  uint64_t key() const {
+    return (uint64_t{static_cast<uint8_t>(kind)} << 24) | (k << 16) | (m << 8) | redundancy;
+  }
+  static Shape of(uint64_t key);
+};
+
+struct Shard {
+  DiskId disk{};       // none: a copy that was given up
+  uint64_t bytes = 0;  // taken on the member, without holes
+  bool damaged = false;
+  bool operator==(const Shard&) const = default;
+};
+
+// A coded stripe that is less full than this, in percent, can be compacted with a gain.
+constexpr uint32_t kSparseFill = 92;
+
+struct Stripe {
+  StripeId id{};
+  StripeKind kind{};
+  Geometry geometry;
+  uint32_t redundancy = 0;  // asked for; more than geometry.m if there were too few disks
+  uint64_t altitude = 0;
+  uint64_t live_bytes = 0;     // of its extents with their records; in a hot stripe, of every live copy
+  uint64_t primary_bytes = 0;  // of the extents that are no cached copy
+  bool untidy = false;         // may hold space that can be given back in place
+  std::vector<Shard> shards;
+
+  bool hot() const { return kind != StripeKind::kCoded; }
+  Shape shape() const { return {kind, geometry.k, geometry.m, redundancy}; }
+  uint64_t raw_bytes() const;
+  // The space that live_bytes could fill.
+  uint64_t held_bytes() const { return hot() ? raw_bytes() : geometry.k * geometry.shard_bytes(); }
+  uint32_t fill_percent() const;
+  // Calls add(account, key, amount) for all that this stripe counts for in the ledger.
+  void tally(const std::function<void(Account, uint64_t, uint64_t)>& add) const;
+};
+using StripePtr = std::shared_ptr<const Stripe>;
+
+// A part of a stripe's payload that could not be read or rebuilt.
+struct Loss {
+  uint64_t position = 0;
+  uint64_t length = 0;
+  bool overlaps(uint64_t from, uint64_t to) const { return from < position + length && position < to; }
+  bool operator==(const Loss&) const = default;
+};
+
+class StripeTable {
+ public:
+  static const char* const kSchema;
+  StripeTable(Database& database, Ledger& ledger) : database_(database), ledger_(ledger) {}
+
+  // Null if there is none. What is returned never changes.
+  StripePtr find(StripeId id);
+  // For an id that another row names.
+  StripePtr get(StripeId id);
+  void add(const Stripe& stripe);
+  void edit(StripeId id, const std::function<void(Stripe&)>& change);
+  void remove(StripeId id);
+
+  // Each of these lists in order of id.
+  std::vector<StripeId> after(StripeId id, size_t limit);
+  std::vector<StripeId> on_disk(DiskId disk, StripeId after, size_t limit);
+  // The stripe and index of each shard on the disk, for stripes from `first` up to, but without, `end`.
+  std::vector<std::pair<StripeId, uint32_t>> shards_on(DiskId disk, StripeId first, StripeId end);
+  std::vector<StripeId> untidy(StripeId after, size_t limit);
+  std::vector<StripeId> damaged(StripeId after, size_t limit);
+  std::vector<StripeId> underprotected(StripeId after, size_t limit);
+  // Emptiest first, of those under kSparseFill.
+  std::vector<StripeId> sparse(bool hot, size_t limit);
+
+  std::vector<StripeId> with_losses();
+  std::vector<Loss> losses(StripeId id);
+  void set_losses(StripeId id, const std::vector<Loss>& losses);
+
+  void write_back();
+
+ private:
+  struct Change {
+    StripePtr stored;  // null if it is new
+    StripePtr current;
+  };
+  void count(const Stripe& stripe, int64_t sign);
+  void store(const Change& change);
+  void remember(const StripePtr& stripe);
+
+  Database& database_;
+  Ledger& ledger_;
+  std::map<StripeId, Change> changed_;
+  LruMap<StripeId, StripePtr> clean_;
+};
+
+}  // namespace terrace

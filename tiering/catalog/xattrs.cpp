@@ -1,0 +1,35 @@
+#include "tiering/catalog/xattrs.h"
+
+namespace terrace {
+
+const char* const XattrTable::kSchema = R"(
+  CREATE TABLE xattrs (inode INTEGER, name BLOB, value BLOB, PRIMARY KEY (inode, name)) WITHOUT ROWID;
+)";
+
+std::optional<std::string> XattrTable::find(InodeId inode, std::string_view name) {
+  if (!inodes_.get(inode).has_xattrs) return std::nullopt;
+  return database_.value<std::string>("SELECT value FROM xattrs WHERE inode = ? AND name = ?", inode, name);
+}
+
+std::vector<std::string> XattrTable::names(InodeId inode) {
+  if (!inodes_.get(inode).has_xattrs) return {};
+  return database_.column<std::string>("SELECT name FROM xattrs WHERE inode = ? ORDER BY name", inode);
+}
+
+void XattrTable::set(InodeId inode, std::string_view name, std::string_view value) {
+  inodes_.edit(inode).has_xattrs = true;
+  database_.run("INSERT OR REPLACE INTO xattrs VALUES (?, ?, ?)", inode, name, value);
+}
+
+void XattrTable::remove(InodeId inode, std::string_view name) {
+  database_.run("DELETE FROM xattrs WHERE inode = ? AND name = ?", inode, name);
+  inodes_.edit(inode).has_xattrs = !names(inode).empty();
+}
+
+void XattrTable::remove_all(InodeId inode) {
+  if (!inodes_.get(inode).has_xattrs) return;
+  database_.run("DELETE FROM xattrs WHERE inode = ?", inode);
+  inodes_.edit(inode).has_xattrs = false;
+}
+
+}  // namespace terrace

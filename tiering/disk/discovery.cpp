@@ -1,0 +1,135 @@
+#include "tiering/disk/discovery.h"
+
+#include <algorithm>
+#include <set>
+#include <utility>
+
+#include "tiering/base/text.h"
+
+namespace terrace {
+namespace {
+
+// Looks at each path once, and on a worker, so that a disk that hangs is only absent.
+class Search {
+ public:
+  explicit Search(const Environment& environment) : environment_(environment) {}
+
+  void look_at(const std::string& path) {
+    if (!tried_.insert(path).second) return;
+    DiskQueue queue(environment_.execution, environment_.clock);
+    const auto result = std::make_shared<Attachment>();
+    const OperationPtr operation = queue.submit(
+        Lane::kRead, 0, [&disks = environment_.disks, path, result] { *result = examine(disks, path); });
+    // Long enough for a sleeping disk to spin up.
+    if (!Operation::wait_any({&operation, 1}, environment_.failed_after / 3)) {
+      reasons[path] = "it does not answer";
+    } else if (const Error* error = operation->error()) {
+      if (error->code() == ENOTSUP) unknown_format = *error;
+      reasons[path] = error->what();
+    } else {
+      found.push_back(std::move(*result));
+    }
+  }
+
+  std::vector<Attachment> found;
+  std::map<std::string, std::string> reasons;
+  std::optional<Error> unknown_format;
+
+ private:
+  const Environment& environment_;
+  std::set<std::string> tried_;
+};
+
+const Roster& roster_of(const Attachment& attachment) { return attachment.labels.label().roster; }
+
+void require_one_pool(const Search& search, const std::vector<std::string>& paths) {
+  if (search.unknown_format) throw Error(*search.unknown_format);
+  if (search.found.empty()) {
+    fail(ENOENT, "cannot use {} as a member of a pool: {}. Name another member", quote(paths.front()),
+         search.reasons.at(paths.front()));
+  }
+  for (const Attachment& other : search.found) {
+    if (roster_of(other).pool == roster_of(search.found.front()).pool) continue;
+    fail(EINVAL, "{} and {} belong to different pools: name members of one pool only",
+         quote(search.found.front().path), quote(other.path));
+  }
+}
+
+// Follows the paths in each label, and in the labels found there.
+void follow_labels(Search& search) {
+  const uint64_t pool = roster_of(search.found.front()).pool;
+  for (size_t i = 0; i < search.found.size(); ++i) {
+    const Roster roster = roster_of(search.found[i]);
+    if (roster.pool != pool) continue;
+    for (const MemberRecord& member : roster.members) search.look_at(member.path);
+  }
+  if (search.unknown_format) throw Error(*search.unknown_format);
+  for (const Attachment& attachment : search.found) {
+    search.reasons[attachment.path] = roster_of(attachment).pool == pool
+                                          ? "another member is at its path"
+                                          : "a disk of another pool is at its path";
+  }
+  std::erase_if(search.found,
+                [&](const Attachment& attachment) { return roster_of(attachment).pool != pool; });
+}
+
+void require_one_history(const std::vector<Attachment>& found, const Attachment& newest) {
+  for (const Attachment& other : found) {
+    if (roster_of(newest).descends_from(roster_of(other))) continue;
+    fail(EINVAL,
+         "{} and {} were each mounted without the other, and their histories have diverged. Nothing was "
+         "changed. "
+         "Disconnect or rename one, mount the other with -o degraded, and copy what you need from the first "
+         "with "
+         "'terrace export'",
+         quote(newest.path), quote(other.path));
+  }
+}
+
+}  // namespace
+
+bool Discovery::has_quorum() const {
+  std::set<uint32_t> seen;
+  bool all = true;
+  for (const MemberRecord& member : roster.members) {
+    if (member.vacated) continue;
+    if (present.contains(member.id)) seen.insert(member.slot);
+    all = all && present.contains(member.id);
+  }
+  return all || seen.size() > roster.redundancy;
+}
+
+Discovery discover(const Environment& environment, const std::vector<std::string>& paths) {
+  if (paths.empty()) fail(EINVAL, "no member of the pool was named");
+  Search search(environment);
+  std::vector<std::string> resolved;
+  for (const std::string& path : paths)
+    search.look_at(resolved.emplace_back(environment.disks.resolve(path)));
+  require_one_pool(search, resolved);
+  follow_labels(search);
+
+  // Of two directories with one member's label, the newer counts, and then the one named first.
+  std::ranges::stable_sort(search.found, std::greater(),
+                           [](const Attachment& at) { return roster_of(at).epoch; });
+  require_one_history(search.found, search.found.front());
+  Discovery discovery{.roster = roster_of(search.found.front())};
+  for (Attachment& attachment : search.found) {
+    const DiskId id = attachment.labels.label().self;
+    discovery.highest_epoch = std::max(discovery.highest_epoch, attachment.labels.highest_epoch());
+    if (discovery.roster.find(id) == nullptr || discovery.present.contains(id)) continue;
+    // A daemon that let go between our reading of the label and our lock has changed it.
+    const bool locked = attachment.disk->try_lock();
+    const std::optional<LabelPair> again = locked ? read_labels(*attachment.disk) : std::nullopt;
+    if (!again || again->label().roster.epoch > roster_of(attachment).epoch) {
+      fail(EBUSY, "the pool of {} is already mounted, or in use by another terrace command",
+           quote(attachment.path));
+    }
+    discovery.present.emplace(id, std::move(attachment));
+  }
+  for (const MemberRecord& member : discovery.roster.members) {
+    if (!discovery.present.contains(member.id)) discovery.absent[member.id] = search.reasons[member.path];
+  }
+  return discovery;
+}
+
+}  // namespace terrace

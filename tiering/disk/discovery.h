@@ -1,0 +1,26 @@
+// Finds a pool's members from one or more of them, and the newest roster among their labels.
+#pragma once
+
+#include <map>
+#include <string>
+#include <vector>
+
+#include "tiering/disk/member.h"
+
+namespace terrace {
+
+struct Discovery {
+  Roster roster;
+  uint64_t highest_epoch = 0;  // also of rosters that never settled
+  std::map<DiskId, Attachment> present;
+  std::map<DiskId, std::string> absent;  // with the reason
+
+  // Whether enough labels were read to be sure that none is newer.
+  bool has_quorum() const;
+};
+
+// Locks the members that it finds, and changes nothing. Throws if no path has a label, if they are
+// of different pools, if the pool is in use (EBUSY), or if its history has forked.
+Discovery discover(const Environment& environment, const std::vector<std::string>& paths);
+
+}  // namespace terrace

@@ -1,0 +1,57 @@
+#include "tiering/disk/label_files.h"
+
+#include <algorithm>
+
+#include "codec/geometry.h"
+#include "tiering/base/error.h"
+#include "tiering/base/units.h"
+
+namespace terrace {
+namespace {
+
+// Notes in `trouble` why a file that is there gave no label.
+std::optional<Label> read_label_file(Disk& disk, const char* name, std::optional<Error>& trouble) {
+  std::vector<uint8_t> bytes;
+  try {
+    const auto file = disk.open(name, Access::kRead, Caching::kBuffered);
+    bytes.resize(std::min(file->size(), 4 * kMiB));
+    bytes.resize(file->read(0, bytes));
+  } catch (const Error& error) {
+    if (error.code() != ENOENT) trouble = error;
+    return std::nullopt;
+  }
+  std::optional<Label> label = decode_label(bytes);
+  if (!label) trouble = Error(EUCLEAN, "its label is damaged, or of an unknown format version");
+  return label;
+}
+
+}  // namespace
+
+uint64_t LabelPair::highest_epoch() const {
+  return std::max(label().roster.epoch, proposed ? proposed->roster.epoch : 0);
+}
+
+bool LabelPair::took_part_in(const Roster& roster) const {
+  return label().roster.nonce == roster.nonce || (proposed && proposed->roster.nonce == roster.nonce);
+}
+
+std::optional<LabelPair> read_labels(Disk& disk) {
+  std::optional<Error> trouble;
+  LabelPair pair{read_label_file(disk, kProposedLabelFile, trouble),
+                 read_label_file(disk, kSettledLabelFile, trouble)};
+  if (pair.proposed || pair.settled) return pair;
+  if (trouble) throw Error(*trouble);
+  return std::nullopt;
+}
+
+void write_label(Disk& disk, const char* file, const Label& label) {
+  std::vector<uint8_t> bytes = encode_label(label);
+  // Whole blocks, rewritten in place: a new epoch then needs no free space.
+  bytes.resize(divide_up(bytes.size(), kBlockBytes) * kBlockBytes);
+  const auto out = disk.open(file, Access::kCreate, Caching::kBuffered);
+  out->write(0, bytes);
+  out->sync();
+  disk.sync_directory("");
+}
+
+}  // namespace terrace

@@ -1,0 +1,270 @@
+#include "tiering/disk/member.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "codec/geometry.h"
+#include "tiering/base/log.h"
+#include "tiering/base/text.h"
+#include "tiering/base/units.h"
+
+namespace terrace {
+namespace {
+
+OperationPtr failed_operation(const Error& error) {
+  auto operation = std::make_shared<Operation>();
+  operation->finish(error);
+  return operation;
+}
+
+}  // namespace
+
+Attachment examine(DiskSource& disks, const std::string& path) {
+  const std::shared_ptr<Disk> disk = disks.open(path);
+  std::optional<LabelPair> labels = read_labels(*disk);
+  if (!labels) fail(ENOENT, "it has no Terrace label (is the disk mounted?)");
+  return {path, disk, std::move(*labels), disk->identity(), disk->space()};
+}
+
+Member::Member(DiskId id, std::string path, const Environment& environment,
+               std::shared_ptr<std::atomic<uint64_t>> changes)
+    : id_(id),
+      environment_(environment),
+      changes_(std::move(changes)),
+      queue_(environment.execution, environment.clock) {
+  view_.path = std::move(path);
+}
+
+MemberView Member::view() const {
+  const std::lock_guard lock(mutex_);
+  return view_;
+}
+
+std::shared_ptr<Volume> Member::volume() const {
+  const std::lock_guard lock(mutex_);
+  return volume_;
+}
+
+std::optional<LabelPair> Member::labels() const {
+  const std::lock_guard lock(mutex_);
+  return labels_;
+}
+
+void Member::note_labels(const LabelPair& labels) {
+  const std::lock_guard lock(mutex_);
+  labels_ = labels;
+}
+
+OperationPtr Member::read(Lane lane, uint64_t bytes, Work work) {
+  return submit(lane, bytes, false, std::move(work));
+}
+OperationPtr Member::write(Lane lane, uint64_t bytes, Work work) {
+  return submit(lane, bytes, true, std::move(work));
+}
+
+OperationPtr Member::submit(Lane lane, uint64_t bytes, bool writes, Work work) {
+  std::shared_ptr<Volume> attached = volume();
+  if (!attached || (writes && !writable())) {
+    const MemberView now = view();
+    return failed_operation(Error(ENXIO, fmt::format("cannot use {}: {}", quote(now.path), now.cause)));
+  }
+  return queue_.submit(lane, speed_.seconds_for(bytes),
+                       [self = shared_from_this(), attached = std::move(attached), bytes, writes,
+                        work = std::move(work)] { self->run(*attached, bytes, writes, work); });
+}
+
+void Member::run(Volume& volume, uint64_t bytes, bool writes, const Work& work) {
+  const Duration start = environment_.clock.steady();
+  try {
+    work(volume);
+  } catch (const Error& error) {
+    if (closed_) throw;
+    const bool full = error.code() == ENOSPC || error.code() == EDQUOT;
+    // Whoever misses a file knows whether it should have been there.
+    if (error.code() != ENOENT && !full) ++(writes ? counters_.write_errors : counters_.read_errors);
+    if (still_there(volume) && writes && error.code() != ENOENT) note_write_error(error);
+    throw Error(full ? ENOSPC : error.code(), error.what());
+  }
+  if (closed_) return;
+  if (writes) {
+    counters_.written_bytes += bytes;
+    if (bytes != 0) failed_writes_ = 0;
+    measure_space(volume);
+  } else {
+    counters_.read_bytes += bytes;
+    speed_.observe(bytes, seconds_of(environment_.clock.steady() - start));
+  }
+}
+
+bool Member::still_there(Volume& volume) {
+  try {
+    volume.check_label();
+    return true;
+  } catch (const Error& error) {
+    if (error.code() == EMFILE || error.code() == ENFILE || error.code() == ENOMEM) return true;
+    if (&volume != this->volume().get()) return false;
+    const bool gone = error.code() == ENOENT;
+    detach(gone ? MemberState::kMissing : MemberState::kFailed,
+           gone ? "its label is gone" : errno_text(error.code()));
+    return false;
+  }
+}
+
+void Member::note_write_error(const Error& error) {
+  constexpr uint32_t kFailuresInARow = 3;
+  const std::lock_guard lock(mutex_);
+  const Duration now = environment_.clock.steady();
+  if (error.code() == ENOSPC || error.code() == EDQUOT) {
+    // Quotas and btrfs refuse writes while they still report free space.
+    full_until_ = now + std::chrono::seconds(2);
+    view_.space.available_bytes = 0;
+    ++*changes_;
+    return;
+  }
+  log_warning("{}", error.what());
+  if ((++failed_writes_ < kFailuresInARow && error.code() != EROFS) || !writable()) return;
+  retry_pause_ = std::clamp<Duration>(2 * retry_pause_, std::chrono::seconds(1), std::chrono::minutes(10));
+  retry_writing_at_ = now + retry_pause_;
+  change_state(MemberState::kReadOnly, "writing fails: " + errno_text(error.code()));
+}
+
+void Member::measure_space(Volume& volume) {
+  DiskSpace space;
+  try {
+    space = volume.disk().space();
+  } catch (const Error&) {
+    still_there(volume);
+    return;
+  }
+  const std::lock_guard lock(mutex_);
+  if (closed_) return;
+  if (environment_.clock.steady() < full_until_) space.available_bytes = 0;
+  if (space.available_bytes != view_.space.available_bytes) ++*changes_;
+  view_.space = space;
+  if (space.read_only && writable()) change_state(MemberState::kReadOnly, "its filesystem is read-only");
+}
+
+void Member::await(const OperationPtr& operation, Patience patience) {
+  while (!Operation::wait_any({&operation, 1}, environment_.stalled_after / 10)) {
+    check_pulse();
+    if (patience == Patience::kBrief && stalled()) fail(ETIMEDOUT, "{} does not answer", quote(view().path));
+  }
+  if (const Error* error = operation->error()) throw Error(*error);
+}
+
+void Member::check_pulse() {
+  if (stuck_for() < environment_.failed_after) return;
+  const std::string cause = "it has not answered for " + format_duration(environment_.failed_after);
+  if (readable()) detach(MemberState::kFailed, cause);
+  queue_.abandon(Error(ETIMEDOUT, fmt::format("cannot use {}: {}", quote(view().path), cause)));
+}
+
+// With mutex_ held.
+void Member::change_state(MemberState state, const std::string& cause) {
+  if (state == view_.state && cause == view_.cause) return;
+  if (state != MemberState::kOnline) {
+    log_warning("disk {} ({}) is {}: {}", number(id_), quote(view_.path),
+                state == MemberState::kReadOnly ? "read-only" : "away", cause);
+  } else if (!view_.cause.empty()) {
+    log_info("disk {} ({}) is back", number(id_), quote(view_.path));
+  }
+  state_ = view_.state = state;
+  view_.cause = cause;
+  ++*changes_;
+}
+
+void Member::attach(Attachment attachment) {
+  const std::lock_guard lock(mutex_);
+  if (closed_) return;
+  volume_ = std::make_shared<Volume>(std::move(attachment.disk));
+  labels_ = std::move(attachment.labels);
+  view_.path = std::move(attachment.path);
+  view_.identity = std::move(attachment.identity);
+  view_.space = attachment.space;
+  speed_.assume(view_.identity.rotational);
+  failed_writes_ = 0;
+  ++attachments_;
+  const bool read_only = view_.space.read_only;
+  change_state(read_only ? MemberState::kReadOnly : MemberState::kOnline,
+               read_only ? "its filesystem is read-only" : "");
+}
+
+void Member::detach(MemberState state, const std::string& cause) {
+  // Closed after the lock is released. It lets the admin unmount the dead filesystem.
+  std::shared_ptr<Volume> closing;
+  const std::lock_guard lock(mutex_);
+  if (volume_) old_volume_ = volume_;
+  closing.swap(volume_);
+  change_state(state, cause);
+}
+
+OperationPtr Member::probe(std::shared_ptr<const Roster> roster, std::vector<std::string> paths,
+                           bool may_write) {
+  check_pulse();
+  if (stalled()) return failed_operation(Error(ETIMEDOUT, "no answer"));
+  {
+    const std::lock_guard lock(mutex_);
+    if (probe_ && !probe_->done()) return probe_;
+  }
+  OperationPtr probe = queue_.submit(
+      Lane::kRead, 0,
+      [self = shared_from_this(), roster = std::move(roster), paths = std::move(paths), may_write] {
+        const std::shared_ptr<Volume> attached = self->volume();
+        if (!attached) return self->look_for_return(*roster, paths);
+        if (!self->still_there(*attached)) return;
+        self->measure_space(*attached);
+        if (may_write) self->retry_writing(*attached);
+      });
+  const std::lock_guard lock(mutex_);
+  return probe_ = probe;
+}
+
+void Member::retry_writing(Volume& volume) {
+  {
+    const std::lock_guard lock(mutex_);
+    if (closed_ || view_.state != MemberState::kReadOnly || view_.space.read_only) return;
+    if (environment_.clock.steady() < retry_writing_at_) return;
+    retry_writing_at_ = environment_.clock.steady() + retry_pause_;
+  }
+  const auto file = volume.create(kWriteTestFile, Caching::kBuffered);
+  file->write(0, std::vector<uint8_t>(kBlockBytes));
+  file->sync();
+  volume.remove(kWriteTestFile);
+  const std::lock_guard lock(mutex_);
+  failed_writes_ = 0;
+  if (view_.state == MemberState::kReadOnly) change_state(MemberState::kOnline, "");
+}
+
+void Member::look_for_return(const Roster& roster, const std::vector<std::string>& paths) {
+  {
+    // Work that was given up may still land, and must not do so after newer work.
+    const std::lock_guard lock(mutex_);
+    if (!old_volume_.expired()) return;
+  }
+  for (const std::string& path : paths) {
+    try {
+      Attachment found = examine(environment_.disks, path);
+      const Label& label = found.labels.label();
+      if (label.roster.pool != roster.pool || label.self != id_) continue;
+      if (!roster.descends_from(label.roster)) {
+        return detach(MemberState::kFailed,
+                      "it holds changes that this mount has not seen: unmount, and mount again");
+      }
+      if (found.disk->try_lock()) return attach(std::move(found));
+    } catch (const Error&) {
+      continue;  // still away
+    }
+  }
+}
+
+void Member::close() {
+  closed_ = true;
+  queue_.stop();
+  std::shared_ptr<Volume> closing;
+  const std::lock_guard lock(mutex_);
+  closing.swap(volume_);
+  state_ = view_.state = MemberState::kMissing;
+  view_.cause = "it has been closed";
+}
+
+}  // namespace terrace

@@ -1,0 +1,135 @@
+// One member while the pool is open: its queue, its health and its counters. Thread-safe.
+#pragma once
+
+#include <atomic>
+#include <functional>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "tiering/disk/environment.h"
+#include "tiering/disk/label_files.h"
+#include "tiering/disk/speed.h"
+#include "tiering/disk/volume.h"
+
+namespace terrace {
+
+// Made and removed again, to see whether a read-only member can be written.
+inline constexpr char kWriteTestFile[] = "write-test";
+
+enum class MemberState {
+  kOnline,
+  kReadOnly,  // writes fail
+  kMissing,   // no directory with its label
+  kFailed,    // gives errors, or no answer
+};
+
+// A labelled directory, opened.
+struct Attachment {
+  std::string path;
+  std::shared_ptr<Disk> disk;
+  LabelPair labels;
+  DiskIdentity identity;
+  DiskSpace space;
+};
+// Throws if the directory cannot be read, and ENOENT if it has no label.
+Attachment examine(DiskSource& disks, const std::string& path);
+
+struct MemberView {
+  MemberState state = MemberState::kMissing;
+  std::string cause;  // of any state but kOnline
+  std::string path;
+  DiskIdentity identity;
+  DiskSpace space;
+};
+
+struct MemberCounters {
+  std::atomic<uint64_t> read_errors = 0;
+  std::atomic<uint64_t> write_errors = 0;
+  std::atomic<uint64_t> checksum_errors = 0;
+  std::atomic<uint64_t> read_bytes = 0;  // since the mount, as is written_bytes
+  std::atomic<uint64_t> written_bytes = 0;
+};
+
+enum class Patience {
+  kBrief,  // another disk can do the work: give up once this one has stalled
+  kFull,   // wait until it counts as failed
+};
+
+class Member : public std::enable_shared_from_this<Member> {
+ public:
+  // `changes` is raised whenever the state or the free space changes.
+  Member(DiskId id, std::string path, const Environment& environment,
+         std::shared_ptr<std::atomic<uint64_t>> changes);
+
+  DiskId id() const { return id_; }
+  MemberView view() const;
+  bool readable() const { return state_ <= MemberState::kReadOnly; }
+  bool writable() const { return state_ == MemberState::kOnline; }
+  Duration stuck_for() const { return queue_.stuck_for(); }
+  bool stalled() const { return stuck_for() >= environment_.stalled_after; }
+  double busy_seconds() const { return queue_.busy_seconds(); }
+  const DiskSpeed& speed() const { return speed_; }
+  MemberCounters& counters() { return counters_; }
+  // How often it has been attached: after each time, its files may have changed.
+  uint64_t attachments() const { return attachments_; }
+
+  // `work` must own all that it touches. Errors are counted, and may change the member's state.
+  using Work = std::function<void(Volume&)>;
+  OperationPtr read(Lane lane, uint64_t bytes, Work work);
+  OperationPtr write(Lane lane, uint64_t bytes, Work work);
+  // Throws the operation's error, or ETIMEDOUT.
+  void await(const OperationPtr& operation, Patience patience = Patience::kFull);
+  // Fails the member if it has hung for too long.
+  void check_pulse();
+
+  void attach(Attachment attachment);
+  void detach(MemberState state, const std::string& cause);
+  // Looks whether the member has gone or can be written again; or, if it is away, whether it is
+  // back at one of `paths` with a label from this roster's history. Only a read-only member is
+  // written to, and only if `may_write`.
+  OperationPtr probe(std::shared_ptr<const Roster> roster, std::vector<std::string> paths, bool may_write);
+  // The labels on the disk, as last read or written. Empty if it was never seen.
+  std::optional<LabelPair> labels() const;
+  void note_labels(const LabelPair& labels);
+  // Releases the directory. Must be called before the environment goes.
+  void close();
+
+ private:
+  std::shared_ptr<Volume> volume() const;
+  OperationPtr submit(Lane lane, uint64_t bytes, bool writes, Work work);
+  void run(Volume& volume, uint64_t bytes, bool writes, const Work& work);
+  bool still_there(Volume& volume);
+  void note_write_error(const Error& error);
+  void measure_space(Volume& volume);
+  void retry_writing(Volume& volume);
+  void look_for_return(const Roster& roster, const std::vector<std::string>& paths);
+  void change_state(MemberState state, const std::string& cause);
+
+  const DiskId id_;
+  const Environment environment_;
+  const std::shared_ptr<std::atomic<uint64_t>> changes_;
+  MemberCounters counters_;
+  DiskSpeed speed_;
+  std::atomic<MemberState> state_ = MemberState::kMissing;
+  std::atomic<uint64_t> attachments_ = 0;
+  std::atomic<uint32_t> failed_writes_ = 0;  // in a row
+  std::atomic<bool> closed_ = false;
+
+  mutable std::mutex mutex_;  // a leaf; guards the rest
+  MemberView view_;
+  std::shared_ptr<Volume> volume_;
+  std::weak_ptr<Volume> old_volume_;
+  std::optional<LabelPair> labels_;
+  OperationPtr probe_;
+  Duration retry_writing_at_{};
+  Duration retry_pause_{};
+  Duration full_until_{};
+  DiskQueue queue_;
+};
+
+using MemberPtr = std::shared_ptr<Member>;
+
+}  // namespace terrace

@@ -1,0 +1,236 @@
+#include "tiering/disk/members.h"
+
+#include <algorithm>
+#include <utility>
+
+namespace terrace {
+namespace {
+
+template <typename IsAway>
+uint32_t count_domains(const Roster& roster, IsAway is_away) {
+  std::set<uint32_t> slots;
+  for (const MemberRecord& record : roster.members) {
+    if (!record.vacated && is_away(record.id)) slots.insert(record.slot);
+  }
+  return static_cast<uint32_t>(slots.size());
+}
+
+bool includes(const std::vector<MemberPtr>& members, DiskId id) {
+  return std::ranges::find(members, id, &Member::id) != members.end();
+}
+
+bool is_enough(const Roster& roster, const std::vector<MemberPtr>& members) {
+  return count_domains(roster, [&](DiskId id) { return !includes(members, id); }) <= roster.redundancy &&
+         std::ranges::any_of(members,
+                             [&](const MemberPtr& member) { return roster.find(member->id())->replica; });
+}
+
+}  // namespace
+
+Members::Members(const Environment& environment, Discovery discovery)
+    : environment_(environment),
+      pool_(discovery.roster.pool),
+      highest_epoch_(discovery.highest_epoch),
+      roster_(std::make_shared<Roster>(std::move(discovery.roster))) {
+  for (const MemberRecord& record : roster_->members) {
+    const auto member = members_[record.id] =
+        std::make_shared<Member>(record.id, record.path, environment, changes_);
+    if (const auto found = discovery.present.find(record.id); found != discovery.present.end()) {
+      member->attach(std::move(found->second));
+    } else {
+      member->detach(MemberState::kMissing, discovery.absent[record.id]);
+    }
+  }
+}
+
+Members::~Members() {
+  for (const MemberPtr& member : all()) member->close();
+}
+
+std::shared_ptr<const Roster> Members::roster() const {
+  const std::lock_guard lock(mutex_);
+  return roster_;
+}
+
+MemberPtr Members::find(DiskId id) const {
+  const std::lock_guard lock(mutex_);
+  const auto found = members_.find(id);
+  return found == members_.end() ? nullptr : found->second;
+}
+
+std::vector<MemberPtr> Members::all() const {
+  const std::lock_guard lock(mutex_);
+  std::vector<MemberPtr> members;
+  members.reserve(members_.size());
+  for (const auto& entry : members_) members.push_back(entry.second);
+  return members;
+}
+
+uint32_t Members::domains_away() const {
+  const std::lock_guard lock(mutex_);
+  return count_domains(*roster_, [&](DiskId id) { return !members_.at(id)->writable(); });
+}
+
+void Members::demand_epoch(bool forks) {
+  const std::lock_guard lock(mutex_);
+  epoch_demanded_ = true;
+  fork_demanded_ = fork_demanded_ || forks;
+}
+
+bool Members::unsettled() const { return needs_epoch(*roster()); }
+
+bool Members::needs_epoch(const Roster& roster) const {
+  const std::lock_guard lock(mutex_);
+  if (epoch_demanded_ || roster != *roster_) return true;
+  return std::ranges::any_of(members_, [&](const auto& entry) {
+    const Member& member = *entry.second;
+    const auto included = in_epoch_.find(entry.first);
+    if (included == in_epoch_.end()) return member.writable() && !member.stalled();
+    return !member.writable() || included->second != member.attachments();
+  });
+}
+
+// Passes over members that have stalled, if the others are enough.
+std::vector<MemberPtr> Members::reachable(const Roster& roster, const std::map<DiskId, MemberPtr>& members,
+                                          const std::set<DiskId>& lost) const {
+  std::vector<MemberPtr> writable;
+  std::vector<MemberPtr> prompt;
+  for (const MemberRecord& record : roster.members) {
+    const MemberPtr& member = members.at(record.id);
+    if (!member->writable() || lost.contains(record.id)) continue;
+    writable.push_back(member);
+    if (!member->stalled()) prompt.push_back(member);
+  }
+  if (is_enough(roster, prompt)) return prompt;
+  if (is_enough(roster, writable)) return writable;
+  fail(EROFS, "too many disks are away to write to the pool: see 'terrace status'");
+}
+
+std::set<DiskId> Members::write_labels(const std::vector<MemberPtr>& members, const char* file,
+                                       const std::function<std::optional<Label>(const Member&)>& label_for,
+                                       Patience patience) {
+  std::vector<std::pair<MemberPtr, OperationPtr>> writes;
+  for (const MemberPtr& member : members) {
+    std::optional<Label> label = label_for(*member);
+    if (!label) continue;
+    writes.emplace_back(
+        member, member->write(Lane::kCatalog, 0, [member, file, label = std::move(*label)](Volume& volume) {
+          LabelPair labels = *member->labels();
+          // Only a joining member, which has no epoch yet, is written without a label.
+          if (labels.highest_epoch() != 0) volume.check_label();
+          std::optional<Label>& kept =
+              std::string_view(file) == kSettledLabelFile ? labels.settled : labels.proposed;
+          kept.reset();
+          if (labels.settled || labels.proposed) member->note_labels(labels);
+          write_label(volume.disk(), file, label);
+          kept = label;
+          member->note_labels(labels);
+        }));
+  }
+  std::set<DiskId> failed;
+  for (const auto& [member, operation] : writes) {
+    try {
+      member->await(operation, patience);
+    } catch (const Error&) {
+      failed.insert(member->id());
+    }
+  }
+  return failed;
+}
+
+void Members::settle(uint64_t commit, const std::function<void(Roster&)>& change, const Attachment* joining) {
+  constexpr int kTriesPerMember = 3;
+  constexpr size_t kMaxBranches = 4096;
+  const std::lock_guard settling(settle_mutex_);
+  const std::shared_ptr<const Roster> old = roster();
+  Roster wanted = *old;
+  change(wanted);
+  if (!needs_epoch(wanted)) return;
+
+  std::map<DiskId, MemberPtr> members;
+  MemberPtr newcomer;
+  for (MemberRecord& record : wanted.members) {
+    MemberPtr member = find(record.id);
+    if (!member) {
+      newcomer = member = std::make_shared<Member>(record.id, record.path, environment_, changes_);
+      member->attach(*joining);
+    }
+    record.path = member->view().path;
+    members[record.id] = member;
+  }
+  {
+    const std::lock_guard lock(mutex_);
+    if (fork_demanded_) wanted.branches.push_back({environment_.random.next(), highest_epoch_});
+    if (wanted.branches.size() > kMaxBranches) wanted.branches.erase(wanted.branches.begin());
+  }
+
+  // A label must not be overwritten while it is the only sound one, or the only one of this epoch.
+  const auto catch_up = [&](const Member& member) -> std::optional<Label> {
+    const LabelPair labels = *member.labels();
+    const bool behind =
+        labels.settled && labels.settled->roster.nonce != old->nonce && labels.took_part_in(*old);
+    return !labels.settled || behind ? labels.proposed : std::nullopt;
+  };
+  std::map<DiskId, int> failures;
+  std::set<DiskId> lost;
+  try {
+    // Any failure starts a new epoch, so a member that has an epoch was in use throughout its making.
+    while (true) {
+      const std::vector<MemberPtr> targets = reachable(wanted, members, lost);
+      if (newcomer && !includes(targets, newcomer->id())) fail(EIO, "cannot write a label to the new disk");
+      Roster next = wanted;
+      next.epoch = ++highest_epoch_;
+      next.nonce = environment_.random.next();
+      next.commit_floor = commit;
+      for (MemberRecord& record : next.members) {
+        record.replica = record.replica && includes(targets, record.id);
+        record.vacated = record.vacated && !includes(targets, record.id);
+      }
+      const auto label = [&](const Member& member) { return Label{member.id(), next}; };
+      const Patience patience =
+          std::ranges::any_of(targets, &Member::stalled) ? Patience::kFull : Patience::kBrief;
+      std::set<DiskId> failed = write_labels(targets, kSettledLabelFile, catch_up, patience);
+      if (failed.empty()) failed = write_labels(targets, kProposedLabelFile, label, patience);
+      if (failed.empty()) failed = write_labels(targets, kSettledLabelFile, label, patience);
+      if (failed.empty()) return publish(std::move(next), std::move(members), targets);
+      demand_epoch(false);
+      for (const DiskId id : failed) {
+        if (++failures[id] == kTriesPerMember) lost.insert(id);
+      }
+    }
+  } catch (const Error&) {
+    if (newcomer) newcomer->close();
+    throw;
+  }
+}
+
+void Members::publish(Roster roster, std::map<DiskId, MemberPtr> members,
+                      const std::vector<MemberPtr>& written) {
+  const std::lock_guard lock(mutex_);
+  roster_ = std::make_shared<Roster>(std::move(roster));
+  members_ = std::move(members);
+  in_epoch_.clear();
+  for (const MemberPtr& member : written) in_epoch_[member->id()] = member->attachments();
+  epoch_demanded_ = fork_demanded_ = false;
+  ++*changes_;
+}
+
+void Members::probe(Duration wait, bool may_write) {
+  const std::vector<MemberPtr> members = all();
+  std::vector<std::string> vacant;
+  for (const MemberPtr& member : members) {
+    if (!member->readable() && !member->stalled()) vacant.push_back(member->view().path);
+  }
+  std::vector<OperationPtr> probes;
+  probes.reserve(members.size());
+  // A member may return with an epoch that we began and could not finish.
+  const auto known = std::make_shared<Roster>(*roster());
+  known->epoch = highest_epoch_;
+  for (const MemberPtr& member : members) probes.push_back(member->probe(known, vacant, may_write));
+  const auto deadline = std::chrono::steady_clock::now() + wait;
+  for (const OperationPtr& operation : probes) {
+    Operation::wait_any({&operation, 1}, deadline - std::chrono::steady_clock::now());
+  }
+}
+
+}  // namespace terrace

@@ -1,0 +1,73 @@
+// A pool's members, and the roster in their labels. Thread-safe.
+#pragma once
+
+#include <functional>
+#include <map>
+#include <memory>
+#include <mutex>
+#include <set>
+#include <vector>
+
+#include "tiering/disk/discovery.h"
+#include "tiering/disk/member.h"
+
+namespace terrace {
+
+class Members {
+ public:
+  Members(const Environment& environment, Discovery discovery);
+  ~Members();
+
+  const Environment& environment() const { return environment_; }
+  uint64_t pool() const { return pool_; }
+  // The roster as last settled.
+  std::shared_ptr<const Roster> roster() const;
+  // Null for an id that is not in the roster.
+  MemberPtr find(DiskId id) const;
+  std::vector<MemberPtr> all() const;
+  // Rises whenever the roster, a member's state or its free space changes.
+  uint64_t version() const { return *changes_; }
+
+  // The failure domains with a member that counts and cannot be written.
+  uint32_t domains_away() const;
+  // A pool is written only with at most its redundancy of domains away.
+  bool may_write() const { return domains_away() <= roster()->redundancy; }
+
+  // Applies `change` to the roster. If that changes it, or if the members in use have changed,
+  // writes a new epoch to every reachable label: durable on return. A member that cannot be reached
+  // stops being a replica. Throws EROFS if too few can, and then the roster stays as it was.
+  // `joining` has no label yet, and is added to the roster by `change`.
+  void settle(uint64_t commit, const std::function<void(Roster&)>& change,
+              const Attachment* joining = nullptr);
+  // Whether settle() has something to write even without a change.
+  bool unsettled() const;
+  // Makes the next settle() raise the epoch; if `forks`, on a new branch of the pool's history.
+  void demand_epoch(bool forks);
+
+  // Looks for members that have gone or returned, waiting for their answers at most `wait`.
+  void probe(Duration wait, bool may_write);
+
+ private:
+  bool needs_epoch(const Roster& roster) const;
+  std::vector<MemberPtr> reachable(const Roster& roster, const std::map<DiskId, MemberPtr>& members,
+                                   const std::set<DiskId>& lost) const;
+  static std::set<DiskId> write_labels(const std::vector<MemberPtr>& members, const char* file,
+                                       const std::function<std::optional<Label>(const Member&)>& label_for,
+                                       Patience patience);
+  void publish(Roster roster, std::map<DiskId, MemberPtr> members, const std::vector<MemberPtr>& written);
+
+  const Environment environment_;
+  const uint64_t pool_;
+  const std::shared_ptr<std::atomic<uint64_t>> changes_ = std::make_shared<std::atomic<uint64_t>>(1);
+  std::mutex settle_mutex_;  // held across label writes
+  std::atomic<uint64_t> highest_epoch_;
+
+  mutable std::mutex mutex_;  // guards the rest
+  std::shared_ptr<const Roster> roster_;
+  std::map<DiskId, MemberPtr> members_;
+  std::map<DiskId, uint64_t> in_epoch_;  // whose labels have the roster, and as of which attachment
+  bool epoch_demanded_ = false;
+  bool fork_demanded_ = false;
+};
+
+}  // namespace terrace

@@ -1,0 +1,192 @@
+#include "tiering/disk/queue.h"
+
+#include <algorithm>
+#include <array>
+#include <condition_variable>
+#include <deque>
+#include <list>
+#include <thread>
+#include <utility>
+
+namespace terrace {
+
+using std::chrono::milliseconds;
+
+struct DiskQueue::State {
+  struct Item {
+    OperationPtr operation;
+    std::function<void()> work;
+    double expected_seconds = 0;
+  };
+  struct Running {
+    OperationPtr operation;
+    Lane lane{};
+    double expected_seconds = 0;
+    Duration since{};
+  };
+  struct LaneState {
+    std::deque<Item> waiting;
+    std::condition_variable wake;
+    size_t workers = 0;
+    size_t idle = 0;
+  };
+
+  State(Execution how, const Clock& time) : execution(how), clock(time) {}
+  LaneState& of(Lane lane) { return lanes.at(static_cast<size_t>(lane)); }
+  static std::optional<Error> run(const std::function<void()>& work);
+  void serve(Lane lane);
+  void give_way(std::unique_lock<std::mutex>& lock);
+
+  const Execution execution;
+  const Clock& clock;
+  std::mutex mutex;
+  std::array<LaneState, static_cast<size_t>(Lane::kBackground) + 1> lanes;
+  std::list<Running> running;
+  std::vector<std::thread> threads;
+  std::condition_variable worker_left;
+  size_t workers = 0;
+  double queued_seconds = 0;
+  size_t user_operations = 0;  // queued or running
+  Duration last_user_operation{};
+  Duration last_background_took{};
+  bool stopped = false;
+};
+
+std::optional<Error> DiskQueue::State::run(const std::function<void()>& work) {
+  try {
+    work();
+    return std::nullopt;
+  } catch (const Error& error) {
+    return error;
+  } catch (const std::exception& error) {
+    return Error(EIO, error.what());
+  }
+}
+
+void DiskQueue::State::give_way(std::unique_lock<std::mutex>& lock) {
+  // A reader that has just been served is likely to ask again at once.
+  constexpr Duration kAnticipation = milliseconds(2);
+  const Duration longest = std::min<Duration>(4 * last_background_took, milliseconds(200));
+  const auto deadline = std::chrono::steady_clock::now() + longest;
+  while (!stopped && (user_operations > 0 || clock.steady() - last_user_operation < kAnticipation)) {
+    const auto now = std::chrono::steady_clock::now();
+    if (now >= deadline) return;
+    of(Lane::kBackground).wake.wait_until(lock, std::min(deadline, now + kAnticipation));
+  }
+}
+
+void DiskQueue::State::serve(Lane lane) {
+  const bool background = lane == Lane::kBackground;
+  LaneState& mine = of(lane);
+  std::unique_lock lock(mutex);
+  while (true) {
+    mine.wake.wait(lock, [&] { return stopped || !mine.waiting.empty(); });
+    if (background) give_way(lock);
+    if (stopped) break;
+    if (mine.waiting.empty()) continue;
+    Item item = std::move(mine.waiting.front());
+    mine.waiting.pop_front();
+    --mine.idle;
+    if (!background) queued_seconds -= item.expected_seconds;
+    const auto entry =
+        running.insert(running.end(), {item.operation, lane, item.expected_seconds, clock.steady()});
+    lock.unlock();
+    std::optional<Error> error = run(item.work);
+    item.work = nullptr;
+    lock.lock();
+    if (stopped) break;  // the clock may be gone
+    if (background) {
+      last_background_took = clock.steady() - entry->since;
+    } else {
+      --user_operations;
+      last_user_operation = clock.steady();
+    }
+    running.erase(entry);
+    ++mine.idle;
+    lock.unlock();
+    item.operation->finish(std::move(error));
+    lock.lock();
+  }
+  --workers;
+  worker_left.notify_all();
+}
+
+DiskQueue::DiskQueue(Execution execution, const Clock& clock)
+    : state_(std::make_shared<State>(execution, clock)) {}
+
+OperationPtr DiskQueue::submit(Lane lane, double expected_seconds, std::function<void()> work) {
+  constexpr size_t kReadWorkers = 8;
+  auto operation = std::make_shared<Operation>();
+  if (state_->execution == Execution::kInline) {
+    operation->finish(State::run(work));
+    return operation;
+  }
+  State::LaneState& mine = state_->of(lane);
+  {
+    const std::lock_guard lock(state_->mutex);
+    if (state_->stopped) {
+      operation->finish(Error(EIO, "the disk has been closed"));
+      return operation;
+    }
+    mine.waiting.push_back({operation, std::move(work), expected_seconds});
+    if (lane != Lane::kBackground) {
+      state_->queued_seconds += expected_seconds;
+      ++state_->user_operations;
+    }
+    if (mine.idle < mine.waiting.size() && mine.workers < (lane == Lane::kRead ? kReadWorkers : 1)) {
+      state_->threads.emplace_back([state = state_, lane] { state->serve(lane); });
+      ++mine.workers;
+      ++mine.idle;
+      ++state_->workers;
+    }
+  }
+  mine.wake.notify_one();
+  return operation;
+}
+
+double DiskQueue::busy_seconds() const {
+  const std::lock_guard lock(state_->mutex);
+  if (state_->user_operations == 0 && state_->running.empty()) return 0;
+  const Duration now = state_->clock.steady();
+  double seconds = std::max(state_->queued_seconds, 0.0);
+  for (const State::Running& entry : state_->running) {
+    seconds += std::max(entry.expected_seconds, seconds_of(now - entry.since));
+  }
+  return seconds;
+}
+
+Duration DiskQueue::stuck_for() const {
+  const std::lock_guard lock(state_->mutex);
+  return state_->running.empty() ? Duration{} : state_->clock.steady() - state_->running.front().since;
+}
+
+void DiskQueue::abandon(const Error& reason) {
+  std::vector<State::Item> dropped;
+  {
+    const std::lock_guard lock(state_->mutex);
+    for (State::LaneState& lane : state_->lanes) {
+      if (&lane != &state_->of(Lane::kBackground)) state_->user_operations -= lane.waiting.size();
+      std::ranges::move(lane.waiting, std::back_inserter(dropped));
+      lane.waiting.clear();
+    }
+    state_->queued_seconds = 0;
+    for (const State::Running& entry : state_->running) dropped.push_back({entry.operation});
+  }
+  for (const State::Item& item : dropped) item.operation->finish(reason);
+}
+
+void DiskQueue::stop() {
+  std::vector<std::thread> threads;
+  bool all_left = false;
+  {
+    std::unique_lock lock(state_->mutex);
+    if (std::exchange(state_->stopped, true)) return;
+    for (State::LaneState& lane : state_->lanes) lane.wake.notify_all();
+    all_left = state_->worker_left.wait_for(lock, milliseconds(2000), [&] { return state_->workers == 0; });
+    threads.swap(state_->threads);
+  }
+  abandon(Error(EIO, "the disk has been closed"));
+  for (std::thread& thread : threads) all_left ? thread.join() : thread.detach();
+}
+
+}  // namespace terrace

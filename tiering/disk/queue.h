@@ -1,0 +1,51 @@
+// One disk's queues and workers, so that a slow disk delays only its own requests.
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "tiering/base/clock.h"
+#include "tiering/disk/operation.h"
+
+namespace terrace {
+
+// Work in one lane never waits for another lane's. Only kRead has several workers: the other lanes
+// run in order.
+enum class Lane {
+  kRead,  // a user waits for it
+  kReadAhead,
+  kSmallWrite,  // an fsync waits for it
+  kWrite,
+  kCatalog,     // commits and labels
+  kBackground,  // gives way to all the others, but keeps a fifth of the disk's time
+};
+
+enum class Execution {
+  kThreads,
+  kInline,  // on the caller's thread, at once, so that a run is repeatable
+};
+
+class DiskQueue {
+ public:
+  DiskQueue(Execution execution, const Clock& clock);
+  DiskQueue(const DiskQueue&) = delete;
+  DiskQueue& operator=(const DiskQueue&) = delete;
+  ~DiskQueue() { stop(); }
+
+  // `work` may throw, and must own all that it touches: it can outlive its caller and this queue.
+  OperationPtr submit(Lane lane, double expected_seconds, std::function<void()> work);
+  // How long users' work on this disk is expected to last, counting what is overdue.
+  double busy_seconds() const;
+  // For how long the oldest running operation has run.
+  Duration stuck_for() const;
+  // Fails all that is queued or running.
+  void abandon(const Error& reason);
+  // Abandons all work and ends the workers. One that hangs in a call is left behind.
+  void stop();
+
+ private:
+  struct State;
+  std::shared_ptr<State> state_;
+};
+
+}  // namespace terrace

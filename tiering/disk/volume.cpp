@@ -1,0 +1,106 @@
+#include "tiering/disk/volume.h"
+
+#include <utility>
+
+#include "tiering/base/error.h"
+#include "tiering/disk/label_files.h"
+
+namespace terrace {
+namespace {
+
+std::string directory_of(const std::string& name) {
+  const size_t slash = name.rfind('/');
+  return slash == std::string::npos ? "" : name.substr(0, slash);
+}
+
+}  // namespace
+
+Volume::Volume(std::shared_ptr<Disk> disk) : disk_(std::move(disk)) {}
+
+std::shared_ptr<File> Volume::open(const std::string& name, Access access, Caching caching) {
+  const bool writable = access != Access::kRead;
+  {
+    const std::lock_guard lock(mutex_);
+    const Cached* cached = files_.find(name);
+    if (cached != nullptr && (cached->writable || !writable)) return cached->file;
+  }
+  auto file = disk_->open(name, access, caching);
+  remember(name, {file, writable});
+  return file;
+}
+
+std::shared_ptr<File> Volume::create(const std::string& name, Caching caching) {
+  check_label();
+  make_directories(directory_of(name));
+  std::shared_ptr<File> file;
+  try {
+    file = disk_->open(name, Access::kCreate, caching);
+  } catch (const Error& error) {
+    if (error.code() != ENOENT) throw;
+    // Someone deleted the directory.
+    {
+      const std::lock_guard lock(mutex_);
+      durable_directories_.clear();
+    }
+    make_directories(directory_of(name));
+    file = disk_->open(name, Access::kCreate, caching);
+  }
+  remember(name, {file, true});
+  return file;
+}
+
+void Volume::make_directories(const std::string& directory) {
+  {
+    const std::lock_guard lock(mutex_);
+    if (directory.empty() || durable_directories_.contains(directory)) return;
+  }
+  make_directories(directory_of(directory));
+  disk_->make_directory(directory);
+  sync_name(directory);  // also if it was there: whoever made it may not have got this far
+  const std::lock_guard lock(mutex_);
+  durable_directories_.insert(directory);
+}
+
+void Volume::sync_name(const std::string& name) { disk_->sync_directory(directory_of(name)); }
+
+void Volume::remove(const std::string& name) {
+  disk_->remove(name);
+  forget(name);
+}
+
+void Volume::rename(const std::string& from, const std::string& to) {
+  disk_->rename(from, to);
+  forget(from);
+  forget(to);
+}
+
+// In these two, `closing` outlives the lock, because closing a file can block.
+void Volume::forget(const std::string& name) {
+  Cached closing;
+  const std::lock_guard lock(mutex_);
+  if (Cached* cached = files_.find(name)) closing = std::move(*cached);
+  files_.erase(name);
+}
+
+void Volume::remember(const std::string& name, Cached cached) {
+  constexpr size_t kOpenFiles = 32;
+  Cached closing;
+  const std::lock_guard lock(mutex_);
+  closing = std::exchange(files_[name], std::move(cached));
+  if (files_.size() <= kOpenFiles) return;
+  closing = std::move(files_.oldest().second);
+  files_.erase_oldest();
+}
+
+void Volume::check_label() {
+  std::shared_ptr<File> label;
+  try {
+    label = disk_->open(kSettledLabelFile, Access::kRead, Caching::kBuffered);
+  } catch (const Error&) {
+    label = disk_->open(kProposedLabelFile, Access::kRead, Caching::kBuffered);
+  }
+  const std::lock_guard lock(mutex_);
+  label_.swap(label);
+}
+
+}  // namespace terrace

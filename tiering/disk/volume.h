@@ -1,0 +1,46 @@
+#pragma once
+
+#include <memory>
+#include <mutex>
+#include <set>
+#include <string>
+
+#include "tiering/base/lru_map.h"
+#include "tiering/disk/disk.h"
+
+namespace terrace {
+
+// A labelled directory while it is reachable, with a bounded cache of open files. Thread-safe.
+class Volume {
+ public:
+  explicit Volume(std::shared_ptr<Disk> disk);
+  Disk& disk() { return *disk_; }
+
+  // An existing file, from the cache if it is there.
+  std::shared_ptr<File> open(const std::string& name, Access access, Caching caching);
+  // Opens or makes a file, and durably the directories above it. Its own name is not yet durable.
+  std::shared_ptr<File> create(const std::string& name, Caching caching);
+  void sync_name(const std::string& name);
+  void remove(const std::string& name);
+  void rename(const std::string& from, const std::string& to);
+  // The next open() goes to the disk, and so notices a file that was deleted or replaced.
+  void forget(const std::string& name);
+  // Throws unless the label is still there. Wakes no sleeping disk.
+  void check_label();
+
+ private:
+  struct Cached {
+    std::shared_ptr<File> file;
+    bool writable = false;
+  };
+  void remember(const std::string& name, Cached cached);
+  void make_directories(const std::string& directory);
+
+  const std::shared_ptr<Disk> disk_;
+  std::mutex mutex_;
+  std::shared_ptr<File> label_;  // held open, which keeps its name in the kernel's cache
+  LruMap<std::string, Cached> files_;
+  std::set<std::string> durable_directories_;
+};
+
+}  // namespace terrace

@@ -1,0 +1,162 @@
+#include "tiering/jobs/drain_job.h"
+
+#include <algorithm>
+
+#include "tiering/base/log.h"
+#include "tiering/base/text.h"
+#include "tiering/jobs/sweeper.h"
+#include "tiering/jobs/tier_moves.h"
+#include "tiering/store/unlocked.h"
+
+namespace terrace {
+
+int spare_shards(const Members& members, const Stripe& stripe) {
+  int spare = static_cast<int>(stripe.geometry.m);
+  for (const Shard& shard : stripe.shards) {
+    const MemberPtr member = members.find(shard.disk);
+    spare -= !member || !member->readable() || shard.damaged ? 1 : 0;
+  }
+  return spare;
+}
+
+void erase_member(Disk& disk) {
+  const auto erase_directory = [&](const std::string& directory) {
+    for (const std::string& file : list_if_there(disk, directory))
+      disk.remove(fmt::format("{}/{}", directory, file));
+    disk.remove(directory);
+  };
+  for (const std::string& name : list_if_there(disk, kShardDirectory))
+    erase_directory(fmt::format("{}/{}", kShardDirectory, name));
+  disk.remove(kShardDirectory);
+  erase_directory(kCatalogDirectory);
+  for (const char* file : {kWriteTestFile, kProposedLabelFile, kSettledLabelFile}) disk.remove(file);
+  disk.sync_directory("");
+}
+
+// Pass p takes the stripes that can lose at most p more shards, so the weakest come first.
+std::vector<StripeId> DrainJob::next_batch(JobRecord& record, StripeId& reached) {
+  const uint64_t room = destage_batch_bytes(store_);
+  const MemberPtr member = store_.members.find(record.disk);
+  if (member && member->readable())
+    record.pass = std::max<uint64_t>(record.pass, record.cursor == StripeId{} ? kMaxParityShards : 0);
+  std::vector<StripeId> batch;
+  uint64_t shard_bytes = 0;
+  uint64_t recoded_bytes = 0;
+  for (const StripeId id : store_.catalog.stripes().on_disk(record.disk, record.cursor, 512)) {
+    if (shard_bytes >= 2 * kBatchBytes || recoded_bytes >= room) break;
+    reached = id;
+    const StripePtr stripe = store_.catalog.stripes().get(id);
+    if (spare_shards(store_.members, *stripe) > static_cast<int>(record.pass)) continue;
+    batch.push_back(id);
+    const auto shard = std::ranges::find(stripe->shards, record.disk, &Shard::disk);
+    const auto index = static_cast<uint32_t>(shard - stripe->shards.begin());
+    shard_bytes += shard->bytes;
+    if (!tools_.relocator.can_take(*stripe, index, record.target) &&
+        !store_.placer.find_home(*stripe, index, {})) {
+      recoded_bytes += stripe->live_bytes;
+    }
+  }
+  return batch;
+}
+
+JobStep DrainJob::step(Catalog::Lock& lock, JobRecord& record) {
+  const MemberPtr member = store_.members.find(record.disk);
+  returned_ = record.kind == JobKind::kRebuild && member && member->writable();
+  if (returned_) return JobStep::kDone;
+  const MemberSpace* space = store_.space.find(record.disk);
+  if (record.kind != JobKind::kRebuild && space != nullptr && !space->record.draining) {
+    unlocked(lock, [&] {
+      store_.catalog.settle([&](Roster& roster) { roster.find(record.disk)->draining = true; });
+    });
+  }
+
+  StripeId reached = record.cursor;
+  const std::vector<StripeId> batch = next_batch(record, reached);
+  if (reached == record.cursor) return end_pass(lock, record);
+  const auto is_on_it = [&](const Stripe& stripe, uint32_t shard) {
+    return stripe.shards[shard].disk == record.disk;
+  };
+  Leftovers left = tools_.relocator.vacate(lock, batch, is_on_it, record.target);
+  leftovers_.unreadable.merge(left.unreadable);
+  leftovers_.too_few_disks = leftovers_.too_few_disks || left.too_few_disks;
+  record.cursor = reached;
+  if (!batch.empty()) reclaim(lock);
+  const uint64_t rest = store_.catalog.ledger().get(Account::kDiskBytes, number(record.disk));
+  record.done_bytes = std::max(record.done_bytes, minus(record.total_bytes, rest));
+  return JobStep::kWorked;
+}
+
+JobStep DrainJob::end_pass(Catalog::Lock& lock, JobRecord& record) {
+  record.cursor = {};
+  const Leftovers left = std::exchange(leftovers_, {});
+  reclaim(lock);
+  if (store_.catalog.ledger().get(Account::kDiskShards, number(record.disk)) == 0)
+    return retire_member(lock, record);
+  if (record.pass < kMaxParityShards) {
+    ++record.pass;
+    return JobStep::kWorked;
+  }
+  if (left.too_few_disks)
+    throw JobFailure(
+        ENXIO,
+        "too few disks can be written to keep the redundancy: add a disk, or use 'terrace disk replace'");
+  if (!left.unreadable.empty()) {
+    throw JobFailure(
+        EIO,
+        "some data cannot be read without the disks that are away. Reconnect them, or delete the damaged "
+        "files that 'terrace status' names, and try again");
+  }
+  return JobStep::kWaiting;  // a writer held a stripe
+}
+
+JobStep DrainJob::retire_member(Catalog::Lock& lock, const JobRecord& record) {
+  const MemberPtr member = store_.members.find(record.disk);
+  if (!member) return JobStep::kDone;
+  if (store_.open_stripes.holds_any_on(record.disk)) return JobStep::kWaiting;
+  const bool stays = record.kind == JobKind::kRebuild;
+  if (!stays) store_.space.exclude(record.disk, true);
+  unlocked(lock, [&] {
+    store_.flusher.commit();
+    store_.catalog.upkeep(tools_.stopping, false);
+    store_.catalog.settle([&](Roster& roster) {
+      const auto replicas = std::ranges::count_if(
+          roster.members, [&](const MemberRecord& one) { return one.replica && one.id != record.disk; });
+      if (roster.find(record.disk)->replica && replicas <= roster.redundancy)
+        fail(ENOSPC, "no other disk can take its catalog replica");
+      roster.find(record.disk)->vacated = true;
+      if (!stays)
+        std::erase_if(roster.members, [&](const MemberRecord& one) { return one.id == record.disk; });
+    });
+    if (stays) return;
+    try {
+      if (member->writable())
+        member->await(
+            member->write(Lane::kBackground, 0, [](Volume& volume) { erase_member(volume.disk()); }));
+    } catch (const Error& error) {
+      log_warning("the disk has left the pool, but could not be emptied: {}", error.what());
+    }
+    member->close();
+  });
+  for (const Account account : {Account::kReadErrors, Account::kWriteErrors, Account::kChecksumErrors,
+                                Account::kAwaySince, Account::kSnapshotDue, Account::kLastCapacity}) {
+    if (!stays) store_.catalog.ledger().set(account, number(record.disk), 0);
+  }
+  return JobStep::kDone;
+}
+
+void DrainJob::abandon(Catalog::Lock& lock, const JobRecord& record) {
+  store_.space.exclude(record.disk, false);
+  if (record.kind == JobKind::kRebuild || !store_.members.find(record.disk)) return;
+  unlocked(lock, [&] {
+    store_.catalog.settle([&](Roster& roster) { roster.find(record.disk)->draining = false; });
+  });
+}
+
+std::string DrainJob::summary(const JobRecord& record) const {
+  if (returned_) return fmt::format("stopped, because disk {} is back", number(record.disk));
+  if (record.kind == JobKind::kRebuild)
+    return fmt::format("the data of disk {} is on the other disks again", number(record.disk));
+  return fmt::format("disk {} has left the pool, and can be wiped", number(record.disk));
+}
+
+}  // namespace terrace

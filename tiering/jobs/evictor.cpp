@@ -1,0 +1,91 @@
+#include "tiering/jobs/evictor.h"
+
+#include <algorithm>
+#include <map>
+
+#include "tiering/jobs/tier_moves.h"
+
+namespace terrace {
+namespace {
+
+uint64_t high_watermark(uint64_t hot_size) { return hot_size / 100 * 90; }
+uint64_t low_watermark(uint64_t hot_size) { return hot_size / 100 * 75; }
+
+}  // namespace
+
+bool Evictor::evict(Catalog::Lock& lock, uint64_t raw_bytes, bool pinned_too) {
+  const Activity& activity = store_.hot_tier.activity();
+  const uint64_t before = activity.moved_bytes + activity.demotes;
+  const uint64_t batch = store_.space.can_code(0) ? destage_batch_bytes(store_) : 0;
+  const MoveOutcome outcome = evict_objects(
+      store_, lock, store_.hot_tier.choose_victims(raw_bytes, batch, pinned_too), Rewrite::kSparingly);
+  if (activity.moved_bytes + activity.demotes != before) return true;
+  if (!outcome.unreadable.empty()) fail(EIO, "cannot destage: the mirrored copies cannot be read");
+  if (!outcome.waiting.empty()) fail(ENXIO, "cannot destage: too few disks can be written");
+  return false;
+}
+
+bool Evictor::make_room(Catalog::Lock& lock, bool everything) {
+  const uint64_t size = store_.space.hot_size();
+  const uint64_t used = store_.space.hot_used();
+  if (used == 0) return false;
+  if (everything) return evict(lock, used, true);
+  // Enough for a stripe of good length, and for the writer's next burst.
+  return evict(lock, std::max(minus(used, low_watermark(size)), size / 8 + 1), false) ||
+         (used > size && evict(lock, used - size, true));
+}
+
+bool Evictor::destage_aged(Catalog::Lock& lock) {
+  constexpr size_t kObjectsAtOnce = 8192;
+  const Duration after = store_.space.settings().destage_after();
+  const auto cutoff = [&](Duration age) { return Timestamp::of(store_.clock().wall() - age).seconds - 1; };
+  if (store_.catalog.objects().written_by(cutoff(after), 1).empty()) return false;
+  // Those that are nearly due go along, which makes for fewer and longer stripes.
+  std::vector<Victim> victims;
+  uint64_t bytes = 0;
+  const uint64_t batch = destage_batch_bytes(store_);
+  for (const Object& object :
+       store_.catalog.objects().written_by(cutoff(after - after / 10), kObjectsAtOnce)) {
+    if (bytes >= batch) break;
+    victims.push_back({object.id, true, false});
+    bytes += object.data_bytes();
+  }
+  const MoveOutcome outcome = evict_objects(store_, lock, victims, Rewrite::kGladly);
+  if (outcome.waiting.size() + outcome.unreadable.size() >= victims.size()) {
+    fail(ENXIO, "cannot destage: too few disks can be read or written");
+  }
+  return true;
+}
+
+bool Evictor::promote(Catalog::Lock& lock) {
+  const uint64_t size = store_.space.hot_size();
+  std::map<uint32_t, std::vector<ObjectId>> by_copies;
+  for (uint64_t bytes = 0; bytes < std::min(kBatchBytes, size / 10 + 1);) {
+    const std::optional<Promotion> next = store_.hot_tier.next_promotion();
+    if (!next) break;
+    const std::optional<Object> object = store_.catalog.objects().find(next->object);
+    if (!object || object->coded_bytes * next->copies > size / 2) continue;
+    // A second copy is a luxury, and evicts nothing.
+    if (next->copies > 1 && store_.space.hot_used() + bytes + object->coded_bytes > low_watermark(size))
+      continue;
+    by_copies[next->copies].push_back(next->object);
+    bytes += object->coded_bytes * next->copies;
+  }
+  for (const auto& [copies, objects] : by_copies) promote_objects(store_, lock, objects, copies);
+  return !by_copies.empty();
+}
+
+bool Evictor::step(Catalog::Lock& lock, Urgency /*urgency*/) {
+  store_.hot_tier.measure_costs();
+  store_.hot_tier.store_hits(false);
+  const uint64_t size = store_.space.hot_size();
+  const uint64_t used = store_.space.hot_used();
+  evicting_ = used > (evicting_ ? low_watermark(size) : high_watermark(size));
+  if (evicting_) {
+    if (evict(lock, used - low_watermark(size), false) || (used > size && evict(lock, used - size, true)))
+      return true;
+  }
+  return promote(lock) || destage_aged(lock);
+}
+
+}  // namespace terrace

@@ -1,0 +1,35 @@
+#include "tiering/jobs/fit.h"
+
+#include <algorithm>
+
+namespace terrace {
+
+Fit check_fit(Store& store, const std::function<void(std::vector<MemberSpace>&)>& change) {
+  std::vector<MemberSpace> members = store.space.members();
+  change(members);
+  std::vector<uint64_t> capacity(kMaxMembers + 1);
+  for (const MemberSpace& space : members) {
+    const uint64_t overhead = space.working_reserve + 3 * (store.catalog.bytes() + store.catalog.log_limit());
+    if (space.takes_coded())
+      capacity.at(space.record.slot) += std::max<uint64_t>(minus(space.capacity_bytes, overhead), 1);
+  }
+  const uint32_t highest = store.members.roster()->redundancy;
+  if (std::ranges::count_if(capacity, [](uint64_t bytes) { return bytes != 0; }) <= highest)
+    return {.enough_domains = false};
+
+  // Data of each redundancy takes its share of the pool, and the shares must add up to at most 1.
+  const Ledger& ledger = store.catalog.ledger();
+  const uint32_t usual = store.catalog.inodes().get(kRootInode).policy.redundancy;
+  const auto usable = [&](uint32_t redundancy) {
+    return 0.99 *
+           static_cast<double>(std::max<uint64_t>(usable_bytes(capacity, std::min(redundancy, highest)), 1));
+  };
+  double share =
+      static_cast<double>(ledger.get(Account::kReservedBytes) + store.buffer.load().total) / usable(usual);
+  for (const auto& [key, bytes] : ledger.by_key(Account::kShapePrimaryBytes)) {
+    share += static_cast<double>(bytes) / usable(Shape::of(key).redundancy);
+  }
+  return {.shortfall_bytes = share > 1 ? static_cast<uint64_t>((share - 1) * usable(usual)) + 1 : 0};
+}
+
+}  // namespace terrace

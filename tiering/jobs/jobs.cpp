@@ -1,0 +1,129 @@
+#include "tiering/jobs/jobs.h"
+
+#include <algorithm>
+#include <thread>
+#include <utility>
+
+#include "tiering/base/log.h"
+#include "tiering/jobs/fit.h"
+
+namespace terrace {
+
+Jobs::Jobs(Store& store, Files& files, bool catalog_is_certain)
+    : store_(store),
+      reclaimer_(store, files),
+      sweeper_(store, reclaimer_, healer_, catalog_is_certain),
+      chores_{{reclaimer_, "reclaiming space"},
+              {evictor_, "tiering"},
+              {healer_, "repair"},
+              {sweeper_, "sweeping"},
+              {policy_applier_, "applying a policy"},
+              {compactor_, "compaction"}} {}
+
+std::unique_lock<std::mutex> Jobs::pause() {
+  ++waiting_;
+  std::unique_lock lock(mutex_);
+  --waiting_;
+  return lock;
+}
+
+uint64_t Jobs::ask_to_settle() {
+  const uint64_t ticket = ++asked_;
+  store_.wake_jobs();
+  return ticket;
+}
+
+bool Jobs::run(Catalog::Lock& lock, ChoreState& state, Urgency urgency) {
+  if (store_.clock().steady() < state.backoff.until || stopping_ || !store_.catalog.writable()) return false;
+  const uint64_t moved = store_.hot_tier.activity().moved_bytes;
+  try {
+    const bool worked = state.chore.step(lock, urgency);
+    if (worked) state.backoff = {};
+    return worked;
+  } catch (const Error& error) {
+    // It got some way, and the space that it left behind may let it go on.
+    if (error.code() == ENOSPC && store_.hot_tier.activity().moved_bytes != moved) return true;
+    if (state.backoff.failures == 0) log_warning("{} is held up: {}", state.name, error.what());
+    state.backoff.note_failure(store_.clock().steady());
+    return false;
+  }
+}
+
+bool Jobs::start_rebuild() {
+  const auto now = static_cast<uint64_t>(Timestamp::of(store_.clock().wall()).seconds);
+  const auto patience = static_cast<uint64_t>(Timestamp::of(store_.space.settings().heal_after()).seconds);
+  for (const auto& [number_of_disk, since] : store_.catalog.ledger().by_key(Account::kAwaySince)) {
+    const DiskId disk{number_of_disk};
+    const MemberSpace* space = store_.space.find(disk);
+    if (space == nullptr || space->member->writable() || space->record.vacated || now < since + patience)
+      continue;
+    // One that failed or was cancelled is tried again only once the members have changed.
+    const auto is_for_it = [&](const JobStatus& job) { return job.record.disk == disk; };
+    const uint64_t epoch = store_.members.roster()->epoch;
+    if (std::ranges::any_of(list_.running(), is_for_it) || rebuilt_in_epoch_[disk] == epoch) continue;
+    if (!check_fit(store_, [](std::vector<MemberSpace>&) {}).fits()) continue;
+    rebuilt_in_epoch_[disk] = epoch;
+    list_.start({.kind = JobKind::kRebuild, .disk = disk});
+    return true;
+  }
+  return false;
+}
+
+bool Jobs::step() {
+  // A mutex is not fair, and this thread would take it again at once.
+  while (waiting_ != 0) std::this_thread::yield();
+  const std::lock_guard job_lock(mutex_);
+  const uint64_t asked = asked_;
+  Catalog::Lock lock = store_.catalog.lock();
+  if (!store_.catalog.writable()) return false;
+  const uint64_t epoch = store_.members.roster()->epoch;
+  if (std::exchange(retried_for_, {asked, epoch}) != std::pair(asked, epoch)) {
+    for (ChoreState& state : chores_) state.backoff.until = {};
+  }
+  bool worked = false;
+  for (ChoreState& state : chores_)
+    worked = run(lock, state, asked > settled_ ? Urgency::kNow : Urgency::kRoutine) || worked;
+  if (stopping_ || !store_.catalog.writable()) return worked;
+  worked = start_rebuild() || worked;
+  worked = list_.step(lock, [&] { return make_room(lock); }) || worked;
+  if (!worked && list_.running().empty()) settled_ = asked;
+  return worked;
+}
+
+// The cheapest remedy first. False if none frees anything.
+bool Jobs::make_room(Catalog::Lock& lock) {
+  const auto attempt = [&](const auto& remedy) {
+    const uint64_t moved = store_.hot_tier.activity().moved_bytes;
+    try {
+      return remedy();
+    } catch (const Error& error) {
+      if (error.code() == EROFS) throw;
+      return store_.hot_tier.activity().moved_bytes != moved;
+    }
+  };
+  return attempt([&] { return reclaimer_.step(lock, Urgency::kSpace); }) ||
+         attempt([&] { return evictor_.make_room(lock, true); }) ||
+         attempt([&] { return compactor_.step(lock, Urgency::kSpace); });
+}
+
+bool Jobs::relieve(Shortage shortage) {
+  const auto hot_used = [&] {
+    const Catalog::Lock lock = store_.catalog.lock();
+    return store_.space.hot_used();
+  };
+  const uint64_t arrived = hot_used();
+  const std::unique_lock job_lock = pause();
+  Catalog::Lock lock = store_.catalog.lock();
+  store_.catalog.require_writable();
+  if (shortage == Shortage::kSpace) return make_room(lock);
+  // The step that we waited for may have done it.
+  if (store_.space.hot_used() < arrived) return true;
+  try {
+    reclaimer_.step(lock, Urgency::kRoutine);
+    return evictor_.make_room(lock, false);
+  } catch (const Error&) {
+    return false;
+  }
+}
+
+}  // namespace terrace

@@ -1,0 +1,230 @@
+#include "tiering/jobs/mover.h"
+
+#include <algorithm>
+#include <map>
+#include <tuple>
+
+#include "tiering/store/unlocked.h"
+
+namespace terrace {
+namespace {
+
+struct Parcel {
+  InodeId directory{};
+  InodeId inode{};
+  uint64_t part = 0;
+  ObjectId object{};
+  uint64_t generation = 0;
+  Source source;
+
+  uint32_t end() const { return source.offset + source.length(); }
+  // A directory's files lie together, and each file in order.
+  auto place() const { return std::tuple(directory, inode, part, source.offset); }
+};
+
+// The copy that stays as the cached one: on the best disk, and otherwise the same for the whole
+// stripe, so that the other copies' files can go.
+uint32_t copy_to_keep(Store& store, const Stripe& stripe, uint32_t copies) {
+  uint32_t best = 0;
+  int best_merit = 0;
+  for (uint32_t shard = 0; shard < stripe.shards.size(); ++shard) {
+    const MemberSpace* space =
+        (copies >> shard & 1) != 0 ? store.space.find(stripe.shards[shard].disk) : nullptr;
+    if (space == nullptr || !space->member->readable() || stripe.shards[shard].damaged) continue;
+    const DiskClass disk_class = space->record.disk_class;
+    const int merit = 1 + (space->takes_data() ? 4 : 0) + (disk_class == DiskClass::kHot ? 2 : 0) +
+                      (disk_class != DiskClass::kCold ? 1 : 0);
+    if (merit > best_merit) std::tie(best, best_merit) = std::pair(1U << shard, merit);
+  }
+  return best;
+}
+
+// One batch of one target, from reading to switching.
+class Shipment {
+ public:
+  Shipment(Store& store, std::span<const Parcel> parcels, const Target& target, const MoveOrder& order,
+           MoveOutcome& outcome)
+      : store_(store), parcels_(parcels), target_(target), order_(order), outcome_(outcome) {}
+
+  void run(Catalog::Lock& lock) {
+    uint64_t bytes = 0;
+    for (const Parcel& parcel : parcels_) bytes += parcel.source.length();
+    const AlignedBuffer memory(bytes);
+    std::deque<Piece> pieces = unlocked(lock, [&] { return gather(memory.bytes()); });
+    const Deposit deposit(store_.deposit_parts(), lock, std::move(pieces), target_, Lane::kBackground);
+    for (const Placed& placed : deposit.placed()) switch_over(placed);
+  }
+
+ private:
+  // A piece's tag is the index of its first parcel.
+  std::deque<Piece> gather(MutableBytes memory) {
+    std::vector<SourceRead> reads;
+    for (const Parcel& parcel : parcels_) {
+      reads.push_back({parcel.source, memory.first(parcel.source.length())});
+      memory = memory.subspan(parcel.source.length());
+    }
+    read_sources(store_.members, store_.reader, reads, Lane::kBackground);
+    std::deque<Piece> pieces;
+    for (size_t i = 0; i < parcels_.size(); ++i) {
+      const Parcel& parcel = parcels_[i];
+      if (reads[i].failed) {
+        outcome_.unreadable.insert(parcel.object);
+        continue;
+      }
+      if (i == 0 || reads[i - 1].failed || parcels_[i - 1].object != parcel.object ||
+          parcels_[i - 1].end() != parcel.source.offset) {
+        pieces.push_back(
+            {{number(parcel.inode), parcel.part * kObjectBytes + parcel.source.offset, 0, parcel.generation},
+             {},
+             i});
+      }
+      pieces.back().record.length += parcel.source.length();
+      pieces.back().data.emplace_back(reads[i].to);
+    }
+    return pieces;
+  }
+
+  // The parts of the catalog's extents, within `fresh`, that still are what was read.
+  std::vector<Extent> still_current(const Extent& fresh, size_t first_parcel) {
+    std::vector<Extent> current;
+    for (size_t i = first_parcel; i < parcels_.size() && parcels_[i].object == fresh.object; ++i) {
+      const Source& source = parcels_[i].source;
+      const uint32_t from = std::max(source.offset, fresh.offset);
+      const uint32_t to = std::min(parcels_[i].end(), fresh.end());
+      if (source.offset >= fresh.end()) break;
+      if (from >= to) continue;
+      for (const Extent& extent : store_.catalog.extents().find(fresh.object, Layer::kPrimary, from, to)) {
+        const bool same = extent.stripe == source.primary.stripe->id &&
+                          extent.position - extent.offset == source.primary.position - source.offset;
+        if (same) current.push_back(extent.clipped(from, to));
+      }
+    }
+    return current;
+  }
+
+  void switch_over(const Placed& placed) {
+    Catalog& catalog = store_.catalog;
+    const Layer layer = target_.kind == StripeKind::kCached ? Layer::kCache : Layer::kPrimary;
+    const Extent fresh = placed.extent(parcels_[placed.tag].object, layer);
+    const std::optional<Object> before = catalog.objects().find(fresh.object);
+    const std::vector<Extent> current = before ? still_current(fresh, placed.tag) : std::vector<Extent>();
+    uint64_t switched = 0;
+    for (const Extent& extent : current) switched += extent.length;
+    if (switched != fresh.length)
+      catalog.stripes().edit(placed.stripe, [](Stripe& stripe) { stripe.untidy = stripe.hot(); });
+    if (switched == 0) return;
+
+    Object object = *before;
+    for (size_t first = 0, last = 0; first < current.size(); first = ++last) {
+      while (last + 1 < current.size() && current[last + 1].offset == current[last].end()) ++last;
+      const Extent part = fresh.clipped(current[first].offset, current[last].end());
+      if (target_.kind != StripeKind::kCoded)
+        catalog.extents().cut(object, Layer::kCache, part.offset, part.end());
+      if (layer == Layer::kPrimary) catalog.extents().cut(object, Layer::kPrimary, part.offset, part.end());
+      catalog.extents().add(object, part);
+    }
+    if (target_.kind == StripeKind::kCoded && order_.keep_copy.contains(object.id))
+      keep_copies(object, current);
+    Touch touch = object.state() != before->state() ? Touch::kRenewed : Touch::kNone;
+    if (object.mirrored_bytes != 0 && !object.written_at) touch = Touch::kWritten;
+    store_.hot_tier.save(*before, object, touch);
+
+    if (layer == Layer::kPrimary &&
+        catalog.inodes().get(object.inode).policy.redundancy != target_.redundancy) {
+      catalog.policies().enqueue(object.inode);
+    }
+    outcome_.moved_bytes += switched;
+    store_.hot_tier.activity().moved_bytes += switched;
+  }
+
+  void keep_copies(Object& object, const std::vector<Extent>& old) {
+    for (Extent extent : old) {
+      const StripePtr stripe = store_.catalog.stripes().get(extent.stripe);
+      extent.layer = Layer::kCache;
+      extent.copies = stripe->hot() ? copy_to_keep(store_, *stripe, extent.copies) : 0;
+      if (extent.copies != 0) store_.catalog.extents().add(object, extent);
+    }
+  }
+
+  Store& store_;
+  std::span<const Parcel> parcels_;
+  Target target_;
+  const MoveOrder& order_;
+  MoveOutcome& outcome_;
+};
+
+std::optional<Target> target_under(Store& store, const MoveOrder& order, uint32_t redundancy) {
+  if (order.kind == StripeKind::kCached) return Target{order.kind, order.cached_copies - 1};
+  if (store.space.parity_for(redundancy) < redundancy && !order.accept_less) return std::nullopt;
+  return Target{store.space.can_code(redundancy) ? order.kind : StripeKind::kMirrored, redundancy};
+}
+
+std::map<Target, std::vector<Parcel>> find_parcels(Store& store, const std::vector<Move>& moves,
+                                                   const MoveOrder& order, MoveOutcome& outcome) {
+  std::map<Target, std::vector<Parcel>> parcels;
+  std::optional<Object> object;
+  for (const Move& move : moves) {
+    if (!object || object->id != move.object) object = store.catalog.objects().find(move.object);
+    if (!object) continue;
+    const Inode& inode = store.catalog.inodes().get(object->inode);
+    const InodeId directory = inode.parent;
+    const std::optional<Target> target = target_under(store, order, inode.policy.redundancy);
+    if (!target) {
+      outcome.waiting.insert(move.object);
+      continue;
+    }
+    for (Source& source : find_sources(store.catalog, *object, move.from, move.to)) {
+      if (order.kind == StripeKind::kCached && source.primary.stripe->hot()) continue;
+      parcels[*target].push_back(
+          {directory, object->inode, object->part, object->id, object->generation, std::move(source)});
+    }
+  }
+  return parcels;
+}
+
+}  // namespace
+
+MoveOutcome move_ranges(Store& store, Catalog::Lock& lock, const std::vector<Move>& moves,
+                        const MoveOrder& order) {
+  MoveOutcome outcome;
+  for (auto& [target, parcels] : find_parcels(store, moves, order, outcome)) {
+    std::ranges::sort(parcels, {}, &Parcel::place);
+    for (std::span<const Parcel> rest = parcels; !rest.empty();) {
+      size_t count = 0;
+      for (uint64_t bytes = 0; count < rest.size() && bytes < kBatchBytes; ++count)
+        bytes += rest[count].source.length();
+      // A small rest would make a stripe of its own.
+      uint64_t left = 0;
+      for (size_t i = count; i < rest.size() && left <= 2 * kObjectBytes; ++i)
+        left += rest[i].source.length();
+      if (left <= 2 * kObjectBytes) count = rest.size();
+      Shipment(store, rest.first(count), target, order, outcome).run(lock);
+      rest = rest.subspan(count);
+    }
+  }
+  return outcome;
+}
+
+std::vector<Move> moves_out_of(Catalog& catalog, StripeId stripe) {
+  std::vector<Move> moves;
+  for (const Extent& extent : catalog.extents().in_stripe(stripe)) {
+    if (extent.layer == Layer::kPrimary) moves.push_back({extent.object, extent.offset, extent.end()});
+  }
+  return moves;
+}
+
+void drop_cached_copies(Store& store, StripeId stripe, uint32_t copies, Loss within) {
+  for (Extent extent : store.catalog.extents().in_stripe(stripe)) {
+    const bool touched =
+        within.overlaps(minus(extent.position, kRecordBytes), extent.position + extent.length);
+    if (extent.layer != Layer::kCache || (extent.copies & copies) == 0 || !touched) continue;
+    const Object before = *store.catalog.objects().find(extent.object);
+    Object object = before;
+    store.catalog.extents().remove(object, extent);
+    extent.copies &= ~copies;
+    if (extent.copies != 0) store.catalog.extents().add(object, extent);
+    store.hot_tier.save(before, object, Touch::kNone);
+  }
+}
+
+}  // namespace terrace

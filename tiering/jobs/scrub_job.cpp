@@ -1,0 +1,68 @@
+#include "tiering/jobs/scrub_job.h"
+
+#include <algorithm>
+
+#include "tiering/store/unlocked.h"
+
+namespace terrace {
+
+void ScrubJob::verify_catalog(Catalog::Lock& lock, JobRecord& record) {
+  const uint64_t bad_before = store_.catalog.bad_page_copies();
+  next_page_ = unlocked(lock, [&] { return store_.catalog.verify_pages(next_page_); });
+  repaired_ += store_.catalog.bad_page_copies() - bad_before;
+  if (next_page_ == 0) record.pass = 1;
+}
+
+JobStep ScrubJob::finish(Catalog::Lock& lock) {
+  reclaim(lock);
+  Ledger& ledger = store_.catalog.ledger();
+  ledger.set(Account::kScrubbedAt, 0, static_cast<uint64_t>(Timestamp::of(store_.clock().wall()).seconds));
+  // Snapshots are not verified, but written anew.
+  for (const auto& entry : ledger.by_key(Account::kSnapshotDue))
+    ledger.set(Account::kSnapshotDue, entry.first, 0);
+  size_t unrepaired = 0;
+  for (const StripeId id : store_.catalog.stripes().damaged({}, 1000)) {
+    unrepaired += store_.catalog.stripes().get(id)->primary_bytes != 0 ? 1 : 0;
+  }
+  if (unrepaired != 0) {
+    throw JobFailure(
+        EIO, fmt::format("scrub could not repair {} stripes: 'terrace status' names any damaged files",
+                         unrepaired));
+  }
+  return JobStep::kDone;
+}
+
+JobStep ScrubJob::step(Catalog::Lock& lock, JobRecord& record) {
+  const Duration start = store_.clock().steady();
+  const uint64_t rate = store_.space.settings().scrub_rate();
+  if (rate != 0 && start < resume_at_) return JobStep::kWaiting;
+  if (record.pass == 0) {
+    verify_catalog(lock, record);
+    return JobStep::kWorked;
+  }
+  std::vector<StripeId> ids = store_.catalog.stripes().after(record.cursor, 256);
+  std::erase_if(ids, [&](StripeId id) { return id > record.last; });
+  ids = first_batch(store_.catalog, std::move(ids),
+                    rate != 0 ? std::min(rate / 4, 4 * kBatchBytes) : 4 * kBatchBytes);
+  if (ids.empty()) return finish(lock);
+
+  uint64_t bytes = 0;
+  for (const StripeId id : ids) bytes += store_.catalog.stripes().get(id)->raw_bytes();
+  const RepairOutcome outcome = tools_.healer.repair(lock, ids);
+  repaired_ += outcome.repaired_shards;
+  record.cursor = ids.back();
+  record.done_bytes += bytes;
+  if (rate != 0) {
+    resume_at_ = start + std::chrono::duration_cast<Duration>(std::chrono::duration<double>(
+                             static_cast<double>(outcome.read_bytes) / static_cast<double>(rate)));
+  }
+  return JobStep::kWorked;
+}
+
+std::string ScrubJob::summary(const JobRecord& record) const {
+  const std::string found =
+      repaired_ == 0 ? "found no damage" : fmt::format("repaired {} shards and catalog pages", repaired_);
+  return fmt::format("verified {} and {}", format_size(record.done_bytes), found);
+}
+
+}  // namespace terrace

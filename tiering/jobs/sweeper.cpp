@@ -1,0 +1,150 @@
+#include "tiering/jobs/sweeper.h"
+
+#include <algorithm>
+
+#include "tiering/base/log.h"
+#include "tiering/base/text.h"
+#include "tiering/store/unlocked.h"
+
+namespace terrace {
+namespace {
+
+StripeId first_in(uint64_t directory) { return StripeId{directory << kShardDirectoryBits}; }
+
+std::string directory_path(uint64_t directory) { return fmt::format("{}/{:x}", kShardDirectory, directory); }
+
+}  // namespace
+
+std::vector<std::string> list_if_there(Disk& disk, const std::string& directory) {
+  try {
+    return disk.list(directory);
+  } catch (const Error& error) {
+    if (error.code() != ENOENT) throw;
+    return {};
+  }
+}
+
+Sweeper::Sweeper(Store& store, Reclaimer& reclaimer, Healer& healer, bool may_delete)
+    : store_(store), reclaimer_(reclaimer), healer_(healer), may_delete_(may_delete) {
+  for (const MemberPtr& member : store.members.all()) {
+    if (!member->readable() || !member->labels()->took_part_in(*store.members.roster()))
+      were_away_.insert(member->id());
+  }
+}
+
+void Sweeper::begin(Catalog::Lock& lock, const MemberPtr& member) {
+  struct Found {
+    std::vector<std::string> shard_directories;
+    std::vector<std::string> catalog_files;
+  };
+  const uint64_t attachment = member->attachments();
+  const auto found = std::make_shared<Found>();
+  unlocked(lock, [&] {
+    member->await(
+        member->read(Lane::kBackground, 0,
+                     [found](Volume& volume) {
+                       *found = {list_if_there(volume.disk(), kShardDirectory),
+                                 list_if_there(volume.disk(), kCatalogDirectory)};
+                       volume.check_label();  // an empty listing of a disk that has gone means nothing
+                     }),
+        Patience::kBrief);
+    if (may_delete_) store_.catalog.remove_leftovers(member, found->catalog_files);
+  });
+  const auto is_snapshot = [](const std::string& name) {
+    return std::string_view(kSnapshotFile).ends_with("/" + name);
+  };
+  if (std::ranges::none_of(found->catalog_files, is_snapshot) || were_away_.contains(member->id())) {
+    store_.catalog.ledger().set(Account::kSnapshotDue, number(member->id()), 0);
+  }
+  sweep_ = {member, attachment};
+  for (const std::string& name : found->shard_directories) {
+    const uint64_t directory = std::strtoull(name.c_str(), nullptr, 16);
+    if (name == fmt::format("{:x}", directory) && directory < uint64_t{1} << 48)
+      sweep_->directories.insert(directory);
+  }
+}
+
+// With the least size that each must have.
+std::map<ShardName, uint64_t> Sweeper::expected_in(uint64_t directory) {
+  const DiskId disk = sweep_->member->id();
+  const bool check_sizes = were_away_.contains(disk) || sweep_->attachment > 1;
+  std::map<ShardName, uint64_t> expected;
+  for (const auto& [id, shard] :
+       store_.catalog.stripes().shards_on(disk, first_in(directory), first_in(directory + 1))) {
+    // Only a hot shard grows, and so only it can be an older and shorter copy of itself.
+    const StripePtr stripe = check_sizes ? store_.catalog.stripes().get(id) : nullptr;
+    expected[{id, shard}] = stripe && stripe->hot() ? stripe->geometry.shard_bytes() : 0;
+  }
+  return expected;
+}
+
+void Sweeper::sweep_directory(Catalog::Lock& lock, uint64_t directory) {
+  const MemberPtr member = sweep_->member;
+  const auto lacking = std::make_shared<std::map<ShardName, uint64_t>>(expected_in(directory));
+  const auto unexpected = std::make_shared<std::vector<ShardName>>();
+  unlocked(lock, [&] {
+    member->await(
+        member->read(Lane::kBackground, 0,
+                     [lacking, unexpected, path = directory_path(directory)](Volume& volume) {
+                       for (const std::string& file : list_if_there(volume.disk(), path)) {
+                         const std::optional<ShardName> name =
+                             parse_shard_path(fmt::format("{}/{}", path, file));
+                         const auto expected = name ? lacking->find(*name) : lacking->end();
+                         if (expected == lacking->end()) {
+                           if (name) unexpected->push_back(*name);
+                         } else if (expected->second == 0 ||
+                                    volume.open(shard_path(*name), Access::kRead, Caching::kDirect)->size() >=
+                                        expected->second) {
+                           lacking->erase(expected);
+                         }
+                       }
+                       volume.check_label();
+                     }),
+        Patience::kBrief);
+  });
+
+  if (!lacking->empty())
+    log_warning("{} shards are missing or cut short on {}", lacking->size(), quote(member->view().path));
+  for (const auto& entry : *lacking) healer_.mark_damaged(entry.first);
+  const uint64_t last_id = store_.catalog.ledger().get(Account::kLastStripe);
+  for (const ShardName name : *unexpected) {
+    // It may have been written since we asked the catalog. An id from the future is not ours to judge.
+    const StripePtr stripe = store_.catalog.stripes().find(name.stripe);
+    const bool named =
+        stripe && name.shard < stripe->shards.size() && stripe->shards[name.shard].disk == member->id();
+    if (may_delete_ && !named && !store_.open_stripes.is_held(name.stripe) &&
+        number(name.stripe) <= last_id) {
+      reclaimer_.remove_later(member->id(), name);
+    }
+  }
+  reclaimer_.release(lock);
+}
+
+bool Sweeper::step(Catalog::Lock& lock, Urgency /*urgency*/) {
+  if (sweep_ && (!sweep_->member->readable() || sweep_->member->stalled())) sweep_.reset();
+  if (!sweep_) {
+    const std::vector<MemberPtr> members = store_.members.all();
+    const auto next = std::ranges::find_if(members, [&](const MemberPtr& member) {
+      return member->readable() && !member->stalled() && swept_[member->id()] != member->attachments();
+    });
+    if (next == members.end()) return false;
+    begin(lock, *next);
+    return true;
+  }
+  for (const StripeId next :
+       store_.catalog.stripes().on_disk(sweep_->member->id(), sweep_->done_through, 1)) {
+    sweep_->directories.insert(number(next) >> kShardDirectoryBits);
+  }
+  if (sweep_->directories.empty()) {
+    swept_[sweep_->member->id()] = sweep_->attachment;
+    sweep_.reset();
+    return true;
+  }
+  const uint64_t directory = *sweep_->directories.begin();
+  sweep_directory(lock, directory);
+  sweep_->directories.erase(directory);
+  sweep_->done_through = StripeId{number(first_in(directory + 1)) - 1};
+  return true;
+}
+
+}  // namespace terrace

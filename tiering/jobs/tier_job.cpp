@@ -1,0 +1,98 @@
+#include "tiering/jobs/tier_job.h"
+
+#include "tiering/jobs/tier_moves.h"
+
+namespace terrace {
+namespace {
+
+constexpr size_t kWalkStepsAtOnce = 4096;
+
+// Empty if the job has nothing to do with the object.
+std::optional<uint64_t> bytes_to_move(JobKind kind, const Object& object) {
+  if (kind == JobKind::kPromote)
+    return object.cached_bytes < object.coded_bytes ? std::optional(object.coded_bytes) : std::nullopt;
+  const bool due = object.written_at || object.mirrored_bytes != 0 ||
+                   (kind == JobKind::kDemote && object.cached_bytes != 0);
+  return due ? std::optional(object.mirrored_bytes + (kind == JobKind::kDemote ? object.cached_bytes : 0))
+             : std::nullopt;
+}
+
+}  // namespace
+
+void TierJob::measure(JobRecord& record) {
+  if (!walk_) {
+    walk_.emplace(store_.catalog, record.inode);
+    record.total_bytes = record.done_bytes;
+  }
+  for (size_t steps = 0; steps < kWalkStepsAtOnce && !walk_->done(); ++steps) {
+    for (const Object& object : walk_->next()) {
+      record.total_bytes += bytes_to_move(record.kind, object).value_or(0);
+      tree_bytes_ += object.coded_bytes;
+    }
+  }
+  if (!walk_->done()) return;
+  if (record.kind == JobKind::kPromote && tree_bytes_ > store_.space.hot_size()) {
+    throw JobFailure(
+        ENOSPC,
+        fmt::format("{} do not fit the hot tier of {}: promote less, or raise hot-size with 'terrace config'",
+                    format_size(tree_bytes_), format_size(store_.space.hot_size())));
+  }
+  measured_ = true;
+  walk_.emplace(store_.catalog, record.inode);
+}
+
+JobStep TierJob::finish(Catalog::Lock& lock) {
+  reclaim(lock);
+  if (!stuck_.unreadable.empty())
+    throw JobFailure(EIO, "some of the data cannot be read, and stayed where it is: see 'terrace status'");
+  if (!stuck_.waiting.empty())
+    throw JobFailure(
+        ENXIO, "too few disks can be written to code the data, so it stays mirrored: see 'terrace status'");
+  return JobStep::kDone;
+}
+
+JobStep TierJob::step(Catalog::Lock& lock, JobRecord& record) {
+  constexpr size_t kObjectsAtOnce = 8192;
+  if (!measured_) {
+    measure(record);
+    return JobStep::kWorked;
+  }
+  const uint64_t batch = destage_batch_bytes(store_);
+  size_t count = 0;
+  uint64_t bytes = 0;
+  for (size_t steps = 0; bytes < batch && count < kObjectsAtOnce && steps < 8 * kWalkStepsAtOnce; ++steps) {
+    if (count < due_.size()) {
+      bytes += bytes_to_move(record.kind, due_[count++]).value_or(0);
+      continue;
+    }
+    if (walk_->done()) break;
+    for (const Object& object : walk_->next()) {
+      if (bytes_to_move(record.kind, object)) due_.push_back(object);
+    }
+  }
+  if (due_.empty() && walk_->done()) return finish(lock);
+
+  std::vector<Victim> victims;
+  std::vector<ObjectId> ids;
+  for (size_t i = 0; i < count; ++i) {
+    victims.push_back({due_[i].id, true, record.kind == JobKind::kDemote});
+    ids.push_back(due_[i].id);
+  }
+  MoveOutcome outcome = record.kind == JobKind::kPromote
+                            ? promote_objects(store_, lock, ids, 1)
+                            : evict_objects(store_, lock, victims, Rewrite::kGladly);
+  stuck_.unreadable.merge(outcome.unreadable);
+  stuck_.waiting.merge(outcome.waiting);
+  due_.erase(due_.begin(), due_.begin() + static_cast<ptrdiff_t>(count));
+  record.done_bytes += bytes;
+  return JobStep::kWorked;
+}
+
+std::string TierJob::summary(const JobRecord& record) const {
+  if (record.done_bytes == 0) return "nothing needed to move";
+  const char* verb = record.kind == JobKind::kPromote ? "promoted" : "demoted";
+  return fmt::format("{} {}", record.kind == JobKind::kDestage ? "destaged" : verb,
+                     format_size(record.done_bytes));
+}
+
+}  // namespace terrace

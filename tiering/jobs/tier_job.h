@@ -1,0 +1,30 @@
+// `terrace tier`: destages, demotes or promotes a file or a tree. After a restart it walks the tree
+// again, and finds nothing to do for what it has done.
+#pragma once
+
+#include <deque>
+#include <optional>
+
+#include "tiering/jobs/job.h"
+#include "tiering/jobs/tree_walk.h"
+
+namespace terrace {
+
+class TierJob final : public Job {
+ public:
+  using Job::Job;
+  JobStep step(Catalog::Lock& lock, JobRecord& record) override;
+  std::string summary(const JobRecord& record) const override;
+
+ private:
+  void measure(JobRecord& record);
+  JobStep finish(Catalog::Lock& lock);
+
+  std::optional<TreeWalk> walk_;
+  bool measured_ = false;
+  uint64_t tree_bytes_ = 0;
+  std::deque<Object> due_;  // found, and kept until a step has moved them
+  MoveOutcome stuck_;
+};
+
+}  // namespace terrace

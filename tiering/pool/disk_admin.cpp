@@ -1,0 +1,263 @@
+#include "tiering/pool/disk_admin.h"
+
+#include <algorithm>
+
+#include "tiering/base/text.h"
+#include "tiering/jobs/fit.h"
+
+namespace terrace {
+namespace {
+
+using MemberChange = std::function<void(std::vector<MemberSpace>&)>;
+
+MemberSpace& space_of(std::vector<MemberSpace>& members, DiskId disk) {
+  const auto found =
+      std::ranges::find(members, disk, [](const MemberSpace& space) { return space.record.id; });
+  if (found == members.end()) fail(ENOENT, "disk {} has left the pool", number(disk));
+  return *found;
+}
+
+Fit fit_after(Pool& pool, const MemberChange& change) {
+  const Catalog::Lock lock = pool.store().catalog.lock();
+  return check_fit(pool.store(), change);
+}
+
+void require_fit(Pool& pool, const MemberChange& change, const char* remedy) {
+  const Fit fit = fit_after(pool, change);
+  const uint32_t redundancy = pool.store().members.roster()->redundancy;
+  if (!fit.enough_domains) {
+    fail(EINVAL,
+         "too few disks would be left: redundancy {} needs {} failure domains that are online and not of "
+         "class hot. {}",
+         redundancy, redundancy + 1, remedy);
+  }
+  if (!fit.fits()) {
+    fail(ENOSPC, "the data would not fit: {} bytes ({}) too many. Delete files first. {}",
+         fit.shortfall_bytes, format_size(fit.shortfall_bytes), remedy);
+  }
+}
+
+MemberChange without(DiskId disk) {
+  return [disk](std::vector<MemberSpace>& members) { space_of(members, disk).writable = false; };
+}
+
+// For a change to the members, which should be judged on the disks as they are this moment.
+std::unique_lock<std::mutex> prepare(Pool& pool) {
+  pool.watch_members();
+  pool.store().catalog.require_writable();
+  return pool.jobs().pause();
+}
+
+Enrolment enrolment_of(const Members& members, bool allow_same_device) {
+  Enrolment enrolment{.roster = *members.roster(), .allow_same_device = allow_same_device};
+  for (const MemberPtr& member : members.all()) {
+    if (member->readable()) enrolment.identities[member->id()] = member->view().identity;
+  }
+  return enrolment;
+}
+
+void join(Pool& pool, const Enrolment& enrolment, const MemberRecord& record) {
+  const std::shared_ptr<Disk> disk = claim_directory(pool.store().members.environment().disks, record.path);
+  const Attachment joining{
+      record.path, disk, {.settled = Label{record.id, {}}}, disk->identity(), disk->space()};
+  pool.store().catalog.settle(
+      [&](Roster& roster) {
+        roster.members.push_back(record);
+        roster.slots = enrolment.roster.slots;
+        roster.next_member = enrolment.roster.next_member;
+      },
+      &joining);
+}
+
+// The job that empties a disk, if there is one. A rebuild gives way to the admin's command.
+std::optional<JobRecord> job_emptying(Pool& pool, DiskId disk, bool cancel_rebuild) {
+  Catalog::Lock lock = pool.store().catalog.lock();
+  for (const JobStatus& job : pool.jobs().list().running()) {
+    if (job.record.disk != disk) continue;
+    if (job.record.kind != JobKind::kRebuild) return job.record;
+    if (cancel_rebuild) pool.jobs().list().cancel(lock, job.record.id);
+  }
+  return std::nullopt;
+}
+
+// The job comes first: it sets the flag itself after a crash, while a flag alone would stay for ever.
+JobId start_drain(Pool& pool, const JobRecord& job) {
+  job_emptying(pool, job.disk, true);
+  const JobId id = start_job(pool, job);
+  pool.store().catalog.settle([&](Roster& roster) { roster.find(job.disk)->draining = true; });
+  return id;
+}
+
+}  // namespace
+
+DiskId find_disk(Pool& pool, const std::string& name) {
+  std::optional<DiskId> found;
+  for (const MemberPtr& member : pool.store().members.all()) {
+    if (name == std::to_string(number(member->id()))) return member->id();
+    // After a disk was swapped, the dead member and its successor have one path. The dead one is meant.
+    if (name == member->view().path && (!found || !member->readable())) found = member->id();
+  }
+  if (!found)
+    fail(ENOENT, "{} is not a member of this pool: name a path or an id from 'terrace status'", quote(name));
+  return *found;
+}
+
+JobId start_job(Pool& pool, const JobRecord& job) {
+  Store& store = pool.store();
+  store.catalog.require_writable();
+  const bool moves_tiers = job.kind >= JobKind::kDestage;
+  if (moves_tiers || job.kind == JobKind::kScrub) store.flusher.sync_all();
+  JobId id{};
+  {
+    const Catalog::Lock lock = store.catalog.lock();
+    for (const JobStatus& running : pool.jobs().list().running()) {
+      const JobRecord& other = running.record;
+      if (!moves_tiers && other.kind == job.kind && other.disk == job.disk && other.target == job.target)
+        return other.id;
+    }
+    id = pool.jobs().list().start(job);
+  }
+  store.flusher.commit();
+  store.wake_jobs();
+  return id;
+}
+
+void cancel_job(Pool& pool, JobId job) {
+  const auto paused = prepare(pool);
+  Catalog::Lock lock = pool.store().catalog.lock();
+  pool.jobs().list().cancel(lock, job);
+}
+
+DiskChange add_disk(Pool& pool, const NewDisk& disk, bool allow_same_device) {
+  const auto paused = prepare(pool);
+  Enrolment enrolment = enrolment_of(pool.store().members, allow_same_device);
+  const MemberRecord record = enrolment.enrol(pool.store().members.environment().disks, disk);
+  join(pool, enrolment, record);
+  return {record.id, start_job(pool, {.kind = JobKind::kRebalance, .target = record.id})};
+}
+
+RemovalPlan plan_removal(Pool& pool, DiskId disk) {
+  pool.watch_members();
+  Store& store = pool.store();
+  const Fit fit = fit_after(pool, without(disk));
+  Catalog::Lock lock = store.catalog.lock();
+  const Ledger& ledger = store.catalog.ledger();
+  const MemberPtr member = store.members.find(disk);
+  RemovalPlan plan{disk,
+                   ledger.get(Account::kDiskShards, number(disk)),
+                   ledger.get(Account::kDiskBytes, number(disk)),
+                   0,
+                   !member || !member->readable(),
+                   fit.enough_domains,
+                   fit.shortfall_bytes};
+  for (std::vector<StripeId> ids = {StripeId{}};
+       !(ids = store.catalog.stripes().on_disk(disk, ids.back(), 256)).empty();) {
+    for (const StripeId id : ids) {
+      const StripePtr stripe = store.catalog.stripes().get(id);
+      const auto shard = static_cast<uint32_t>(std::ranges::find(stripe->shards, disk, &Shard::disk) -
+                                               stripe->shards.begin());
+      if (!store.placer.find_home(*stripe, shard, {})) plan.recoded_bytes += stripe->primary_bytes;
+    }
+    lock.unlock();
+    lock.lock();
+  }
+  return plan;
+}
+
+DiskChange remove_disk(Pool& pool, DiskId disk) {
+  const auto paused = prepare(pool);
+  if (const std::optional<JobRecord> running = job_emptying(pool, disk, false)) return {disk, running->id};
+  require_fit(pool, without(disk), "Add a disk, or use 'terrace disk replace'");
+  return {disk, start_drain(pool, {.kind = JobKind::kRemove, .disk = disk})};
+}
+
+DiskChange replace_disk(Pool& pool, DiskId old, const std::string& path, const DiskSettings& settings,
+                        bool allow_same_device) {
+  const auto paused = prepare(pool);
+  DiskSource& disks = pool.store().members.environment().disks;
+  if (const std::optional<JobRecord> running = job_emptying(pool, old, false)) {
+    fail(EBUSY, "disk {} is already being emptied by job {}: wait for it, or cancel it", number(old),
+         number(running->id));
+  }
+  Enrolment enrolment = enrolment_of(pool.store().members, allow_same_device);
+  if (enrolment.roster.find(old) == nullptr) fail(ENOENT, "disk {} has left the pool", number(old));
+  const MemberRecord was = *enrolment.roster.find(old);
+  std::set<std::string> filesystems;
+  for (const auto& entry : enrolment.identities) {
+    // A pool that already has two members on one device was made with the flag.
+    if (!filesystems.insert(entry.second.filesystem).second) enrolment.allow_same_device = true;
+  }
+  const MemberRecord record = enrolment.enrol(disks,
+                                              {path, settings.size_limit.value_or(was.size_limit),
+                                               settings.disk_class.value_or(was.disk_class), settings.domain},
+                                              was.domain);
+
+  const std::string measured =
+      disks.exists(record.path) ? record.path : record.path.substr(0, record.path.rfind('/') + 1);
+  const uint64_t free = disks.open(measured)->space().available_bytes;
+  const auto swap = [&](std::vector<MemberSpace>& members) {
+    MemberSpace& space = space_of(members, old);
+    space.record = record;
+    space.writable = true;
+    space.capacity_bytes = record.size_limit != 0 ? std::min(record.size_limit, free) : free;
+  };
+  // With other disks away too the data may not fit either way, and each replacement is a step forward.
+  const bool others_away = std::ranges::any_of(pool.store().members.all(), [&](const MemberPtr& member) {
+    return member->id() != old && !member->writable();
+  });
+  const auto large_enough = [&] {
+    const Catalog::Lock lock = pool.store().catalog.lock();
+    std::vector<MemberSpace> members = pool.store().space.members();
+    swap(members);
+    const MemberSpace& space = space_of(members, record.id);
+    return record.slot == was.slot && record.disk_class == was.disk_class &&
+           space.capacity_bytes >= space.used_bytes + space.working_reserve;
+  };
+  if (!others_away && !large_enough()) require_fit(pool, swap, "Choose a larger disk");
+  join(pool, enrolment, record);
+  return {record.id, start_drain(pool, {.kind = JobKind::kReplace, .disk = old, .target = record.id})};
+}
+
+DiskChange set_disk(Pool& pool, DiskId disk, const DiskSettings& settings) {
+  const auto paused = prepare(pool);
+  if (settings.size_limit) check_size_limit(*settings.size_limit);
+  if (settings.domain) check_name("failure domain", *settings.domain);
+  Roster changed = *pool.store().members.roster();
+  if (changed.find(disk) == nullptr) fail(ENOENT, "disk {} has left the pool", number(disk));
+  MemberRecord record = *changed.find(disk);
+  const MemberRecord was = record;
+  record.size_limit = settings.size_limit.value_or(record.size_limit);
+  record.disk_class = settings.disk_class.value_or(record.disk_class);
+  record.domain = settings.domain.value_or(record.domain);
+  if (record.domain != was.domain) {
+    // The quorum is counted in domains, so every label must learn of the change.
+    if (pool.store().members.domains_away() != 0)
+      fail(EBUSY, "a domain can be changed only while every disk is online");
+    std::erase_if(changed.members, [&](const MemberRecord& other) { return other.id == disk; });
+    record.slot = slot_for(changed, record.domain);
+  }
+  const bool only_grows =
+      record.slot == was.slot && record.disk_class == was.disk_class &&
+      (record.size_limit == 0 || (was.size_limit != 0 && record.size_limit >= was.size_limit));
+  const auto change = [&](std::vector<MemberSpace>& members) {
+    MemberSpace& space = space_of(members, disk);
+    space.record = record;
+    if (record.size_limit != 0) space.capacity_bytes = std::min(space.capacity_bytes, record.size_limit);
+  };
+  if (!only_grows) require_fit(pool, change, "Add a disk, or leave this one as it is");
+  pool.store().catalog.settle([&](Roster& roster) {
+    record.replica = roster.find(disk)->replica;
+    *roster.find(disk) = record;
+    roster.slots = changed.slots;
+  });
+  pool.keep_catalog();
+  // One that is running may have passed the stripes that must now move.
+  Catalog::Lock lock = pool.store().catalog.lock();
+  const JobId job = pool.jobs().list().start({.kind = JobKind::kRebalance});
+  lock.unlock();
+  pool.store().flusher.commit();
+  pool.store().wake_jobs();
+  return {disk, job};
+}
+
+}  // namespace terrace

@@ -1,0 +1,43 @@
+// `terrace policy` and `terrace config`. Thread-safe; changes are durable on return.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "tiering/pool/pool.h"
+
+namespace terrace {
+
+struct PolicyView {
+  Policy effective;
+  OwnPolicy own;
+};
+
+// For each part: nothing leaves it as it is, and an empty value makes it inherited again.
+struct PolicyChange {
+  std::optional<std::optional<uint32_t>> redundancy;
+  std::optional<std::optional<Pin>> pin;
+};
+
+PolicyView get_policy(Pool& pool, InodeId inode);
+// Refuses, with the reason, what the disks cannot meet. Existing data follows in the background.
+void set_policy(Pool& pool, InodeId inode, const PolicyChange& change);
+
+// "0" to "3"; "hot", "cold" or "auto"; and for both "inherit". They throw EINVAL.
+std::optional<uint32_t> parse_redundancy(std::string_view text);
+std::optional<Pin> parse_pin(std::string_view text);
+const char* pin_name(Pin pin);
+
+struct SettingView {
+  SettingInfo info;
+  uint64_t value = 0;  // bytes or milliseconds
+  bool is_default = true;
+};
+
+std::vector<SettingView> get_settings(Pool& pool);
+// `value` is a size or a time as people type them, or "default".
+void set_setting(Pool& pool, const SettingInfo& setting, std::string_view value);
+
+}  // namespace terrace

@@ -1,0 +1,62 @@
+// An open pool. It wires the parts together and runs their threads, and does none of their work.
+#pragma once
+
+#include <atomic>
+#include <memory>
+
+#include "tiering/jobs/jobs.h"
+#include "tiering/pool/worker.h"
+
+namespace terrace {
+
+struct OpenOptions {
+  bool degraded = false;   // go on with too few labels to be sure of the newest catalog
+  bool read_only = false;  // write nothing to any member
+};
+
+class Pool {
+ public:
+  // Recovers, and starts the background threads unless the environment is kInline. With more domains
+  // away than the redundancy it opens read-only, and becomes writable when they return.
+  Pool(const Environment& environment, Discovery discovery, const OpenOptions& options);
+  // Without close() this is a crash: it writes nothing more.
+  ~Pool();
+  // Makes everything durable and ends the background work. Users' calls must have ended.
+  void close();
+
+  Store& store() { return store_; }
+  Files& files() { return files_; }
+  Jobs& jobs() { return jobs_; }
+  bool read_only_by_choice() const { return options_.read_only; }
+  // False if it was opened with too few labels.
+  bool catalog_is_certain() const { return certain_; }
+
+  // What the threads do, beside store().flusher.step() and jobs().step(). With kInline the owner
+  // calls all four.
+  // Notices members that go and return, and keeps their records.
+  void watch_members();
+  // Keeps the catalog's replicas and snapshots.
+  void keep_catalog();
+
+ private:
+  void activate();
+  void stop_workers();
+
+  const OpenOptions options_;
+  const bool certain_;
+  Members members_;
+  Catalog catalog_;
+  Store store_{members_, catalog_};
+  Files files_{store_};
+  Jobs jobs_{store_, files_, certain_};
+  std::atomic<bool> closed_ = false;
+  Worker flush_worker_;
+  Worker job_worker_;
+  Worker watch_worker_;
+  Worker catalog_worker_;
+};
+
+// Throws, with what to do, unless the discovery has a quorum or `degraded` is set.
+void require_quorum(const Discovery& discovery, bool degraded);
+
+}  // namespace terrace

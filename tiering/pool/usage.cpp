@@ -1,0 +1,92 @@
+#include "tiering/pool/usage.h"
+
+#include <algorithm>
+#include <set>
+
+#include "tiering/jobs/tree_walk.h"
+
+namespace terrace {
+namespace {
+
+uint64_t share_of(uint64_t whole, uint64_t part, uint64_t of) {
+  return of == 0 ? 0 : static_cast<uint64_t>(static_cast<long double>(whole) * part / of);
+}
+
+void add_tiers(const Ledger& ledger, Stats& stats) {
+  uint64_t coded_raw = 0;
+  for (const auto& [key, raw] : ledger.by_key(Account::kShapeRawBytes)) {
+    const Shape shape = Shape::of(key);
+    const uint64_t live = ledger.get(Account::kShapeLiveBytes, key);
+    if (shape.kind == StripeKind::kCoded) coded_raw += raw;
+    stats.dead_bytes +=
+        minus(raw, shape.kind == StripeKind::kCoded ? live / shape.k * (shape.k + shape.m) : live);
+  }
+  const auto objects = [&](ObjectState state) {
+    return ledger.get(Account::kObjects, static_cast<uint64_t>(state));
+  };
+  const uint64_t coded = ledger.get(Account::kCodedBytes);
+  const uint64_t cached = ledger.get(Account::kCachedBytes);
+  const uint64_t cached_share = share_of(coded_raw, cached, coded);
+  stats.mirrored = {objects(ObjectState::kMirrored), ledger.get(Account::kMirroredBytes),
+                    ledger.get(Account::kMirroredRawBytes)};
+  stats.cached = {objects(ObjectState::kCached), cached, ledger.get(Account::kCachedRawBytes) + cached_share};
+  stats.coded = {objects(ObjectState::kCoded), coded - cached, coded_raw - cached_share};
+}
+
+}  // namespace
+
+Stats gather_stats(Pool& pool) {
+  Store& store = pool.store();
+  const Catalog::Lock lock = store.catalog.lock();
+  const Ledger& ledger = store.catalog.ledger();
+  Stats stats{.hot_size_bytes = store.space.hot_size(),
+              .hot_used_bytes = store.space.hot_used(),
+              .catalog_bytes = store.catalog.bytes(),
+              .inodes = ledger.get(Account::kInodes),
+              .activity = store.hot_tier.activity()};
+  add_tiers(ledger, stats);
+  for (const auto& entry : store.buffer.files())
+    stats.buffered_bytes += entry.second.dirty.bytes() + entry.second.flushing.bytes();
+  for (const MemberSpace& space : store.space.members()) {
+    Member& member = *space.member;
+    stats.disks.push_back(
+        {member.id(), member.view().path, space.nominal_bytes, space.used_bytes, space.hot_bytes,
+         ledger.get(Account::kDiskBytes, number(member.id())) - space.hot_bytes, member.counters().read_bytes,
+         member.counters().written_bytes, member.busy_seconds(), member.speed().seek_seconds(),
+         member.speed().bytes_per_second()});
+    stats.member_written_bytes += stats.disks.back().written_bytes;
+  }
+  return stats;
+}
+
+Whereabouts locate(Pool& pool, InodeId inode) {
+  Store& store = pool.store();
+  Catalog::Lock lock = store.catalog.lock();
+  if (store.catalog.writable()) store.flusher.flush_all(lock);
+  Whereabouts where{.policy = store.catalog.inodes().get(inode).policy};
+  std::optional<uint32_t> least;
+  std::set<DiskId> disks;
+  for (TreeWalk walk(store.catalog, inode); !walk.done(); lock.unlock(), lock.lock()) {
+    for (const Object& object : walk.next()) {
+      where.mirrored_bytes += object.mirrored_bytes;
+      where.cached_bytes += object.cached_bytes;
+      where.coded_bytes += object.coded_bytes - object.cached_bytes;
+      for (const Source& source : find_sources(store.catalog, object, 0, kObjectBytes)) {
+        ++where.extents;
+        least = std::min(least.value_or(kMaxParityShards), source.primary.stripe->geometry.m);
+        for (const StripeRange& range : {source.primary, source.cached.value_or(source.primary)}) {
+          for (uint32_t shard = 0; shard < range.stripe->shards.size(); ++shard) {
+            if ((range.copies >> shard & 1) != 0) disks.insert(range.stripe->shards[shard].disk);
+          }
+        }
+      }
+    }
+  }
+  where.redundancy = least.value_or(where.policy.redundancy);
+  for (const DiskId disk : disks) {
+    if (const MemberPtr member = store.members.find(disk)) where.disks.push_back(member->view().path);
+  }
+  return where;
+}
+
+}  // namespace terrace

@@ -1,0 +1,62 @@
+// `terrace stats` and `terrace where`. Thread-safe.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "tiering/pool/pool.h"
+
+namespace terrace {
+
+// Each byte of users' data is in one tier. An object counts in the hottest tier that it has bytes in.
+struct TierUsage {
+  uint64_t objects = 0;
+  uint64_t bytes = 0;
+  uint64_t raw_bytes = 0;  // for cached data: its copy, and its share of the coded stripes
+};
+
+struct DiskLoad {
+  DiskId id{};
+  std::string path;
+  uint64_t capacity_bytes = 0;
+  uint64_t used_bytes = 0;
+  uint64_t hot_bytes = 0;
+  uint64_t coded_bytes = 0;
+  uint64_t read_bytes = 0;  // since the mount, as is written_bytes
+  uint64_t written_bytes = 0;
+  double busy_seconds = 0;  // the work that is queued
+  double seek_seconds = 0;
+  double bytes_per_second = 0;
+};
+
+struct Stats {
+  uint64_t hot_size_bytes = 0;
+  uint64_t hot_used_bytes = 0;
+  TierUsage mirrored;
+  TierUsage cached;
+  TierUsage coded;
+  uint64_t buffered_bytes = 0;  // written, and in no tier yet
+  uint64_t dead_bytes = 0;      // on the members, and not yet given back
+  uint64_t catalog_bytes = 0;   // of one copy
+  uint64_t inodes = 0;
+  Activity activity;
+  uint64_t member_written_bytes = 0;  // since the mount, the catalog included
+  std::vector<DiskLoad> disks;
+};
+Stats gather_stats(Pool& pool);
+
+struct Whereabouts {
+  uint64_t mirrored_bytes = 0;
+  uint64_t cached_bytes = 0;
+  uint64_t coded_bytes = 0;
+  uint64_t extents = 0;
+  uint32_t redundancy = 0;  // the least that any of the data is stored with; with no data, the policy's
+  Policy policy;
+  std::vector<std::string> disks;
+
+  uint64_t total_bytes() const { return mirrored_bytes + cached_bytes + coded_bytes; }
+};
+// Of a file or a tree. What is buffered is written out first.
+Whereabouts locate(Pool& pool, InodeId inode);
+
+}  // namespace terrace

@@ -1,0 +1,172 @@
+#include "tiering/store/deposit.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "tiering/store/unlocked.h"
+#include "tiering/stripe/writer.h"
+
+namespace terrace {
+namespace {
+
+// An open stripe with less room than this is closed.
+constexpr uint32_t kLeastAppendBlocks = 8;
+
+uint64_t growth_of(const Geometry& geometry, uint32_t old_blocks) {
+  return geometry.shard_bytes() - (old_blocks == 0 ? 0 : (uint64_t{old_blocks} + 1) * kBlockBytes);
+}
+
+}  // namespace
+
+Extent Placed::extent(ObjectId object, Layer layer) const {
+  return {object,   layer, static_cast<uint32_t>(record.offset % kObjectBytes), record.length, stripe,
+          position, copies};
+}
+
+Deposit::Holds::~Holds() {
+  for (const StripeId id : ids) open_stripes.release(id);
+}
+
+Deposit::Deposit(const DepositParts& parts, Catalog::Lock& lock, std::deque<Piece> pieces,
+                 const Target& target, Lane lane)
+    : parts_(parts), target_(target), lane_(lane), pieces_(std::move(pieces)), holds_{parts.open_stripes} {
+  while (!pieces_.empty()) {
+    parts_.catalog.require_writable();
+    size_t at_once = 1;
+    std::vector<Part> round = target.kind == StripeKind::kCoded ? plan_coded() : plan_appends(at_once);
+    unlocked(lock, [&] { write(round, at_once); });
+    for (const Part& part : round) claim(part, -1);
+    for (Part& part : round) {
+      if (part.error) parts_.open_stripes.end_appends(part.stripe.id);
+    }
+    for (Part& part : round) part.error ? retry(part) : record(part);
+  }
+}
+
+StripePlan Deposit::new_stripe() {
+  StripePlan plan = parts_.placer.plan(target_, hints_);
+  OpenStripe open{plan.stripe.id, target_, parts_.members.roster()->epoch,
+                  plan.stripe.hot() ? plan.max_blocks : 0};
+  for (const Shard& shard : plan.stripe.shards) open.disks.push_back(shard.disk);
+  parts_.open_stripes.hold(open);
+  holds_.ids.push_back(open.id);
+  return plan;
+}
+
+StripePlan Deposit::open_stripe() {
+  while (const std::optional<OpenStripe> open =
+             parts_.open_stripes.take(target_, parts_.members.roster()->epoch, hints_.busy)) {
+    holds_.ids.push_back(open->id);
+    const StripePtr stripe = parts_.catalog.stripes().find(open->id);
+    uint64_t blocks = stripe ? minus(open->max_blocks, stripe->geometry.shard_blocks) : 0;
+    for (const DiskId disk : open->disks) {
+      const MemberSpace* space = parts_.space.find(disk);
+      const bool usable = space != nullptr && space->takes_data() && !space->member->stalled() &&
+                          !hints_.failed.contains(disk);
+      blocks = usable ? std::min(blocks, space->user_room() / kBlockBytes) : 0;
+    }
+    if (blocks >= kLeastAppendBlocks && stripe->geometry.m == parts_.space.parity_for(target_.redundancy)) {
+      return {*stripe, static_cast<uint32_t>(blocks)};
+    }
+    parts_.open_stripes.end_appends(open->id);
+  }
+  return new_stripe();
+}
+
+void Deposit::claim(const Part& part, int64_t sign) {
+  for (const Shard& shard : part.stripe.shards) {
+    parts_.space.claim(shard.disk,
+                       sign * static_cast<int64_t>(growth_of(part.stripe.geometry, part.old_blocks)));
+  }
+}
+
+std::vector<Deposit::Part> Deposit::plan_coded() {
+  StripePlan plan = new_stripe();
+  std::vector<Part> round(1);
+  round.front().pieces = pack_coded(pieces_, plan.stripe.geometry, plan.max_blocks);
+  round.front().stripe = std::move(plan.stripe);
+  claim(round.front(), 1);
+  return round;
+}
+
+// A large write is spread over stripes on different disks, so that a burst uses them all.
+std::vector<Deposit::Part> Deposit::plan_appends(size_t& at_once) {
+  constexpr size_t kMaxParts = 16;
+  const uint64_t bytes = packed_bytes(pieces_);
+  const size_t side_by_side = parts_.space.members().size() / (target_.redundancy + 1);
+  at_once = std::clamp<size_t>(bytes / (2 * kMiB), 1, std::max<size_t>(side_by_side, 1));
+  const uint32_t share = blocks_for(bytes / at_once) + 32;
+  std::vector<Part> round;
+  try {
+    while (!pieces_.empty() && round.size() < kMaxParts) {
+      if (round.size() % at_once == 0) hints_.busy.clear();
+      StripePlan plan = open_stripe();
+      Part& part = round.emplace_back(Part{plan.stripe, plan.stripe.geometry.shard_blocks});
+      part.pieces = pack_append(pieces_, part.stripe.geometry, std::min(plan.max_blocks, share));
+      claim(part, 1);
+      for (const Shard& shard : part.stripe.shards) hints_.busy.insert(shard.disk);
+    }
+  } catch (const Error&) {
+    if (round.empty()) throw;  // otherwise the next round meets it, with the claims settled
+  }
+  return round;
+}
+
+void Deposit::write(std::vector<Part>& parts, size_t at_once) {
+  // An fsync does not wait for a disk that has stalled, if the data can go elsewhere.
+  const bool spare =
+      parts_.members.roster()->members.size() > target_.redundancy + 1 + parts_.members.domains_away();
+  const Patience patience =
+      spare && lane_ != Lane::kBackground && hints_.failed.empty() ? Patience::kBrief : Patience::kFull;
+  std::vector<std::optional<StripeWrite>> writes(parts.size());
+  for (size_t i = 0; i < parts.size(); ++i) {
+    try {
+      writes[i].emplace(parts_.members, parts[i].stripe, parts[i].old_blocks, parts[i].pieces, lane_,
+                        patience);
+    } catch (const Error& error) {
+      parts[i].error = error;
+    }
+  }
+  for (size_t active = 1; active != 0;) {
+    active = 0;
+    for (size_t i = 0; i < writes.size() && active < at_once; ++i)
+      active += writes[i] && writes[i]->advance() ? 1 : 0;
+  }
+  for (size_t i = 0; i < parts.size(); ++i) {
+    if (!writes[i]) continue;
+    parts[i].error = writes[i]->finish();
+    parts[i].failed_disk = writes[i]->failed_disk();
+    if (!parts[i].error || parts[i].old_blocks != 0) continue;
+    for (uint32_t shard = 0; shard < parts[i].stripe.shards.size(); ++shard) {
+      const MemberPtr member = parts_.members.find(parts[i].stripe.shards[shard].disk);
+      if (member) remove_shards(*member, {{parts[i].stripe.id, shard}}, lane_);
+    }
+  }
+}
+
+void Deposit::record(Part& part) {
+  const uint64_t growth = growth_of(part.stripe.geometry, part.old_blocks);
+  const auto grow = [&](Stripe& stripe) {
+    stripe.geometry = part.stripe.geometry;
+    for (Shard& shard : stripe.shards) shard.bytes += growth;
+  };
+  if (part.old_blocks == 0) {
+    grow(part.stripe);
+    parts_.catalog.stripes().add(part.stripe);
+  } else {
+    parts_.catalog.stripes().edit(part.stripe.id, grow);
+  }
+  const uint32_t copies = part.stripe.hot() ? (1U << part.stripe.geometry.width()) - 1 : 0;
+  for (const PackedPiece& packed : part.pieces) {
+    placed_.push_back({packed.piece.tag, packed.piece.record, part.stripe.id, packed.position, copies});
+  }
+}
+
+void Deposit::retry(Part& part) {
+  if (++failures_ > 16 + 4 * parts_.members.roster()->members.size())
+    throw Error(part.error->code() == ENOSPC ? ENOSPC : EIO, part.error->what());
+  hints_.failed.insert(part.failed_disk);
+  for (size_t i = part.pieces.size(); i-- > 0;) pieces_.push_front(std::move(part.pieces[i].piece));
+}
+
+}  // namespace terrace

@@ -1,0 +1,63 @@
+#include "tiering/store/open_stripes.h"
+
+#include <algorithm>
+
+namespace terrace {
+
+void OpenStripes::hold(const OpenStripe& stripe) {
+  const std::lock_guard lock(mutex_);
+  held_[stripe.id] = stripe;
+}
+
+std::optional<OpenStripe> OpenStripes::take(const Target& target, uint64_t epoch,
+                                            const std::set<DiskId>& busy) {
+  const std::lock_guard lock(mutex_);
+  std::erase_if(waiting_, [&](const OpenStripe& stripe) { return stripe.epoch != epoch; });
+  for (size_t i = waiting_.size(); i-- > 0;) {
+    if (waiting_[i].target != target ||
+        std::ranges::any_of(waiting_[i].disks, [&](DiskId disk) { return busy.contains(disk); })) {
+      continue;
+    }
+    const OpenStripe& taken = held_[waiting_[i].id] = waiting_[i];
+    waiting_.erase(waiting_.begin() + static_cast<ptrdiff_t>(i));
+    return taken;
+  }
+  return std::nullopt;
+}
+
+void OpenStripes::end_appends(StripeId id) {
+  const std::lock_guard lock(mutex_);
+  if (const auto found = held_.find(id); found != held_.end()) found->second.max_blocks = 0;
+  std::erase_if(waiting_, [&](const OpenStripe& stripe) { return stripe.id == id; });
+}
+
+void OpenStripes::release(StripeId id) {
+  constexpr size_t kMaxWaiting = 32;
+  const std::lock_guard lock(mutex_);
+  auto released = held_.extract(id);
+  if (released && released.mapped().max_blocks != 0) waiting_.push_back(std::move(released.mapped()));
+  if (waiting_.size() > kMaxWaiting) waiting_.erase(waiting_.begin());
+}
+
+bool OpenStripes::close(StripeId id) {
+  end_appends(id);
+  return !is_held(id);
+}
+
+bool OpenStripes::is_held(StripeId id) const {
+  const std::lock_guard lock(mutex_);
+  return held_.contains(id);
+}
+
+bool OpenStripes::is_waiting(StripeId id) const {
+  const std::lock_guard lock(mutex_);
+  return std::ranges::count(waiting_, id, &OpenStripe::id) != 0;
+}
+
+bool OpenStripes::holds_any_on(DiskId disk) const {
+  const std::lock_guard lock(mutex_);
+  return std::ranges::any_of(
+      held_, [&](const auto& entry) { return std::ranges::count(entry.second.disks, disk) != 0; });
+}
+
+}  // namespace terrace

@@ -1,0 +1,43 @@
+// The stripes that writers hold, and the hot ones that wait for their next append. Only memory
+// says that a stripe is open, so none is appended to after a crash. Thread-safe.
+#pragma once
+
+#include <map>
+#include <mutex>
+#include <optional>
+#include <vector>
+
+#include "tiering/store/placer.h"
+
+namespace terrace {
+
+struct OpenStripe {
+  StripeId id{};
+  Target target;
+  uint64_t epoch = 0;       // of the roster that it was placed under
+  uint32_t max_blocks = 0;  // 0: no more appends
+  std::vector<DiskId> disks;
+};
+
+class OpenStripes {
+ public:
+  // While it is held, nothing frees, moves or sweeps a stripe.
+  void hold(const OpenStripe& stripe);
+  // Holds the waiting stripe that was used last and has none of the `busy` disks.
+  std::optional<OpenStripe> take(const Target& target, uint64_t epoch, const std::set<DiskId>& busy);
+  void end_appends(StripeId id);
+  void release(StripeId id);
+
+  // Ends its appends. False if a writer still holds it.
+  bool close(StripeId id);
+  bool is_held(StripeId id) const;
+  bool is_waiting(StripeId id) const;
+  bool holds_any_on(DiskId disk) const;
+
+ private:
+  mutable std::mutex mutex_;
+  std::map<StripeId, OpenStripe> held_;
+  std::vector<OpenStripe> waiting_;
+};
+
+}  // namespace terrace

@@ -1,0 +1,51 @@
+// Applies placement to the members as they are. All of this needs the catalog lock.
+#pragma once
+
+#include <optional>
+#include <set>
+
+#include "tiering/store/space.h"
+
+namespace terrace {
+
+// Where data is to go. For kCached, `redundancy` is the number of further copies.
+struct Target {
+  StripeKind kind{};
+  uint32_t redundancy = 0;
+  auto operator<=>(const Target&) const = default;
+};
+
+struct PlacementHints {
+  std::set<DiskId> failed;  // used only if there is no other way
+  std::set<DiskId> busy;    // by other stripes of the same write
+};
+
+// An empty stripe on its members, and how long its shards may get.
+struct StripePlan {
+  Stripe stripe;
+  uint32_t max_blocks = 0;
+};
+
+class Placer {
+ public:
+  Placer(Space& space, Catalog& catalog, Random& random)
+      : space_(space), catalog_(catalog), random_(random) {}
+
+  // Throws ENOSPC rather than give less protection than the writable disks allow.
+  StripePlan plan(const Target& target, const PlacementHints& hints);
+  // The members that can hold this kind of stripe, with their working room.
+  Layout layout_for(StripeKind kind);
+  // A new place for one shard, in a domain that has none of the stripe's others.
+  std::optional<DiskId> find_home(const Stripe& stripe, uint32_t shard, const std::set<DiskId>& failed);
+
+ private:
+  std::vector<Site> place_coded(Stripe& stripe, const PlacementHints& hints);
+  std::vector<Site> place_hot(const Stripe& stripe, uint32_t count, uint64_t bytes,
+                              std::vector<uint32_t> taken, const PlacementHints& hints, bool last_resorts);
+
+  Space& space_;
+  Catalog& catalog_;
+  Random& random_;
+};
+
+}  // namespace terrace

@@ -1,0 +1,48 @@
+// The pool's settings, stored in the catalog. All of this needs the catalog lock.
+#pragma once
+
+#include <array>
+#include <optional>
+#include <string_view>
+
+#include "tiering/catalog/ledger.h"
+
+namespace terrace {
+
+// Stored in the catalog: add only at the end.
+enum class Setting : uint8_t { kHotSize, kDestageAfter, kStreamCutoff, kHealAfter, kScrubRate };
+
+struct SettingInfo {
+  Setting setting{};
+  std::string_view name;
+  bool is_time = false;  // kept in milliseconds; the others are sizes
+  std::string_view meaning;
+};
+
+inline constexpr std::array kSettings = {
+    SettingInfo{Setting::kHotSize, "hot-size", false, "space for mirrored and cached data"},
+    SettingInfo{Setting::kDestageAfter, "destage-after", true, "code data not written for this long"},
+    SettingInfo{Setting::kStreamCutoff, "stream-cutoff", false, "code a sequential write past this"},
+    SettingInfo{Setting::kHealAfter, "heal-after", true, "rebuild a disk away for this long"},
+    SettingInfo{Setting::kScrubRate, "scrub-rate", false, "scrub's bytes a second; 0: no limit"},
+};
+
+class Settings {
+ public:
+  explicit Settings(Ledger& ledger) : ledger_(ledger) {}
+
+  // Empty while the default applies.
+  std::optional<uint64_t> get(Setting setting) const;
+  void set(Setting setting, std::optional<uint64_t> value);
+
+  Duration destage_after() const { return time(Setting::kDestageAfter); }
+  Duration heal_after() const { return time(Setting::kHealAfter); }
+  uint64_t stream_cutoff(uint64_t hot_size) const;
+  uint64_t scrub_rate() const { return get(Setting::kScrubRate).value_or(0); }
+
+ private:
+  Duration time(Setting setting) const;
+  Ledger& ledger_;
+};
+
+}  // namespace terrace

@@ -1,0 +1,84 @@
+#include "tiering/store/sources.h"
+
+#include <algorithm>
+
+namespace terrace {
+namespace {
+
+StripeRange range_of(Catalog& catalog, const Extent& extent) {
+  StripePtr stripe = catalog.stripes().get(extent.stripe);
+  const uint32_t copies = stripe->hot() ? extent.copies : kAllCopies;
+  return {std::move(stripe), copies, extent.position, extent.length};
+}
+
+bool prefers_cached(const Members& members, StripeReader& reader, const Source& source) {
+  if (!source.cached) return false;
+  // The coded stripe must be clearly sooner, since reading it may wake a disk.
+  return reader.has_read_ahead(*source.cached) ||
+         expected_finish(members, *source.cached) <= 1.5 * expected_finish(members, source.primary) + 0.001;
+}
+
+}  // namespace
+
+std::vector<Source> find_sources(Catalog& catalog, const Object& object, uint32_t from, uint32_t to) {
+  std::vector<Source> sources;
+  const std::vector<Extent> cache = object.cached_bytes != 0
+                                        ? catalog.extents().find(object.id, Layer::kCache, from, to)
+                                        : std::vector<Extent>();
+  auto copy = cache.begin();
+  for (const Extent& extent : catalog.extents().find(object.id, Layer::kPrimary, from, to)) {
+    if (extent.stripe == StripeId{}) continue;
+    for (uint32_t at = std::max(from, extent.offset); at < std::min(to, extent.end());) {
+      while (copy != cache.end() && copy->end() <= at) ++copy;
+      const bool covered = copy != cache.end() && copy->offset <= at;
+      uint32_t end = std::min(to, extent.end());
+      if (copy != cache.end()) end = std::min(end, covered ? copy->end() : copy->offset);
+      sources.push_back({at, range_of(catalog, extent.clipped(at, end))});
+      if (covered) sources.back().cached = range_of(catalog, copy->clipped(at, end));
+      at = end;
+    }
+  }
+  return sources;
+}
+
+double expected_finish(const Members& members, const StripeRange& range) {
+  double soonest = 1e6;
+  const Stripe& stripe = *range.stripe;
+  if (range.position >= stripe.geometry.payload_bytes()) return soonest;
+  const CellRun run = stripe.geometry.locate(range.position, range.length);
+  for (uint32_t shard = 0; shard < stripe.shards.size(); ++shard) {
+    const bool has_it = stripe.geometry.k == 1 ? (range.copies >> shard & 1) != 0 : shard == run.shard;
+    const MemberPtr member = has_it ? members.find(stripe.shards[shard].disk) : nullptr;
+    if (member && member->readable())
+      soonest = std::min(soonest, member->busy_seconds() + member->speed().seconds_for(run.length));
+  }
+  return soonest;
+}
+
+void read_sources(const Members& members, StripeReader& reader, std::span<SourceRead> reads, Lane lane) {
+  std::vector<StripeRead> attempts;
+  std::vector<bool> cached_first;
+  for (const SourceRead& read : reads) {
+    cached_first.push_back(prefers_cached(members, reader, read.source));
+    attempts.push_back(
+        {cached_first.back() ? *read.source.cached : read.source.primary, read.to, cached_first.back()});
+  }
+  reader.read(attempts, lane);
+
+  // The coded stripe comes before a second, patient, try at the copy.
+  for (const bool cached : {false, true}) {
+    std::vector<StripeRead> retries;
+    std::vector<size_t> retried;
+    for (size_t i = 0; i < reads.size(); ++i) {
+      const Source& source = reads[i].source;
+      if (!attempts[i].failed || !source.cached || (!cached && !cached_first[i])) continue;
+      retries.push_back({cached ? *source.cached : source.primary, reads[i].to});
+      retried.push_back(i);
+    }
+    if (!retries.empty()) reader.read(retries, lane);
+    for (size_t i = 0; i < retries.size(); ++i) attempts[retried[i]].failed = retries[i].failed;
+  }
+  for (size_t i = 0; i < reads.size(); ++i) reads[i].failed = attempts[i].failed;
+}
+
+}  // namespace terrace

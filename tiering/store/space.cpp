@@ -1,0 +1,197 @@
+#include "tiering/store/space.h"
+
+#include <algorithm>
+
+namespace terrace {
+
+void Space::refresh() {
+  const Ledger& ledger = catalog_.ledger();
+  const std::array versions = {members_.version(), ledger.version(), catalog_.bytes()};
+  if (versions_ == versions) return;
+  versions_ = versions;
+  figures_ = {};
+  hot_size_.reset();
+
+  const std::shared_ptr<const Roster> roster = members_.roster();
+  const uint64_t log_bytes = catalog_.log_limit();
+  slots_ = roster->slots;
+  spaces_.clear();
+  spaces_.reserve(roster->members.size());
+  std::map<std::string, std::pair<DiskSpace, std::vector<MemberSpace*>>> filesystems;
+  std::set<uint32_t> writable;
+  std::set<uint32_t> coding;
+  for (const MemberRecord& record : roster->members) {
+    const MemberPtr member = members_.find(record.id);
+    if (!member) continue;
+    const MemberView view = member->view();
+    MemberSpace& space = spaces_.emplace_back(MemberSpace{record, member});
+    space.writable = view.state == MemberState::kOnline && !excluded_.contains(record.id);
+    space.hot_bytes = ledger.get(Account::kDiskHotBytes, number(record.id));
+    space.used_bytes = ledger.get(Account::kDiskBytes, number(record.id));
+    if (space.writable) writable.insert(record.slot);
+    if (space.takes_coded()) coding.insert(record.slot);
+    if (view.state > MemberState::kReadOnly) {
+      space.nominal_bytes = space.capacity_bytes = ledger.get(Account::kLastCapacity, number(record.id));
+      continue;
+    }
+    space.used_bytes += catalog_.bytes() + (record.replica ? catalog_.bytes() + log_bytes : 0);
+    auto& [shared, sharers] = filesystems[view.identity.filesystem];
+    if (sharers.empty() || view.space.available_bytes < shared.available_bytes) shared = view.space;
+    sharers.push_back(&space);
+  }
+  writable_domains_ = static_cast<uint32_t>(writable.size());
+  coding_domains_ = static_cast<uint32_t>(coding.size());
+  for (const auto& entry : filesystems) share_filesystem(entry.second.second, entry.second.first);
+  for (MemberSpace& space : spaces_) {
+    const uint64_t catalog_reserve =
+        (space.record.replica ? 1 : 2) * (catalog_.bytes() + log_bytes) + 64 * kKiB;
+    space.working_reserve = std::clamp(space.nominal_bytes / 128, 2 * kMiB, kGiB);
+    space.working_room =
+        minus(space.working_room, catalog_reserve + static_cast<uint64_t>(claimed_[space.record.id]));
+  }
+}
+
+// Members on one filesystem get equal shares of it, as far as their limits let them.
+void Space::share_filesystem(const std::vector<MemberSpace*>& sharers, const DiskSpace& space) {
+  const auto limit = [](const MemberSpace* one) {
+    return one->record.size_limit != 0 ? one->record.size_limit : UINT64_MAX;
+  };
+  std::vector<MemberSpace*> ascending = sharers;
+  std::ranges::sort(ascending, {}, limit);
+  uint64_t total = space.total_bytes;
+  uint64_t ours = space.available_bytes;
+  for (const MemberSpace* one : ascending) ours += one->used_bytes;
+  size_t left = ascending.size();
+  for (MemberSpace* one : ascending) {
+    one->nominal_bytes = std::min(limit(one), total / left);
+    one->capacity_bytes = std::min(one->nominal_bytes, ours / left--);
+    one->working_room = std::min(minus(one->capacity_bytes, one->used_bytes), space.available_bytes);
+    total -= one->nominal_bytes;
+    ours -= one->capacity_bytes;
+  }
+}
+
+const std::vector<MemberSpace>& Space::members() {
+  refresh();
+  return spaces_;
+}
+
+const MemberSpace* Space::find(DiskId disk) {
+  const auto found =
+      std::ranges::find(members(), disk, [](const MemberSpace& space) { return space.record.id; });
+  return found == spaces_.end() ? nullptr : &*found;
+}
+
+Layout Space::layout(const std::function<std::optional<uint64_t>(const MemberSpace&)>& room) {
+  std::vector<Site> sites;
+  for (const MemberSpace& space : members()) {
+    if (const std::optional<uint64_t> bytes = room(space)) {
+      sites.push_back(
+          {space.record.id, space.record.slot, std::max<uint64_t>(space.capacity_bytes, 1), *bytes});
+    }
+  }
+  return {std::move(sites), slots_};
+}
+
+uint32_t Space::parity_for(uint32_t redundancy) {
+  refresh();
+  return std::min(redundancy, std::max(writable_domains_, 1U) - 1);
+}
+
+bool Space::can_code(uint32_t redundancy) {
+  refresh();
+  return coding_domains_ > redundancy;
+}
+
+const Space::Figures& Space::figures(uint32_t redundancy) {
+  refresh();
+  if (const std::optional<Figures>& known = figures_.at(redundancy)) return *known;
+  const uint32_t parity = parity_for(redundancy);
+  const bool codes = can_code(redundancy);
+  // Indexed by slot. Not through layout(), which could refresh in between.
+  std::vector<uint64_t> mirror(slots_ + 1);
+  std::vector<uint64_t> coded(slots_ + 1);
+  std::vector<uint64_t> working(slots_ + 1);
+  std::vector<uint64_t> eventual(slots_ + 1);
+  uint64_t leaving = 0;
+  for (const MemberSpace& space : spaces_) {
+    const uint32_t slot = space.record.slot;
+    if (space.record.draining) leaving += space.used_bytes - space.hot_bytes;
+    if (codes ? space.takes_data() : space.writable) mirror[slot] += space.user_room();
+    if (!(codes ? space.takes_coded() : space.writable)) continue;
+    working[slot] += space.working_room;
+    if (!codes) continue;
+    coded[slot] += space.user_room();
+    eventual[slot] += minus(space.working_room + space.hot_bytes, space.working_reserve);
+  }
+
+  Figures figures{.mirror_room = usable_bytes(mirror, parity, 1),
+                  .coded_room = usable_bytes(coded, parity),
+                  .working_room = usable_bytes(working, parity, codes ? kMaxDataShards : 1)};
+  const Ledger& ledger = catalog_.ledger();
+  const uint64_t room = codes ? minus(usable_bytes(eventual, parity) + ledger.get(Account::kReclaimableBytes),
+                                      ledger.get(Account::kMirroredBytes) + leaving)
+                              : figures.mirror_room;
+  // Checksums and headers take about one part in 256.
+  figures.available = minus(room - room / 256, ledger.get(Account::kReservedBytes));
+  return figures_.at(redundancy).emplace(figures);
+}
+
+uint64_t Space::nominal_hot_size() {
+  if (const std::optional<uint64_t> size = settings_.get(Setting::kHotSize)) return *size;
+  uint64_t all = 0;
+  uint64_t hot_class = 0;
+  for (const MemberSpace& space : members()) {
+    all += space.nominal_bytes;
+    if (space.record.disk_class == DiskClass::kHot && !space.record.draining)
+      hot_class += space.capacity_bytes;
+  }
+  return hot_class != 0 ? hot_class - hot_class / 10 : all / 10;
+}
+
+uint64_t Space::hot_size() {
+  refresh();
+  if (hot_size_) return *hot_size_;
+  const uint64_t nominal = nominal_hot_size();
+  const uint32_t parity = parity_for(members_.roster()->redundancy);
+  uint64_t room = 0;
+  uint64_t own_room = 0;
+  const Layout all = layout([](const MemberSpace& space) {
+    return space.takes_data() ? std::optional(space.user_room()) : std::nullopt;
+  });
+  for (const MemberSpace& space : spaces_) {
+    room += space.hot_bytes;
+    if (space.takes_data() && space.record.disk_class == DiskClass::kHot)
+      own_room += space.user_room() + space.hot_bytes;
+  }
+  room += all.usable_room(parity, 1) * (parity + 1);
+  // Space on members of class hot is of no other use, so the tier need not give it up.
+  return hot_size_.emplace(std::min(nominal, std::max(room / 2, own_room)));
+}
+
+uint64_t Space::hot_used() const {
+  return catalog_.ledger().get(Account::kMirroredRawBytes) + catalog_.ledger().get(Account::kCachedRawBytes);
+}
+
+uint64_t Space::longest_shard(StripeKind kind) {
+  uint64_t bytes = 32 * kMiB;
+  for (const MemberSpace& space : members()) {
+    if (kind == StripeKind::kCoded ? space.takes_coded() : space.takes_data())
+      bytes = std::min(bytes, space.nominal_bytes / 256);
+  }
+  if (kind != StripeKind::kCoded) bytes = std::min(bytes, nominal_hot_size() / 16);
+  return std::max(bytes, 256 * kKiB);
+}
+
+void Space::claim(DiskId disk, int64_t bytes) {
+  claimed_[disk] += bytes;
+  versions_.reset();
+}
+
+void Space::exclude(DiskId disk, bool excluded) {
+  excluded_.erase(disk);
+  if (excluded) excluded_.insert(disk);
+  versions_.reset();
+}
+
+}  // namespace terrace

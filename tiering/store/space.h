@@ -1,0 +1,99 @@
+// How much room there is, on each member and in the pool. All of this needs the catalog lock.
+//
+// A member's free space has three parts. The last is kept for the catalog to grow, move and be
+// copied; the one before it lets destage and compaction work on a full pool; users get the rest.
+#pragma once
+
+#include <array>
+#include <functional>
+#include <map>
+#include <optional>
+#include <set>
+#include <vector>
+
+#include "tiering/catalog/catalog.h"
+#include "tiering/placement/layout.h"
+#include "tiering/store/settings.h"
+
+namespace terrace {
+
+constexpr uint64_t kSmallestMemberBytes = 16 * kMiB;
+
+struct MemberSpace {
+  MemberRecord record;
+  MemberPtr member;
+  bool writable = false;
+  uint64_t nominal_bytes = 0;   // its limit, or its share of its filesystem
+  uint64_t capacity_bytes = 0;  // that, less what other programs' files take
+  uint64_t used_bytes = 0;      // by shards and the catalog
+  uint64_t hot_bytes = 0;
+  uint64_t working_reserve = 0;
+  uint64_t working_room = 0;  // free, less the catalog's reserve
+
+  uint64_t user_room() const { return minus(working_room, working_reserve); }
+  bool takes_data() const { return writable && !record.draining; }
+  bool takes_coded() const { return takes_data() && record.disk_class != DiskClass::kHot; }
+};
+
+class Space {
+ public:
+  Space(Members& members, Catalog& catalog)
+      : members_(members), catalog_(catalog), settings_(catalog.ledger()) {}
+  Settings& settings() { return settings_; }
+
+  // Valid until the lock is released or anything changes.
+  const std::vector<MemberSpace>& members();
+  const MemberSpace* find(DiskId disk);
+  // `room` gives a member's room, or nothing to leave it out.
+  Layout layout(const std::function<std::optional<uint64_t>(const MemberSpace&)>& room);
+
+  // The parity that new stripes get: less than `redundancy` only if too few domains can be written.
+  uint32_t parity_for(uint32_t redundancy);
+  // Whether enough domains take coded stripes for it.
+  bool can_code(uint32_t redundancy);
+  // What `df` shows: the data that can still be written, once the hot tier has given way.
+  uint64_t available(uint32_t redundancy) { return figures(redundancy).available; }
+  // What fits right now, with nothing moved first.
+  uint64_t mirror_room(uint32_t redundancy) { return figures(redundancy).mirror_room; }
+  uint64_t coded_room(uint32_t redundancy) { return figures(redundancy).coded_room; }
+  // The same, using the working reserve.
+  uint64_t working_room(uint32_t redundancy) { return figures(redundancy).working_room; }
+
+  // As set, or by default; and as it is now, shrunk to leave room as the pool fills.
+  uint64_t nominal_hot_size();
+  uint64_t hot_size();
+  uint64_t hot_used() const;
+  uint64_t longest_shard(StripeKind kind);
+
+  // For writes that are planned and not yet in the catalog.
+  void claim(DiskId disk, int64_t bytes);
+  // While set, nothing more is placed on the disk, not even as a last resort.
+  void exclude(DiskId disk, bool excluded);
+
+ private:
+  struct Figures {
+    uint64_t available = 0;
+    uint64_t mirror_room = 0;
+    uint64_t coded_room = 0;
+    uint64_t working_room = 0;
+  };
+  void refresh();
+  void share_filesystem(const std::vector<MemberSpace*>& sharers, const DiskSpace& space);
+  const Figures& figures(uint32_t redundancy);
+
+  Members& members_;
+  Catalog& catalog_;
+  Settings settings_;
+  std::map<DiskId, int64_t> claimed_;
+  std::set<DiskId> excluded_;
+  // What the rest was computed from.
+  std::optional<std::array<uint64_t, 3>> versions_;
+  std::vector<MemberSpace> spaces_;
+  uint32_t slots_ = 0;
+  uint32_t writable_domains_ = 0;
+  uint32_t coding_domains_ = 0;
+  std::array<std::optional<Figures>, kMaxParityShards + 1> figures_;
+  std::optional<uint64_t> hot_size_;
+};
+
+}  // namespace terrace

@@ -1,0 +1,38 @@
+// Lays pieces of files out in stripes. Pure arithmetic.
+#pragma once
+
+#include <cstdint>
+#include <deque>
+#include <vector>
+
+#include "codec/shard.h"
+
+namespace terrace {
+
+// A run of a file's bytes, within one object, in memory that its owner keeps alive.
+struct Piece {
+  Record record;
+  std::vector<Bytes> data;  // record.length bytes in all
+  size_t tag = 0;           // for the owner; the parts of a split piece share it
+
+  // Takes the first `length` bytes away.
+  Piece split_off(uint32_t length);
+};
+
+struct PackedPiece {
+  Piece piece;
+  uint64_t position = 0;  // of its bytes; its record stands just before them
+};
+
+// Takes pieces from the front to append them at block `geometry.shard_blocks + 1` of a hot stripe,
+// which grows by at most `max_blocks`.
+std::vector<PackedPiece> pack_append(std::deque<Piece>& pieces, Geometry& geometry, uint32_t max_blocks);
+
+// Takes pieces from the front for a new coded stripe of geometry.k data shards, and sets the length
+// of its shards and cells: as short as will do, and at most `max_blocks`. A small file stays within
+// one cell, unless the stripe is too small to afford that.
+std::vector<PackedPiece> pack_coded(std::deque<Piece>& pieces, Geometry& geometry, uint32_t max_blocks);
+
+uint64_t packed_bytes(const std::deque<Piece>& pieces);
+
+}  // namespace terrace

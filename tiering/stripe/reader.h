@@ -1,0 +1,70 @@
+// Reads stripes: verifies every block, and uses other copies or decodes when a shard is missing,
+// damaged or overdue. Thread-safe. The caller keeps the stripes from being freed meanwhile.
+#pragma once
+
+#include <mutex>
+#include <set>
+#include <span>
+#include <vector>
+
+#include "tiering/stripe/read_cache.h"
+#include "tiering/stripe/read_plan.h"
+#include "tiering/stripe/row.h"
+
+namespace terrace {
+
+// A range of a stripe's payload.
+struct StripeRange {
+  StripePtr stripe;
+  uint32_t copies = kAllCopies;
+  uint64_t position = 0;
+  uint64_t length = 0;
+};
+
+struct StripeRead {
+  StripeRange range;
+  MutableBytes to;
+  bool impatient = false;  // the bytes are elsewhere too: fail rather than wait for an overdue disk
+  bool failed = false;     // set by read(); `to` then holds anything
+};
+
+class StripeReader {
+ public:
+  explicit StripeReader(const Members& members) : members_(members), cache_(members.environment().clock) {}
+
+  void read(std::span<StripeRead> reads, Lane lane);
+  // Starts reading the cells of these ranges, or with `whole_rows` their rows, into the cache.
+  void read_ahead(std::span<const StripeRange> ranges, bool whole_rows);
+  // Whether the start of the range has been read ahead.
+  bool has_read_ahead(const StripeRange& range);
+  void drop_unused() { cache_.drop_unused(); }
+
+  // One shard's sealed blocks, within one row: start() queues the reads and finish() waits.
+  struct Request {
+    Row row;
+    uint32_t shard = 0;
+    uint32_t copies = kAllCopies;
+    Lane lane = Lane::kRead;
+    bool impatient = false;
+    bool quiet = false;  // some copies may rightly have holes here, so report no fault
+  };
+  void start(Request& request);
+  std::optional<Bytes> finish(Request& request);
+
+  // The shards in which reads have met damage since the last call.
+  std::set<ShardName> take_suspects();
+
+ private:
+  struct CellRead;
+  void read_wave(std::span<CellRead> cells, Lane lane);
+  bool start_from_cache(Request& request);
+  bool widen(Request& request, bool everything);
+  void report_faults(const Request& request);
+
+  const Members& members_;
+  ReadCache cache_;
+  std::mutex mutex_;
+  std::set<ShardName> suspects_;
+};
+
+}  // namespace terrace

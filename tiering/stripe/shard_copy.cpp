@@ -1,0 +1,79 @@
+#include "tiering/stripe/shard_copy.h"
+
+#include <algorithm>
+#include <deque>
+
+namespace terrace {
+namespace {
+
+struct CopyStep {
+  ShardCopy* copy = nullptr;
+  ShardSink* sink = nullptr;
+  std::optional<StripeReader::Request> request;  // none for the header, and for the end
+  bool last = false;
+};
+
+void take_step(uint64_t pool, StripeReader& reader, CopyStep& step) {
+  constexpr size_t kWritesInFlight = 8;
+  ShardCopy& copy = *step.copy;
+  if (step.last) return step.sink->finish(copy.stripe->geometry.shard_bytes());
+  std::shared_ptr<AlignedBuffer> buffer;
+  if (step.request) {
+    const std::optional<Bytes> blocks = reader.finish(*step.request);
+    copy.unreadable = !blocks;
+    if (!blocks)
+      fail(EIO, "too little of stripe {} can be read to rebuild its shard {}", number(copy.stripe->id),
+           copy.shard);
+    buffer = std::make_shared<AlignedBuffer>(blocks->size());
+    std::ranges::copy(*blocks, buffer->bytes().begin());
+  } else {
+    buffer = make_header(pool, *copy.stripe, copy.shard);
+  }
+  copy.bytes += buffer->bytes().size();
+  step.sink->write(step.request ? step.request->row.blocks().first : 0, buffer, buffer->bytes(), false);
+  step.sink->drain(kWritesInFlight, Patience::kFull);
+}
+
+}  // namespace
+
+void copy_shards(const Members& members, StripeReader& reader, std::span<ShardCopy> copies) {
+  constexpr size_t kStepsInFlight = 6;
+  std::deque<ShardSink> sinks;
+  std::deque<CopyStep> steps;
+  const auto attempt = [](ShardCopy& copy, const auto& work) {
+    try {
+      if (!copy.error) work();
+    } catch (const Error& error) {
+      copy.error = error;
+    }
+  };
+  const auto catch_up = [&](size_t in_flight) {
+    for (; steps.size() > in_flight; steps.pop_front()) {
+      attempt(*steps.front().copy, [&] { take_step(members.pool(), reader, steps.front()); });
+    }
+  };
+  for (ShardCopy& copy : copies) {
+    ShardSink& sink = sinks.emplace_back(members.find(copy.to), ShardName{copy.stripe->id, copy.shard},
+                                         ShardSink::Mode::kNew, Lane::kBackground);
+    steps.push_back({&copy, &sink});
+    for (const BlockRange blocks : split_by_rows(copy.stripe->geometry, copy.live)) {
+      if (copy.error) break;
+      steps.push_back({&copy, &sink,
+                       StripeReader::Request{.row = Row(members.pool(), copy.stripe, blocks),
+                                             .shard = copy.shard,
+                                             .lane = Lane::kBackground,
+                                             .quiet = copy.stripe->hot()}});
+      reader.start(*steps.back().request);
+      catch_up(kStepsInFlight);
+    }
+    steps.push_back({&copy, &sink, std::nullopt, true});
+  }
+  catch_up(0);
+  for (size_t i = 0; i < copies.size(); ++i) {
+    attempt(copies[i], [&] { sinks[i].drain(0, Patience::kFull); });
+    if (copies[i].error)
+      remove_shards(*sinks[i].member(), {{copies[i].stripe->id, copies[i].shard}}, Lane::kBackground);
+  }
+}
+
+}  // namespace terrace

@@ -1,0 +1,122 @@
+#include "tiering/stripe/shard_file.h"
+
+#include <algorithm>
+#include <charconv>
+#include <utility>
+
+namespace terrace {
+
+std::string shard_path(ShardName name) {
+  return fmt::format("{}/{:x}/{:x}.{}", kShardDirectory, number(name.stripe) >> kShardDirectoryBits,
+                     number(name.stripe), name.shard);
+}
+
+std::optional<ShardName> parse_shard_path(std::string_view path) {
+  const std::string_view file = path.substr(path.rfind('/') + 1);
+  const char* const end = file.data() + file.size();
+  uint64_t stripe = 0;
+  ShardName name;
+  const char* const dot = std::from_chars(file.data(), end, stripe, 16).ptr;
+  if (dot == end) return std::nullopt;
+  std::from_chars(dot + 1, end, name.shard);
+  name.stripe = StripeId{stripe};
+  return shard_path(name) == path ? std::optional(name) : std::nullopt;
+}
+
+ShardKey shard_key(uint64_t pool, const Stripe& stripe, uint32_t shard) {
+  return {pool, number(stripe.id), stripe.geometry.k == 1 ? 0 : shard};
+}
+
+std::shared_ptr<AlignedBuffer> make_header(uint64_t pool, const Stripe& stripe, uint32_t shard) {
+  Geometry geometry = stripe.geometry;
+  if (stripe.hot()) geometry.shard_blocks = 0;
+  auto header = std::make_shared<AlignedBuffer>(kBlockBytes);
+  encode_shard_header(shard_key(pool, stripe, shard), geometry, header->bytes());
+  return header;
+}
+
+FetchPtr start_fetch(const Members& members, const Stripe& stripe, uint32_t shard, BlockRange blocks,
+                     FetchOptions options) {
+  const MemberPtr member = members.find(stripe.shards.at(shard).disk);
+  if (!member || !member->readable()) return nullptr;
+  const auto buffer = std::make_shared<AlignedBuffer>(blocks.bytes());
+  // Far beyond the usual spread, because a race costs reads on k other disks.
+  const std::chrono::duration<double> patience(
+      0.05 + 4 * (member->busy_seconds() + member->speed().seconds_for(blocks.bytes())));
+  const Duration overdue_at =
+      members.environment().clock.steady() + std::chrono::duration_cast<Duration>(patience);
+  OperationPtr operation = member->read(
+      options.lane, blocks.bytes(),
+      [buffer, blocks, reopen = options.reopen, name = ShardName{stripe.id, shard}](Volume& volume) {
+        const std::string path = shard_path(name);
+        if (reopen) volume.forget(path);
+        const size_t got =
+            volume.open(path, Access::kRead, Caching::kDirect)->read(blocks.offset(), buffer->bytes());
+        std::ranges::fill(buffer->bytes().subspan(got), 0);
+      });
+  return std::make_shared<Fetch>(Fetch{member, shard, blocks, buffer, std::move(operation), overdue_at,
+                                       options.lane == Lane::kReadAhead});
+}
+
+// Touched only by the lane's worker.
+struct ShardSink::State {
+  std::string path;
+  Mode mode{};
+  std::shared_ptr<File> file;
+
+  File& open(Volume& volume) {
+    if (file) return *file;
+    if (mode == Mode::kNew) volume.remove(path);
+    file = mode == Mode::kAppend ? volume.open(path, Access::kWrite, Caching::kDirect)
+                                 : volume.create(path, Caching::kDirect);
+    return *file;
+  }
+  void sync(Volume& volume) {
+    open(volume).sync();
+    if (mode != Mode::kAppend) volume.sync_name(path);
+    file.reset();
+  }
+};
+
+ShardSink::ShardSink(MemberPtr member, ShardName name, Mode mode, Lane lane)
+    : member_(std::move(member)),
+      lane_(lane),
+      state_(std::make_shared<State>(State{shard_path(name), mode})) {
+  if (!member_) fail(ENXIO, "a disk has left the pool");
+}
+
+void ShardSink::write(uint32_t first_block, std::shared_ptr<AlignedBuffer> owner, Bytes blocks, bool last) {
+  writes_.push_back(
+      member_->write(lane_, blocks.size(),
+                     [state = state_, first_block, owner = std::move(owner), blocks, last](Volume& volume) {
+                       state->open(volume).write(uint64_t{first_block} * kBlockBytes, blocks);
+                       if (last) state->sync(volume);
+                     }));
+}
+
+void ShardSink::finish(uint64_t bytes) {
+  writes_.push_back(member_->write(lane_, 0, [state = state_, bytes](Volume& volume) {
+    if (state->open(volume).size() < bytes) state->open(volume).truncate(bytes);
+    state->sync(volume);
+  }));
+}
+
+void ShardSink::drain(size_t outstanding, Patience patience) {
+  while (writes_.size() > outstanding) {
+    member_->await(writes_.front(), patience);
+    writes_.erase(writes_.begin());
+  }
+}
+
+OperationPtr remove_shards(Member& member, std::vector<ShardName> names, Lane lane) {
+  std::ranges::sort(names);
+  return member.write(lane, 0, [names = std::move(names)](Volume& volume) {
+    const auto directory = [&](size_t i) { return number(names[i].stripe) >> kShardDirectoryBits; };
+    for (size_t i = 0; i < names.size(); ++i) {
+      volume.remove(shard_path(names[i]));
+      if (i + 1 == names.size() || directory(i) != directory(i + 1)) volume.sync_name(shard_path(names[i]));
+    }
+  });
+}
+
+}  // namespace terrace

@@ -1,0 +1,47 @@
+// Writes a new stripe, or an append to a hot one, row by row.
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "codec/reed_solomon.h"
+#include "tiering/stripe/packing.h"
+#include "tiering/stripe/shard_file.h"
+
+namespace terrace {
+
+class StripeWrite {
+ public:
+  // `stripe` has its new length, of which `old_blocks` are written already. The pieces are in order
+  // of position, and must outlive this.
+  StripeWrite(const Members& members, const Stripe& stripe, uint32_t old_blocks,
+              const std::vector<PackedPiece>& pieces, Lane lane, Patience patience);
+
+  // Queues the next row. False when none is left, or the write has failed.
+  bool advance();
+  // Waits. On success all is durable; otherwise failed_disk() is to blame.
+  std::optional<Error> finish();
+  DiskId failed_disk() const { return failed_disk_; }
+
+ private:
+  struct Segment {
+    uint64_t position = 0;
+    Bytes bytes;
+  };
+  void fill(MutableBytes cell, uint64_t position);
+  void drain(size_t outstanding);
+
+  uint64_t pool_;
+  Stripe stripe_;
+  Patience patience_;
+  ShardCoder encoder_;
+  std::vector<std::vector<uint8_t>> records_;
+  std::vector<Segment> segments_;
+  size_t next_segment_ = 0;
+  uint32_t next_block_;
+  std::vector<ShardSink> sinks_;
+  std::optional<Error> error_;
+  DiskId failed_disk_{};
+};
+
+}  // namespace terrace
