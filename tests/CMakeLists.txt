@@ -19,4 +19,6 @@ function(terrace_test name folder)
   set_tests_properties(${name} PROPERTIES LABELS in-process TIMEOUT 900)
 endfunction()
 
+add_subdirectory(support)
 add_subdirectory(unit)
+add_subdirectory(pool)

@@ -1,0 +1,1 @@
+terrace_test(pool_tests . terrace_test_support)

@@ -1,0 +1,3 @@
+add_library(terrace_test_support STATIC)
+terrace_sources(terrace_test_support .)
+target_link_libraries(terrace_test_support PUBLIC terrace_tree)
