@@ -1,0 +1,83 @@
+#include "tiering/offline/export.h"
+
+#include <utility>
+
+#include "tiering/base/text.h"
+#include "tiering/offline/tree_export.h"
+
+namespace terrace {
+namespace {
+
+struct ChosenCatalog {
+  std::unique_ptr<Catalog> catalog;  // null if none opens
+  std::string name;
+  bool current = false;
+};
+
+std::string name_of(const RecoveredCatalog& found) {
+  return fmt::format("the catalog {} on {} (commit {})", found.file == kSnapshotFile ? "snapshot" : "replica",
+                     quote(found.replicas.front().member->view().path), found.commit);
+}
+
+// The newest of which every page can be read; failing that, the newest that opens.
+ChosenCatalog choose_catalog(Members& members, const ExportListener& listener) {
+  ChosenCatalog whole;
+  ChosenCatalog damaged;
+  const auto try_catalog = [&](const RecoveredCatalog& found, bool current) {
+    ChosenCatalog opened{nullptr, name_of(found), current};
+    try {
+      opened.catalog = std::make_unique<Catalog>(members, found);
+      for (uint32_t page = 1; page != 0;) page = opened.catalog->verify_pages(page);
+      whole = std::move(opened);
+    } catch (const Error& error) {
+      if (error.code() == ENOTSUP) throw;
+      listener.note(fmt::format("{} is damaged: {}", opened.name, error.what()));
+      if (!damaged.catalog) damaged = {std::move(opened.catalog), opened.name, false};
+    }
+  };
+  try {
+    try_catalog(recover_catalog(members), true);
+  } catch (const Error& error) {
+    if (error.code() == ENOTSUP) throw;
+    listener.note("no current replica of the catalog is here");
+  }
+  if (whole.catalog) return whole;
+  for (const RecoveredCatalog& found : find_old_catalogs(members)) {
+    if (!whole.catalog && found.commit != 0) try_catalog(found, false);
+  }
+  return std::move(whole.catalog ? whole : damaged);
+}
+
+}  // namespace
+
+ExportReport export_pool(const Environment& environment, Discovery discovery, const std::string& destination,
+                         const ExportListener& listener) {
+  Destination out(destination, discovery.roster);
+  ExportReport report;
+  ExportListener heard = listener;
+  if (!heard.note) heard.note = [](const std::string&) {};
+  heard.shortfall = [&](const Shortfall& shortfall) {
+    ++report.shortfalls;
+    if (listener.shortfall) listener.shortfall(shortfall);
+  };
+  for (const auto& [id, reason] : discovery.absent)
+    heard.note(fmt::format("{} is away: {}", quote(discovery.roster.find(id)->path), reason));
+  const bool quorum = discovery.has_quorum();
+  Members members(environment, std::move(discovery));
+
+  const ChosenCatalog chosen = choose_catalog(members, heard);
+  report.catalog_is_current = chosen.current && quorum;
+  const auto trouble = [&](const std::string& what) { heard.shortfall({ShortfallKind::kFailed, ".", what}); };
+  ShardIndex index;
+  if (!chosen.catalog) trouble("no catalog can be read, so no file has its name");
+  if (!report.catalog_is_current) {
+    if (chosen.catalog) heard.note(fmt::format("using {}, which may not be the newest", chosen.name));
+    heard.note("searching the shards for data that was moved or written later");
+    index = ShardIndex(members, chosen.catalog.get(), trouble);
+  }
+  export_tree({members, chosen.catalog.get(), index, out, heard, report});
+  out.finish();
+  return report;
+}
+
+}  // namespace terrace

@@ -1,0 +1,22 @@
+// Reads a stripe block by block, keeping whatever is sound or can be rebuilt. StripeReader gives
+// a range whole or not at all.
+#pragma once
+
+#include "tiering/catalog/stripes.h"
+#include "tiering/disk/members.h"
+#include "tiering/offline/range_set.h"
+
+namespace terrace {
+
+// Says that a span of a buffer has its bytes at `position` of a stripe.
+struct Place {
+  StripePtr stripe;
+  uint64_t position = 0;
+  Span span;
+};
+
+// Fills those of `missing` that the place can give, and takes them out of it. No other byte of
+// `buffer` is written. All copies of a mirror are tried, live or not: their checksums decide.
+void glean(const Members& members, const Place& place, MutableBytes buffer, RangeSet& missing);
+
+}  // namespace terrace

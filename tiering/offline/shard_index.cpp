@@ -1,0 +1,140 @@
+#include "tiering/offline/shard_index.h"
+
+#include <algorithm>
+
+#include "tiering/base/text.h"
+#include "tiering/offline/gleaning.h"
+#include "tiering/offline/listing.h"
+#include "tiering/store/files.h"
+#include "tiering/stripe/shard_file.h"
+
+namespace terrace {
+namespace {
+
+struct Sighting {
+  uint32_t shard = 0;
+  MemberPtr member;
+};
+
+// From the first sound header. A stripe that grows by appends is as long as its longest file.
+std::optional<Stripe> describe_stripe(uint64_t pool, StripeId id, const std::vector<Sighting>& sightings,
+                                      const StripePtr& listed) {
+  std::optional<Geometry> geometry;
+  if (listed) geometry = listed->geometry;
+  if (listed && listed->hot()) geometry->shard_blocks = 0;
+  uint64_t longest = 0;
+  for (const Sighting& seen : sightings) {
+    if (geometry && geometry->shard_blocks != 0) break;
+    try {
+      const std::string path = shard_path({id, seen.shard});
+      longest = std::max(longest, size_on_member(*seen.member, path));
+      if (geometry) continue;
+      const std::vector<uint8_t> header = read_from_member(*seen.member, path, 0, kBlockBytes);
+      geometry = decode_shard_header({pool, number(id), seen.shard}, header);
+      if (!geometry) geometry = decode_shard_header({pool, number(id), 0}, header);
+    } catch (const Error&) {
+      continue;  // another shard may tell
+    }
+  }
+  if (!geometry) return std::nullopt;
+  const bool grows = geometry->shard_blocks == 0;
+  if (grows) geometry->shard_blocks = static_cast<uint32_t>(minus(longest / kBlockBytes, 1));
+  if (!geometry->valid() || (grows && geometry->k != 1)) return std::nullopt;
+  return Stripe{.id = id, .kind = grows ? StripeKind::kMirrored : StripeKind::kCoded, .geometry = *geometry};
+}
+
+std::vector<StripePtr> arrange_shards(Stripe stripe, const std::vector<Sighting>& sightings) {
+  stripe.shards.resize(stripe.geometry.width());
+  std::vector<std::vector<DiskId>> holders(stripe.shards.size());
+  size_t most = 0;
+  for (const Sighting& seen : sightings) {
+    if (seen.shard >= holders.size()) continue;
+    holders[seen.shard].push_back(seen.member->id());
+    most = std::max(most, holders[seen.shard].size());
+  }
+  std::vector<StripePtr> arrangements;
+  for (size_t i = 0; i < most; ++i) {
+    for (size_t shard = 0; shard < holders.size(); ++shard) {
+      if (i < holders[shard].size()) stripe.shards[shard].disk = holders[shard][i];
+    }
+    arrangements.push_back(std::make_shared<const Stripe>(stripe));
+  }
+  return arrangements;
+}
+
+StripePtr listed_stripe(Catalog* catalog, StripeId id) {
+  try {
+    return catalog != nullptr ? catalog->stripes().find(id) : nullptr;
+  } catch (const Error&) {
+    return nullptr;
+  }
+}
+
+bool is_possible(const Record& record) {
+  return record.length != 0 && record.offset < kMaxFileBytes &&
+         record.offset % kObjectBytes + record.length <= kObjectBytes;
+}
+
+}  // namespace
+
+ShardIndex::ShardIndex(const Members& members, Catalog* catalog, const Trouble& trouble) {
+  std::map<StripeId, std::vector<Sighting>> sightings;
+  for (const MemberPtr& member : members.all()) {
+    if (!member->readable()) continue;
+    for_each_shard_path(
+        *member,
+        [&](const std::string& path) {
+          if (const auto name = parse_shard_path(path))
+            sightings[name->stripe].push_back({name->shard, member});
+        },
+        [&](const std::string& path, const Error& error) {
+          if (error.code() == ENOTDIR) return;
+          trouble(fmt::format("{} on {} cannot be listed: {}", quote(path), quote(member->view().path),
+                              errno_text(error.code())));
+        });
+  }
+  const uint64_t last_listed = catalog != nullptr ? catalog->ledger().get(Account::kLastStripe) : 0;
+  for (const auto& [id, seen] : sightings) {
+    const StripePtr listed = listed_stripe(catalog, id);
+    if (const std::optional<Stripe> stripe = describe_stripe(members.pool(), id, seen, listed))
+      stripes_[id] = arrange_shards(*stripe, seen);
+    if (listed && !listed->hot() && listed->live_bytes != 0) continue;
+    const bool whole = scan(members, id, listed ? listed->geometry.payload_bytes() : 0);
+    if (!whole && number(id) > last_listed)
+      trouble(fmt::format("stripe {:x} is newer than the catalog, and cannot be read whole", number(id)));
+  }
+}
+
+const std::vector<StripePtr>& ShardIndex::locations(StripeId stripe) const {
+  static const std::vector<StripePtr> kNowhere;
+  const auto found = stripes_.find(stripe);
+  return found == stripes_.end() ? kNowhere : found->second;
+}
+
+bool ShardIndex::scan(const Members& members, StripeId id, uint64_t listed_bytes) {
+  constexpr uint64_t kStepBytes = 16 * kMiB;
+  if (locations(id).empty()) return false;
+  const Stripe& stripe = *locations(id).front();
+  bool whole = true;
+  for (uint64_t start = 0; start < stripe.geometry.payload_bytes(); start += kStepBytes) {
+    // Each step reaches just far enough into the next to see a record that begins in it.
+    const Span all{0, std::min(kStepBytes + kRecordBytes - 1, stripe.geometry.payload_bytes() - start)};
+    const AlignedBuffer buffer(all.to);
+    RangeSet missing;
+    missing.add(all);
+    for (const StripePtr& located : locations(id))
+      glean(members, {located, start, all}, buffer.bytes(), missing);
+    for (const Span gap : missing.spans())
+      std::ranges::fill(buffer.bytes().subspan(gap.from, gap.length()), 0);
+    whole = whole && (missing.empty() || stripe.hot());  // a hot stripe rightly has holes
+    for (const FoundRecord& found :
+         find_records(shard_key(members.pool(), stripe, 0), start, buffer.bytes())) {
+      if (!is_possible(found.record)) continue;
+      records_[InodeId{found.record.inode}].push_back(
+          {found.record, id, found.data_position, found.data_position >= listed_bytes});
+    }
+  }
+  return whole;
+}
+
+}  // namespace terrace

@@ -1,0 +1,42 @@
+// What the shards on the members say of themselves, for use with a catalog that may be old.
+#pragma once
+
+#include <functional>
+#include <map>
+#include <string>
+#include <vector>
+
+#include "codec/shard.h"
+#include "tiering/catalog/catalog.h"
+
+namespace terrace {
+
+struct IndexedRecord {
+  Record record;
+  StripeId stripe{};
+  uint64_t position = 0;  // of its bytes
+  bool unlisted = false;  // written where the catalog has no stripe, or past its end
+};
+
+class ShardIndex {
+ public:
+  using Trouble = std::function<void(const std::string&)>;
+  ShardIndex() = default;
+  // Lists every member, and reads all stripes but the coded ones that the catalog has in use. `catalog`
+  // may be null. `trouble` is told of what could not be searched.
+  ShardIndex(const Members& members, Catalog* catalog, const Trouble& trouble);
+
+  // The stripe with its shards where they were found: more than once if a shard is on several members.
+  const std::vector<StripePtr>& locations(StripeId stripe) const;
+  // By inode. Each lies within one object.
+  const std::map<InodeId, std::vector<IndexedRecord>>& records() const { return records_; }
+
+ private:
+  // False if a part of it cannot be read.
+  bool scan(const Members& members, StripeId id, uint64_t listed_bytes);
+
+  std::map<StripeId, std::vector<StripePtr>> stripes_;
+  std::map<InodeId, std::vector<IndexedRecord>> records_;
+};
+
+}  // namespace terrace

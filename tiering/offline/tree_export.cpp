@@ -1,0 +1,191 @@
+#include "tiering/offline/tree_export.h"
+
+#include <sys/stat.h>
+
+#include <deque>
+#include <unordered_map>
+
+#include "tiering/base/text.h"
+
+namespace terrace {
+namespace {
+
+class InodeSet {
+ public:
+  bool contains(InodeId id) const {
+    const auto found = words_.find(number(id) / 64);
+    return found != words_.end() && (found->second >> (number(id) % 64) & 1) != 0;
+  }
+  void insert(InodeId id) { words_[number(id) / 64] |= uint64_t{1} << (number(id) % 64); }
+
+ private:
+  std::unordered_map<uint64_t, uint64_t> words_;
+};
+
+class TreeExport {
+ public:
+  explicit TreeExport(const ExportParts& parts) : parts_(parts), nodes_(parts) {}
+
+  void run() {
+    if (parts_.catalog != nullptr) {
+      seen_.insert(kRootInode);
+      levels_.push_back({{.id = kRootInode}});
+      walk();
+      for (const bool directories : {true, false}) attempt(".", [&] { copy_unreached(directories); });
+    }
+    copy_uncataloged();
+    if (!lost_and_found_.empty()) parts_.out.leave();
+    parts_.out.release_links();
+    if (parts_.catalog == nullptr) return;
+    attempt(".", [&] {
+      const Inode root = inode_of(kRootInode);
+      if (!S_ISDIR(root.mode)) fail(ENOTDIR, "the catalog's root is no directory");
+      nodes_.set_attributes({kRootInode, ".", "."}, root);
+    });
+  }
+
+ private:
+  // A directory that is being copied. A stack of them, since a tree may be deeper than ours.
+  struct Level {
+    Inode inode;
+    std::string name;        // empty for the root
+    size_t path_length = 0;  // of path_ before it was entered
+    uint64_t cookie = 0;
+    std::deque<Entry> entries;
+  };
+
+  void tell(ShortfallKind kind, const std::string& path, const std::string& what) const {
+    parts_.listener.shortfall({kind, path, what});
+  }
+
+  template <typename Work>
+  void attempt(const std::string& path, Work work) {
+    try {
+      work();
+    } catch (const Error& error) {
+      if (ends_export(error))
+        fail(error.code(), "the export stopped at {}: {}. Export again, to a directory with more room",
+             quote(path), error.what());
+      tell(ShortfallKind::kFailed, path, error.what());
+    }
+  }
+
+  Inode inode_of(InodeId id) const {
+    const Inode* inode = parts_.catalog->inodes().find(id);
+    if (inode == nullptr) fail(ENOENT, "its inode is missing from the catalog");
+    return *inode;
+  }
+
+  std::string here() const { return path_.empty() ? "." : path_.substr(0, path_.size() - 1); }
+
+  void copy_entry(const Entry& entry) {
+    ExportName at{entry.parent, entry.name, path_ + entry.name};
+    const Inode inode = inode_of(entry.inode);
+    if (S_ISDIR(inode.mode) && seen_.contains(inode.id)) fail(ELOOP, "is a second name for a directory");
+    const bool gives_way = entry.parent == kRootInode && entry.name == kLostAndFound && S_ISDIR(inode.mode);
+    if (!is_plain_name(at.name) || (!gives_way && parts_.out.has(at.name))) {
+      at.name = nodes_.marked(entry.parent, fmt::format("inode-{}", number(inode.id)), kRenamedMark);
+      tell(ShortfallKind::kNameless, at.path,
+           fmt::format("cannot have this name, and is {}", quote(at.name)));
+    }
+    if (S_ISDIR(inode.mode)) {
+      parts_.out.enter(at.name);
+      levels_.push_back({inode, at.name, path_.size()});
+      path_ = at.path + "/";
+    } else {
+      nodes_.copy(at, inode);
+    }
+    seen_.insert(inode.id);
+  }
+
+  void walk() {
+    constexpr size_t kEntriesAtOnce = 64;
+    while (!levels_.empty()) {
+      Level& level = levels_.back();
+      if (level.entries.empty()) {
+        attempt(here(), [&] {
+          for (Entry& entry : parts_.catalog->entries().list(level.inode.id, level.cookie, kEntriesAtOnce)) {
+            if (entry.cookie > level.cookie) level.entries.push_back(std::move(entry));
+          }
+        });
+      }
+      if (level.entries.empty()) {
+        finish_directory();
+        continue;
+      }
+      const Entry entry = std::move(level.entries.front());
+      level.entries.pop_front();
+      level.cookie = entry.cookie;
+      attempt(path_ + entry.name, [&] { copy_entry(entry); });
+    }
+  }
+
+  void finish_directory() {
+    const Level level = std::move(levels_.back());
+    levels_.pop_back();
+    if (level.name.empty()) return;
+    parts_.out.leave();
+    nodes_.set_attributes({{}, level.name, here()}, level.inode);
+    path_.resize(level.path_length);
+    ++parts_.report.files;
+  }
+
+  // From the first call on, lost+found is the current directory.
+  ExportName in_lost_and_found(InodeId inode) {
+    if (lost_and_found_.empty()) {
+      const std::string name = nodes_.marked(kRootInode, kLostAndFound, "");
+      parts_.out.enter(name);
+      lost_and_found_ = name;
+      path_ = name + "/";
+    }
+    const std::string name = fmt::format("inode-{}", number(inode));
+    return {{}, name, path_ + name};
+  }
+
+  // Directories go first, so that what is in them keeps its name.
+  void copy_unreached(bool directories) {
+    for (Rows rows = parts_.catalog->database().query(
+             "SELECT id FROM inodes WHERE links != 0 AND (mode >> 12 = 4) = ?", directories);
+         rows.next();) {
+      const auto id = rows.get<InodeId>();
+      if (seen_.contains(id)) continue;
+      const ExportName at = in_lost_and_found(id);
+      tell(ShortfallKind::kNameless, at.path, "has lost its name");
+      attempt(at.path, [&] { copy_entry({.name = at.name, .inode = id}); });
+      walk();
+    }
+  }
+
+  // An older inode that the catalog lacks was deleted, unless the catalog cannot be read there.
+  bool is_uncataloged(InodeId id) const {
+    if (parts_.catalog == nullptr || number(id) > parts_.catalog->ledger().get(Account::kLastInode))
+      return true;
+    try {
+      parts_.catalog->inodes().find(id);
+      return false;
+    } catch (const Error&) {
+      return true;
+    }
+  }
+
+  void copy_uncataloged() {
+    for (const auto& entry : parts_.index.records()) {
+      if (seen_.contains(entry.first) || !is_uncataloged(entry.first)) continue;
+      const ExportName at = in_lost_and_found(entry.first);
+      attempt(at.path, [&] { nodes_.piece_together(at, entry.first); });
+    }
+  }
+
+  ExportParts parts_;
+  NodeExport nodes_;
+  std::vector<Level> levels_;
+  std::string path_;  // of the current directory, with a slash at its end
+  std::string lost_and_found_;
+  InodeSet seen_;
+};
+
+}  // namespace
+
+void export_tree(const ExportParts& parts) { TreeExport(parts).run(); }
+
+}  // namespace terrace
