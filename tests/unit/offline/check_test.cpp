@@ -18,7 +18,7 @@ void require_only(const CheckReport& report, ProblemKind kind, std::string_view 
 }
 
 void require_noted(const CheckReport& report, std::string_view words) {
-  REQUIRE(joined(report.problems).empty());
+  REQUIRE_THAT(joined(report.problems), Catch::Matchers::Equals(""));
   INFO(joined(report.notes));
   REQUIRE(mentions(report.notes, words));
 }
@@ -94,7 +94,7 @@ TEST_CASE("check finds a pool with every tier sound, and changes nothing") {
   pool.close();
   const uint64_t changes = changes_to_disks(pool);
   const CheckReport report = check(pool);
-  CHECK(joined(report.problems) + joined(report.notes) == "");
+  CHECK_THAT(joined(report.problems) + joined(report.notes), Catch::Matchers::Equals(""));
   CHECK(report.inodes == files.size() + 2);
   CHECK(report.verified_bytes > 1'500'000);
   CHECK(check(pool, false).verified_bytes == 0);
@@ -269,6 +269,27 @@ TEST_CASE("what a crash or an absent member leaves is a note") {
     require_noted(check(pool), "'/disk1' is away");
     pool.disks.unplug("/disk4");
     require_only(check(pool), ProblemKind::kDataLost, "2 failure domains are away");
+  }
+}
+
+TEST_CASE("a power cut at any write of a destage leaves nothing that check calls a problem") {
+  for (uint64_t changes = 0;; ++changes) {
+    TestPool pool({.seed = changes});
+    pool.write("a", pattern(1, 50'000));
+    pool.disks.cut_power_in(changes);
+    try {
+      pool.sync();
+      pool.run(JobKind::kDestage);
+      pool.settle();
+      pool.close();
+    } catch (const Error&) {
+      REQUIRE_FALSE(pool.disks.has_power());
+    }
+    const bool was_cut = !pool.disks.has_power();
+    pool.crash();
+    INFO("cut after " << changes);
+    CHECK_THAT(joined(check(pool).problems), Catch::Matchers::Equals(""));
+    if (!was_cut) break;
   }
 }
 

@@ -52,7 +52,7 @@ TEST_CASE("export restores files of every tier and type, and changes nothing") {
   CHECK(exported.log.empty());
   CHECK((exported.report.complete() && exported.report.catalog_is_current));
   CHECK(exported.report.files == files.size() + 3);
-  CHECK(differences(exported.files(), files) == Paths{});
+  CHECK(differences(exported.files(), files) == kNoPaths);
   CHECK(hot.st_mode == (S_IFREG | 04751));
   CHECK(std::tuple(hot.st_atim.tv_sec, hot.st_atim.tv_nsec, hot.st_mtim.tv_sec, hot.st_mtim.tv_nsec) ==
         std::tuple(5, 6, -7, 8));
@@ -108,7 +108,7 @@ TEST_CASE("a partial file loses only its bad blocks, and takes no other file's n
   files["hot.1.terrace-partial"] =
       files["hot"].replace(kPayloadBytes - kRecordBytes, kPayloadBytes, kPayloadBytes, '\0');
   files.erase("hot");
-  CHECK(differences(exported.files(), files) == Paths{});
+  CHECK(differences(exported.files(), files) == kNoPaths);
   CHECK(exported.log.find("(bytes 4048-8135); the rest is in 'hot.1.terrace-partial'") != std::string::npos);
 }
 
@@ -125,7 +125,7 @@ TEST_CASE("a bad sector costs only its own block") {
   const size_t lost = kPayloadBytes - kRecordBytes;
   files["hot.terrace-partial"] = files["hot"].replace(0, lost, lost, '\0');
   files.erase("hot");
-  CHECK(differences(exported.files(), files) == Paths{});
+  CHECK(differences(exported.files(), files) == kNoPaths);
 }
 
 TEST_CASE("export keeps inside its destination, whatever names the catalog holds") {

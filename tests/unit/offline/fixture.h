@@ -15,6 +15,7 @@ namespace terrace::test {
 
 using FileBytes = std::map<std::string, std::string>;  // by path
 using Paths = std::set<std::string>;
+inline const Paths kNoPaths;
 
 // Leaves files that are mirrored ("hot"), cached ("d/cached") and coded ("d/cold", "d/small0", ...).
 FileBytes fill_all_tiers(TestPool& pool);

@@ -45,7 +45,7 @@ TEST_CASE_METHOD(AgingPool, "with only a snapshot, export finds data that has mo
 
   const Exported exported(pool);
   INFO(exported.log);
-  CHECK(differences(exported.files(), files) == Paths{});
+  CHECK(differences(exported.files(), files) == kNoPaths);
   CHECK(exported.report.complete());
   CHECK_FALSE(exported.report.catalog_is_current);
 }
@@ -60,7 +60,7 @@ TEST_CASE_METHOD(AgingPool, "a file that has changed since the catalog is report
   leave_only_the_snapshot();
   const Exported exported(pool);
   INFO(exported.log);
-  CHECK(differences(exported.files(), files) == Paths{});
+  CHECK(differences(exported.files(), files) == kNoPaths);
   CHECK(exported.listed(ShortfallKind::kChanged) == Paths{"d/cold", "d/small3"});
   CHECK(exported.shortfalls.size() == 2);
 }
@@ -75,7 +75,7 @@ TEST_CASE_METHOD(AgingPool, "later bytes never stand in for those of the catalog
   leave_only_the_snapshot();
   const Exported exported(pool);
   INFO(exported.log);
-  CHECK(differences(exported.files(), files) == Paths{});
+  CHECK(differences(exported.files(), files) == kNoPaths);
   CHECK(exported.listed(ShortfallKind::kPartial) == Paths{"hot"});
   CHECK(exported.listed(ShortfallKind::kChanged) == Paths{"hot"});
 }
@@ -92,7 +92,7 @@ TEST_CASE_METHOD(AgingPool, "files newer than the catalog go to lost+found") {
   pool.disks.unplug("/disk4");
   const Exported exported(pool);
   INFO(exported.log);
-  CHECK(differences(exported.files(), files) == Paths{});
+  CHECK(differences(exported.files(), files) == kNoPaths);
   CHECK(exported.listed(ShortfallKind::kNameless).size() == 2);
 }
 
@@ -126,7 +126,7 @@ TEST_CASE_METHOD(AgingPool, "export takes the newest catalog that it can read") 
 
   SECTION("a snapshot, if the replicas have lost a page") {
     for (const DiskFile& file : {replica.at(0), replica.at(2)}) flip(pool, file, page_offset(4));
-    CHECK(differences(Exported(pool).files(), renamed) == Paths{});
+    CHECK(differences(Exported(pool).files(), renamed) == kNoPaths);
   }
   SECTION("an old replica, if the snapshots have too") {
     for (const DiskFile& file : files_starting(pool, kSnapshotFile)) flip(pool, file, page_offset(4));
@@ -134,7 +134,7 @@ TEST_CASE_METHOD(AgingPool, "export takes the newest catalog that it can read") 
     store(pool, replica.at(0), old_database);
     store(pool, replica.at(1), old_log);
     const Exported exported(pool);
-    CHECK(differences(exported.files(), files) == Paths{});
+    CHECK(differences(exported.files(), files) == kNoPaths);
     CHECK(exported.log.find("using the catalog replica on") != std::string::npos);
   }
   SECTION("a damaged one, if there is no other") {
@@ -145,7 +145,7 @@ TEST_CASE_METHOD(AgingPool, "export takes the newest catalog that it can read") 
     for (const DiskFile& file : files_starting(pool, "catalog/")) {
       if (file.name != kWalFile) flip(pool, file, page_offset(page.value_or(1)));
     }
-    CHECK(differences(Exported(pool).files(), renamed) == Paths{});
+    CHECK(differences(Exported(pool).files(), renamed) == kNoPaths);
   }
 }
 
@@ -155,7 +155,7 @@ TEST_CASE_METHOD(AgingPool, "with no catalog at all, every file's bytes reach lo
   pool.close();
   for (const DiskFile& file : files_starting(pool, "catalog/")) erase(pool, file);
   const Exported exported(pool);
-  CHECK(differences(exported.files(), nameless) == Paths{});
+  CHECK(differences(exported.files(), nameless) == kNoPaths);
   CHECK_FALSE(exported.report.complete());
 }
 
