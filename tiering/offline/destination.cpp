@@ -136,8 +136,8 @@ std::vector<std::string> Destination::set_attributes(const std::string& name, co
   const bool owned =
       attempt(::fchownat(current_.get(), file, inode.uid, inode.gid, AT_SYMLINK_NOFOLLOW), "its owner");
   // An ACL may take away the permission that the others need.
-  std::ranges::stable_partition(xattrs,
-                                [](const auto& xattr) { return !xattr.first.starts_with("system."); });
+  std::stable_partition(xattrs.begin(), xattrs.end(),
+                        [](const auto& xattr) { return !xattr.first.starts_with("system."); });
   const std::string path = xattrs.empty() ? "" : fmt::format("/proc/self/fd/{}/{}", current_.get(), file);
   for (const auto& [key, value] : xattrs)
     attempt(::lsetxattr(path.c_str(), key.c_str(), value.data(), value.size(), 0), "its xattr ", key);
