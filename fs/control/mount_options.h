@@ -1,0 +1,34 @@
+// The words after `-o`. Pure: no I/O.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "tiering/base/clock.h"
+
+namespace terrace {
+
+struct MountOptions {
+  bool read_only = false;
+  bool degraded = false;
+  bool writeback = false;
+  Duration member_wait{};
+  std::string log_file;
+  std::string health_program;
+  std::vector<std::string> for_fuse;
+};
+
+struct MountOptionHelp {
+  std::string_view syntax;
+  std::string_view meaning;
+};
+// Terrace's own options, for the manual and for completion.
+const std::vector<MountOptionHelp>& mount_option_help();
+
+// Options are parted by commas. "\," and a comma in double quotes are plain commas. Of two that
+// disagree the later counts. Throws EINVAL.
+MountOptions parse_mount_options(std::string_view text, bool as_root);
+
+}  // namespace terrace

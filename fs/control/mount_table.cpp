@@ -1,0 +1,114 @@
+#include "fs/control/mount_table.h"
+
+#include <fcntl.h>
+#include <sys/mount.h>
+#include <sys/statfs.h>
+
+#include <filesystem>
+#include <fstream>
+#include <sstream>
+
+#include "fs/control/program.h"
+#include "fs/control/request.h"
+#include "tiering/base/error.h"
+#include "tiering/base/text.h"
+
+namespace terrace {
+namespace {
+
+// The kernel writes space, tab, newline and backslash as three octal digits.
+std::string unescape_octal(std::string_view text) {
+  std::string plain;
+  for (size_t i = 0; i < text.size(); ++i) {
+    if (text[i] == '\\' && i + 3 < text.size()) {
+      plain += static_cast<char>((text[i + 1] & 7) << 6 | (text[i + 2] & 7) << 3 | (text[i + 3] & 7));
+      i += 3;
+    } else {
+      plain += text[i];
+    }
+  }
+  return plain;
+}
+
+}  // namespace
+
+std::optional<MountEntry> parse_mount_line(std::string_view line) {
+  constexpr std::string_view kOwner = ",user_id=";
+  const size_t type = line.find(" - fuse.terrace ");
+  const size_t owner = line.rfind(kOwner);
+  if (type == std::string_view::npos || owner == std::string_view::npos || owner < type) return std::nullopt;
+  std::istringstream stream{std::string(line.substr(0, type))};
+  std::vector<std::string> fields;
+  for (std::string field; std::getline(stream, field, ' ');) fields.push_back(field);
+  const std::string_view rest = line.substr(owner + kOwner.size());
+  const std::optional<uint64_t> uid = parse_whole_number(rest.substr(0, rest.find(',')));
+  if (fields.size() < 5 || !uid) return std::nullopt;
+  return MountEntry{parse_whole_number(fields[0]).value_or(0), fields[2], unescape_octal(fields[4]),
+                    static_cast<uid_t>(*uid)};
+}
+
+std::vector<MountEntry> list_mounts() {
+  std::ifstream table("/proc/self/mountinfo");
+  if (!table) fail_errno("read", "/proc/self/mountinfo");
+  std::vector<MountEntry> mounts;
+  for (std::string line; std::getline(table, line);) {
+    if (const std::optional<MountEntry> mount = parse_mount_line(line)) mounts.push_back(*mount);
+  }
+  return mounts;
+}
+
+OpenPath::OpenPath(const std::string& path)
+    : typed_(path), descriptor_(open(path.c_str(), O_PATH | O_CLOEXEC)) {
+  if (!descriptor_) fail_errno("use", path);
+}
+
+std::string OpenPath::resolved() const {
+  return std::filesystem::read_symlink(fmt::format("/proc/self/fd/{}", descriptor_.get()));
+}
+
+std::optional<MountEntry> OpenPath::mount() const {
+  std::ifstream info(fmt::format("/proc/self/fdinfo/{}", descriptor_.get()));
+  for (std::string word; info >> word && word != "mnt_id:";) {
+  }
+  uint64_t id = 0;
+  info >> id;
+  for (const MountEntry& mount : list_mounts()) {
+    if (mount.id == id) return mount;
+  }
+  return std::nullopt;
+}
+
+MountEntry OpenPath::require_mount() const {
+  if (const std::optional<MountEntry> found = mount()) return *found;
+  const std::vector<MountEntry> mounts = list_mounts();
+  fail(EINVAL, "{} is not in a mounted pool: {}", quote(typed_),
+       mounts.empty() ? "mount one first, with 'terrace mount'"
+                      : "name its mount point, such as " + quote(mounts.front().mount_point));
+}
+
+std::optional<MountEntry> mount_holding(const std::string& path) {
+  std::filesystem::path nearest = path;
+  while (nearest.has_relative_path() && !Descriptor(open(nearest.c_str(), O_PATH | O_CLOEXEC)))
+    nearest = nearest.parent_path();
+  return OpenPath(nearest).mount();
+}
+
+bool is_dead(const MountEntry& mount) {
+  struct statfs unused {};
+  return statfs(mount.mount_point.c_str(), &unused) != 0 && (errno == ENOTCONN || errno == ECONNABORTED);
+}
+
+void remove_mount(const MountEntry& mount, bool lazily) {
+  if (geteuid() == 0) {
+    if (umount2(mount.mount_point.c_str(), UMOUNT_NOFOLLOW | (lazily ? MNT_DETACH : 0)) != 0)
+      fail_errno("unmount", mount.mount_point);
+    return;
+  }
+  const ProgramResult result = run_program({"fusermount3", lazily ? "-uz" : "-u", "--", mount.mount_point},
+                                           {{"LC_ALL", "C"}}, std::chrono::minutes(10));
+  if (result.succeeded) return;
+  fail(result.output.ends_with(errno_text(EBUSY)) ? EBUSY : EPERM, "cannot unmount {}: {}",
+       quote(mount.mount_point), printable(result.output));
+}
+
+}  // namespace terrace

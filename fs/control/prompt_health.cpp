@@ -1,0 +1,59 @@
+#include "fs/control/prompt_health.h"
+
+#include <algorithm>
+#include <array>
+
+#include "tiering/base/units.h"
+
+namespace terrace {
+
+HealthAnswer PromptHealth::get() {
+  using std::chrono::milliseconds;
+  const auto deadline = std::chrono::steady_clock::now() + milliseconds(1600);
+  // One that began before this call may miss what the caller has just done, so it is only waited out.
+  for (bool ours = false; !ours;) {
+    std::unique_lock lock(mutex_);
+    ours = !pending_.valid() || pending_.wait_for(milliseconds(0)) == std::future_status::ready;
+    if (ours) pending_ = std::async(std::launch::async, [this] { return monitor_.report(); }).share();
+    const std::shared_future<Health> awaited = pending_;
+    lock.unlock();
+    if (awaited.wait_until(deadline) != std::future_status::ready) return {patch_last(), false};
+    lock.lock();
+    last_ = awaited.get();
+    // With many callers at once, a report from a moment ago is better than none.
+    ours = ours || std::chrono::steady_clock::now() > deadline - milliseconds(800);
+  }
+  const std::lock_guard lock(mutex_);
+  return {last_};
+}
+
+Health PromptHealth::patch_last() {
+  std::unique_lock lock(mutex_);
+  Health health = last_;
+  lock.unlock();
+  const Members& members = pool_.store().members;
+  const std::shared_ptr<const Roster> roster = members.roster();
+  if (health.disks.empty()) {
+    health.name = roster->name;
+    health.pool = roster->pool;
+    health.redundancy = roster->redundancy;
+    for (const MemberRecord& record : roster->members) health.disks.push_back({record, "online"});
+  }
+  for (DiskHealth& disk : health.disks) {
+    const MemberPtr member = members.find(disk.record.id);
+    if (!member) continue;
+    if (const MemberView view = member->view(); view.state != MemberState::kOnline) {
+      disk.state = std::array{"online", "read-only", "missing", "failed"}.at(static_cast<size_t>(view.state));
+      disk.note = view.cause;
+    } else if (member->stuck_for() > std::chrono::seconds(1)) {
+      disk.note = "slow: no answer for " + format_duration(member->stuck_for());
+    }
+  }
+  health.state = std::max(health.state, PoolState::kDegraded);
+  health.findings.insert(health.findings.begin(),
+                         {"The catalog is waiting for a slow disk, so this report may be out of date.",
+                          "Ask again in a few seconds.", ""});
+  return health;
+}
+
+}  // namespace terrace

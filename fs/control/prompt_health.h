@@ -1,0 +1,31 @@
+// The pool's health within two seconds, also while a hung disk holds up the catalog. Thread-safe.
+#pragma once
+
+#include <future>
+#include <mutex>
+
+#include "tiering/pool/health.h"
+
+namespace terrace {
+
+struct HealthAnswer {
+  Health health;
+  bool fresh = true;  // if not, it is the last full report, with the disks as they are now
+};
+
+class PromptHealth {
+ public:
+  PromptHealth(Pool& pool, const std::string& mount_point) : pool_(pool), monitor_(pool, mount_point) {}
+  HealthAnswer get();
+
+ private:
+  Health patch_last();
+
+  Pool& pool_;
+  HealthMonitor monitor_;
+  std::mutex mutex_;
+  Health last_;
+  std::shared_future<Health> pending_;  // last, because its end waits for the report
+};
+
+}  // namespace terrace

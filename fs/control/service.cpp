@@ -1,0 +1,159 @@
+#include "fs/control/service.h"
+
+#include <algorithm>
+#include <filesystem>
+
+#include "fs/control/reports.h"
+#include "tiering/base/text.h"
+
+namespace terrace {
+namespace {
+
+DiskSettings disk_settings_of(const ControlRequest& request) {
+  DiskSettings settings{request.optional_number("size"), std::nullopt, request.optional_text("domain")};
+  if (!request.has("class")) return settings;
+  for (const DiskClass disk_class : {DiskClass::kAny, DiskClass::kHot, DiskClass::kCold}) {
+    if (request.text("class") == disk_class_name(disk_class)) settings.disk_class = disk_class;
+  }
+  if (!settings.disk_class)
+    fail(EINVAL, "a class is hot, cold or any, and not {}", quote(request.text("class")));
+  return settings;
+}
+
+}  // namespace
+
+Json ControlService::handle(const ControlRequest& request) {
+  const std::string& operation = request.operation;
+  if (operation == "status") return status();
+  if (operation == "stats") return report(gather_stats(pool_));
+  if (operation == "where") return report(locate(pool_, InodeId{request.number("inode")}));
+  if (operation == "jobs") return list_jobs();
+  if (operation == "job") return find_job(request);
+  if (operation == "start") return begin_job(request);
+  if (operation == "settle") return settle(request);
+  if (operation == "policy") return policy(request);
+  if (operation == "config") return config(request);
+  if (operation == "find-disk") return number(find_disk(pool_, request.text("name")));
+  if (operation == "plan-removal") return report(plan_removal(pool_, DiskId{request.number("disk")}));
+  if (operation.starts_with("disk-")) return change_disk(request);
+  if (operation == "cancel") {
+    cancel_job(pool_, JobId{request.number("job")});
+  } else if (operation == "sync") {
+    // A pool that was never writable has nothing to write.
+    if (pool_.store().catalog.active()) pool_.store().flusher.sync_all();
+  } else {
+    fail(ENOTSUP, "the daemon does not know the request {}: mount the pool again", quote(operation));
+  }
+  return {};
+}
+
+Json ControlService::status() {
+  const HealthAnswer answer = health_.get();
+  Json status = report(answer.health);
+  status["fresh"] = answer.fresh;
+  status["mount_point"] = mount_point_;
+  status["pid"] = getpid();
+  return status;
+}
+
+Json ControlService::list_jobs() {
+  Catalog& catalog = pool_.store().catalog;
+  const Catalog::Lock lock = catalog.lock();
+  const JobList& list = pool_.jobs().list();
+  const auto recent = static_cast<ptrdiff_t>(std::min<size_t>(list.ended().size(), 10));
+  return {{"jobs", report(list.running())},
+          {"ended", report(std::vector(list.ended().end() - recent, list.ended().end()))},
+          {"policy_queue", catalog.policies().queue_length()}};
+}
+
+Json ControlService::find_job(const ControlRequest& request) {
+  Catalog& catalog = pool_.store().catalog;
+  const Catalog::Lock lock = catalog.lock();
+  const std::optional<JobStatus> job = pool_.jobs().list().find(JobId{request.number("job")});
+  if (!job) fail(ENOENT, "there is no job {}: 'terrace jobs' lists them", request.number("job"));
+  if (job->state == JobState::kRunning && !catalog.writable()) {
+    fail(EROFS, "job {} is held up, because the pool has become read-only: see 'terrace status'",
+         request.number("job"));
+  }
+  return report(*job);
+}
+
+Json ControlService::begin_job(const ControlRequest& request) {
+  for (const JobKind kind : {JobKind::kScrub, JobKind::kRebalance, JobKind::kRestripe, JobKind::kDestage,
+                             JobKind::kDemote, JobKind::kPromote}) {
+    if (request.text("kind") != job_kind_name(kind)) continue;
+    JobRecord job{.kind = kind};
+    if (kind >= JobKind::kDestage) {
+      const Catalog::Lock lock = pool_.store().catalog.lock();
+      job.inode = pool_.store().catalog.inodes().get(InodeId{request.number("inode")}).id;
+    }
+    return {{"job", number(start_job(pool_, job))}};
+  }
+  fail(EINVAL, "a job of the kind {} cannot be started", quote(request.text("kind")));
+}
+
+Json ControlService::settle(const ControlRequest& request) {
+  Store& store = pool_.store();
+  if (!store.catalog.writable())
+    fail(EROFS, "the pool is read-only, so no background work can be done: see 'terrace status'");
+  if (!request.has("ticket")) store.flusher.sync_all();
+  const uint64_t ticket = request.has("ticket") ? request.number("ticket") : pool_.jobs().ask_to_settle();
+  const bool settled = pool_.jobs().has_settled(ticket);
+  Json answer = list_jobs();
+  answer["ticket"] = ticket;
+  answer["settled"] = settled;
+  return answer;
+}
+
+// By its words alone: looking at a path under our own mount could wait for ourselves.
+std::string ControlService::new_disk_path(const ControlRequest& request) const {
+  const std::string& path = request.text("path");
+  if (!path.starts_with('/') || std::filesystem::path(path).lexically_normal().string() != path)
+    fail(EINVAL, "{} is not a resolved path", quote(path));
+  if (lies_within(path, mount_point_))
+    fail(EINVAL, "{} is inside the mount point: name a directory on a disk", quote(path));
+  if (lies_within(mount_point_, path))
+    fail(EINVAL, "the mount point is inside {}: give the disk a directory of its own", quote(path));
+  return path;
+}
+
+Json ControlService::change_disk(const ControlRequest& request) {
+  const DiskSettings settings = disk_settings_of(request);
+  const bool same_device = request.has("allow-same-device");
+  DiskChange change;
+  if (request.operation == "disk-add") {
+    const NewDisk disk{new_disk_path(request), settings.size_limit.value_or(0),
+                       settings.disk_class.value_or(DiskClass::kAny), settings.domain};
+    change = add_disk(pool_, disk, same_device);
+  } else if (request.operation == "disk-remove") {
+    change = remove_disk(pool_, DiskId{request.number("disk")});
+  } else if (request.operation == "disk-replace") {
+    change =
+        replace_disk(pool_, DiskId{request.number("disk")}, new_disk_path(request), settings, same_device);
+  } else if (request.operation == "disk-set") {
+    change = set_disk(pool_, DiskId{request.number("disk")}, settings);
+  } else {
+    fail(ENOTSUP, "the daemon does not know the request {}: mount the pool again", quote(request.operation));
+  }
+  return {{"disk", number(change.disk)}, {"job", number(change.job)}};
+}
+
+Json ControlService::policy(const ControlRequest& request) {
+  const InodeId inode{request.number("inode")};
+  PolicyChange change;
+  if (request.has("redundancy")) change.redundancy.emplace(parse_redundancy(request.text("redundancy")));
+  if (request.has("pin")) change.pin.emplace(parse_pin(request.text("pin")));
+  if (change.redundancy || change.pin) set_policy(pool_, inode, change);
+  return report(get_policy(pool_, inode));
+}
+
+Json ControlService::config(const ControlRequest& request) {
+  if (request.has("value")) {
+    const auto* setting = std::ranges::find(kSettings, request.text("key"), &SettingInfo::name);
+    if (setting == kSettings.end()) fail(EINVAL, "there is no setting {}", quote(request.text("key")));
+    set_setting(pool_, *setting, request.text("value"));
+  }
+  return report(get_settings(pool_));
+}
+
+}  // namespace terrace

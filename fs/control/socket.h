@@ -1,0 +1,38 @@
+// The admin socket's address and messages.
+//
+// The address is abstract, so it needs no directory and goes with its daemon. It ends in a random
+// number, so that nobody can take it first. Anyone can connect or imitate it: both sides check who
+// the other is.
+#pragma once
+
+#include <sys/socket.h>
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "tiering/base/descriptor.h"
+
+namespace terrace {
+
+struct ControlAddress {
+  std::string device;  // of the mount
+  uint64_t pool = 0;
+  uint64_t token = 0;
+};
+
+// Those that somebody listens on.
+std::vector<ControlAddress> list_addresses();
+Descriptor listen_at(const ControlAddress& address);
+// None if nobody accepts at once.
+Descriptor connect_to(const ControlAddress& address);
+ucred peer_of(const Descriptor& socket);
+
+// A message is its length in four bytes, and its bytes. False if the peer has gone.
+bool send_message(const Descriptor& socket, std::string_view bytes);
+// Empty if the peer has gone, or sends more than `limit`.
+std::optional<std::string> receive_message(const Descriptor& socket, size_t limit);
+
+}  // namespace terrace

@@ -1,0 +1,77 @@
+#include <algorithm>
+
+#include "fs/control/client.h"
+#include "fs/control/suggest.h"
+#include "tiering/base/text.h"
+#include "tiering/base/units.h"
+#include "tiering/store/settings.h"
+#include "tools/terrace/command.h"
+#include "tools/terrace/terminal.h"
+
+namespace terrace::cli {
+namespace {
+
+std::vector<std::string> setting_names() {
+  std::vector<std::string> names(kSettings.size());
+  std::ranges::transform(kSettings, names.begin(),
+                         [](const SettingInfo& info) { return std::string(info.name); });
+  return names;
+}
+
+std::string setting_text(const Json& setting) {
+  const uint64_t value = number_at(setting, "value");
+  return setting.at("unit") == "bytes" ? format_size(value)
+                                       : format_duration(std::chrono::milliseconds(value));
+}
+
+ControlRequest config_request(const Arguments& arguments) {
+  if (!arguments.has("KEY")) return {"config"};
+  const std::string& key = arguments.text("KEY");
+  const auto* info = std::ranges::find(kSettings, key, &SettingInfo::name);
+  if (info == kSettings.end()) {
+    throw UsageError(
+        fmt::format("there is no setting {}{}", quote(key),
+                    suggestion(key, setting_names(), "They are " + join(setting_names(), ", "))));
+  }
+  if (!arguments.has("VALUE")) return {"config"};
+  const std::string& value = arguments.text("VALUE");
+  if (value != "default")
+    as_usage([&] { info->is_time ? void(parse_duration(value)) : void(parse_size(value)); });
+  return {"config", {{"key", key}, {"value", value}}};
+}
+
+int run_config(const Arguments& arguments) {
+  const ControlRequest request = config_request(arguments);
+  const Json settings = ControlClient(arguments.text("MOUNT")).call(request);
+  if (arguments.has("KEY")) {
+    const std::string& key = arguments.text("KEY");
+    const std::string lead = arguments.has("VALUE") ? key + " is now " : "";
+    arguments.has("--json") ? print_json(settings.at(key))
+                            : print(lead + setting_text(settings.at(key)) + "\n");
+    return kExitSuccess;
+  }
+  std::vector<Row> rows = {{"SETTING", "VALUE", "SOURCE", "MEANING"}};
+  for (const auto& entry : settings.items()) {
+    const Json& setting = entry.value();
+    rows.push_back({entry.key(), setting_text(setting), setting.at("default") == true ? "default" : "set",
+                    text_at(setting, "meaning")});
+  }
+  arguments.has("--json") ? print_json(settings) : print(table(rows, "lrll"));
+  return kExitSuccess;
+}
+
+}  // namespace
+
+Commands config_commands() {
+  return {{"config",
+           "Show or set the pool's settings",
+           "They are stored in the pool, and take effect at once.",
+           {mount_operand(),
+            {"[KEY]", "One of " + join(setting_names(), ", ")},
+            {"[VALUE]", "A size such as 50G, a time such as 10m, or default"},
+            json_flag()},
+           {"terrace config /mnt/pool", "terrace config /mnt/pool hot-size 200G"},
+           run_config}};
+}
+
+}  // namespace terrace::cli

@@ -1,0 +1,137 @@
+#include "tools/terrace/daemon.h"
+
+#include <fcntl.h>
+#include <malloc.h>
+#include <spdlog/sinks/basic_file_sink.h>
+#include <spdlog/sinks/stdout_sinks.h>
+#include <spdlog/sinks/syslog_sink.h>
+#include <spdlog/spdlog.h>
+
+#include <csignal>
+
+#include "fs/control/health_hook.h"
+#include "fs/control/server.h"
+#include "fs/control/service.h"
+#include "fs/fuse/session.h"
+#include "tiering/base/log.h"
+#include "tiering/base/text.h"
+#include "tiering/pool/recruit.h"
+#include "tools/terrace/members.h"
+
+namespace terrace::cli {
+namespace {
+
+void prepare_process() {
+  sigset_t ending;
+  sigemptyset(&ending);
+  for (const int signal : {SIGTERM, SIGINT, SIGHUP}) sigaddset(&ending, signal);
+  pthread_sigmask(SIG_BLOCK, &ending, nullptr);
+  // A log that nobody reads, or a file past its limit, is an error and not the end.
+  std::signal(SIGPIPE, [](int) {});
+  std::signal(SIGXFSZ, SIG_IGN);
+  std::signal(SIGCHLD, SIG_DFL);
+  raise_file_limit();
+  // Buffers of a few MiB are then reused, where fresh ones would cost a page fault for each 4 KiB.
+  mallopt(M_MMAP_THRESHOLD, 16 << 20);
+  mallopt(M_TRIM_THRESHOLD, 64 << 20);
+  mallopt(M_ARENA_MAX, 2);
+  if (chdir("/") != 0) fail_errno("enter", "/");
+}
+
+void start_log(const DaemonPlan& plan) {
+  const std::string& file = plan.options.log_file;
+  spdlog::sink_ptr sink;
+  if (!file.empty()) {
+    // It names users' files, so it is made for its owner alone.
+    if (!Descriptor(open(file.c_str(), O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0600)))
+      fail_errno("open the log", file);
+    sink = std::make_shared<spdlog::sinks::basic_file_sink_mt>(file);
+  } else if (plan.foreground) {
+    sink = std::make_shared<spdlog::sinks::stderr_sink_mt>();
+  } else {
+    sink = std::make_shared<spdlog::sinks::syslog_sink_mt>("terrace", LOG_PID, LOG_DAEMON, false);
+  }
+  const auto logger = std::make_shared<spdlog::logger>("terrace", sink);
+  logger->set_pattern("%Y-%m-%d %H:%M:%S.%e %l: %v");
+  logger->flush_on(spdlog::level::info);
+  spdlog::set_default_logger(logger);
+}
+
+std::string device_mounted_on(const std::string& mount_point) {
+  std::string device;
+  for (const MountEntry& mount : list_mounts()) {
+    if (mount.mount_point == mount_point) device = mount.device;
+  }
+  if (device.empty()) fail(ENOENT, "{} was unmounted at once", quote(mount_point));
+  return device;
+}
+
+// `server` outlives this, stopped, so that its clients can hear how the closing went.
+void serve_pool(Pool& pool, const DaemonPlan& plan, std::optional<ControlServer>& server,
+                const std::function<void()>& mounted) {
+  Tree tree(pool);
+  ControlService service(pool, plan.mount_point);
+  const std::shared_ptr<const Roster> roster = pool.store().members.roster();
+  std::optional<HealthHook> hook;
+  try {
+    Session session(tree, {plan.mount_point, plan.source, plan.options.for_fuse, plan.options.writeback});
+    server.emplace(ControlAddress{device_mounted_on(plan.mount_point), roster->pool, system_seed()},
+                   [&service](const ControlRequest& request) { return service.handle(request); });
+    if (!plan.options.health_program.empty())
+      hook.emplace(service.health(), plan.options.health_program, plan.mount_point);
+    log_info("the pool {} is mounted on {}", quote(roster->name), quote(plan.mount_point));
+    mounted();
+    session.serve();
+  } catch (...) {
+    if (server) server->stop();
+    throw;
+  }
+  server->stop();
+}
+
+}  // namespace
+
+void require_apart_from_mount(const std::string& member, const std::string& mount_point) {
+  if (lies_within(member, mount_point)) {
+    fail(EINVAL, "the member {} is inside the mount point {}, which would hide it: mount somewhere else",
+         quote(member), quote(mount_point));
+  }
+  if (lies_within(mount_point, member))
+    fail(EINVAL, "the mount point {} is inside the member {}: mount somewhere else", quote(mount_point),
+         quote(member));
+}
+
+void run_daemon(const DaemonPlan& plan, const std::function<void()>& mounted) {
+  prepare_process();
+  Discovery discovery = discover_unmounted(plan.members, plan.options.member_wait);
+  for (const MemberRecord& member : discovery.roster.members) {
+    const auto present = discovery.present.find(member.id);
+    require_apart_from_mount(present != discovery.present.end() ? present->second.path : member.path,
+                             plan.mount_point);
+  }
+  require_quorum(discovery, plan.options.degraded);
+  start_log(plan);
+  // Until here Ctrl-C reaches us too.
+  if (!plan.foreground) setsid();
+
+  std::optional<ControlServer> server;
+  std::optional<Error> failure;
+  const auto attempt = [&](const auto& step) {
+    try {
+      step();
+    } catch (const Error& error) {
+      if (!plan.foreground || !plan.options.log_file.empty() || failure) log_error("{}", error.what());
+      if (!failure) failure = error;
+    }
+  };
+  attempt([&] {
+    Pool pool(system_environment(), std::move(discovery), {plan.options.degraded, plan.options.read_only});
+    attempt([&] { serve_pool(pool, plan, server, mounted); });
+    pool.close();
+  });
+  if (!failure) log_info("{} is unmounted", quote(plan.mount_point));
+  if (server) server->say_closed(failure);
+  if (failure) throw Error(*failure);
+}
+
+}  // namespace terrace::cli

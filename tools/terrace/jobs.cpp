@@ -1,0 +1,73 @@
+#include "tools/terrace/command.h"
+#include "tools/terrace/progress.h"
+#include "tools/terrace/terminal.h"
+
+namespace terrace::cli {
+namespace {
+
+int run_jobs(const Arguments& arguments) {
+  const Json list = ControlClient(arguments.text("MOUNT")).call({"jobs"});
+  if (arguments.has("--json")) return print_json(list), kExitSuccess;
+  std::string text;
+  for (const char* part : {"jobs", "ended"}) {
+    for (const Json& job : list.at(part)) {
+      std::string detail = text_at(job, "message");
+      if (job.at("state") == "running")
+        detail = job_progress(job) + (detail.empty() ? "" : "; held up: " + detail);
+      text += wrap(fmt::format("{:>5}  {:9}  {:9}  ", number_at(job, "id"), text_at(job, "kind"),
+                               text_at(job, "state")),
+                   detail);
+    }
+  }
+  if (!text.empty()) text = paint("   ID  KIND       STATE      PROGRESS", Colour::kBold) + "\n" + text;
+  if (const uint64_t queued = number_at(list, "policy_queue"); queued != 0) {
+    text += fmt::format("A new policy is being applied: {} to go.\n", count_of(queued, "name"));
+  } else if (list.at("jobs").empty()) {
+    text += "No job is running.\n";
+  }
+  print(text);
+  return kExitSuccess;
+}
+
+int run_jobs_wait(const Arguments& arguments) {
+  ControlClient client(arguments.text("MOUNT"));
+  Json answer = client.call({"settle"});
+  const ControlRequest again{"settle", {{"ticket", std::to_string(number_at(answer, "ticket"))}}};
+  for (ProgressDisplay display; answer.at("settled") == false; answer = client.call(again))
+    display.show_and_pause(answer.at("jobs").empty() ? Json() : answer.at("jobs").front());
+  return kExitSuccess;
+}
+
+int run_jobs_cancel(const Arguments& arguments) {
+  const std::string id = std::to_string(arguments.number("ID").value_or(0));
+  ControlClient(arguments.text("MOUNT")).call({"cancel", {{"job", id}}});
+  print(fmt::format("Job {} is cancelled.\n", id));
+  return kExitSuccess;
+}
+
+}  // namespace
+
+Commands jobs_commands() {
+  return {
+      {"jobs",
+       "List background work",
+       "Jobs belong to the daemon: Ctrl-C, a closed terminal or a reboot does not end them. See also 'jobs "
+       "wait' and 'jobs cancel'.",
+       {mount_operand(), json_flag()},
+       {"terrace jobs /mnt/pool"},
+       run_jobs},
+      {"jobs wait",
+       "Wait until no background work is left",
+       "That includes repairs, new policies, and giving back the space of deleted data.",
+       {mount_operand()},
+       {"terrace jobs wait /mnt/pool"},
+       run_jobs_wait},
+      {"jobs cancel",
+       "End a job",
+       "What it has moved stays where it is. A disk that was being removed stays in the pool.",
+       {{"ID", "The job's id, from 'terrace jobs'"}, mount_operand()},
+       {"terrace jobs cancel 7 /mnt/pool"},
+       run_jobs_cancel}};
+}
+
+}  // namespace terrace::cli

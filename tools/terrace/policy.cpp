@@ -1,0 +1,45 @@
+#include "fs/control/client.h"
+#include "tiering/pool/policy_admin.h"
+#include "tools/terrace/command.h"
+#include "tools/terrace/target.h"
+#include "tools/terrace/terminal.h"
+
+namespace terrace::cli {
+namespace {
+
+int run_policy(const Arguments& arguments) {
+  ControlRequest request{"policy"};
+  if (arguments.has("--redundancy")) {
+    as_usage([&] { return parse_redundancy(arguments.text("--redundancy")); });
+    request.arguments["redundancy"] = arguments.text("--redundancy");
+  }
+  if (arguments.has("--pin")) request.arguments["pin"] = arguments.text("--pin");
+  const bool changes = !request.arguments.empty();
+  const Target target = find_target(arguments.text("PATH"));
+  request.arguments["inode"] = target.inode;
+  const Json policy = ControlClient(target.mount).call(request);
+  if (arguments.has("--json")) return print_json(policy), kExitSuccess;
+  const auto origin = [&](const char* key) {
+    return policy.at("inherited").at(key) == true ? "inherited" : "set here";
+  };
+  print(fmt::format("redundancy: {} ({})\n       pin: {} ({})\n", number_at(policy, "redundancy"),
+                    origin("redundancy"), text_at(policy, "pin"), origin("pin")));
+  if (changes) print("Existing data follows in the background: 'terrace jobs wait' waits for it.\n");
+  return kExitSuccess;
+}
+
+}  // namespace
+
+Commands policy_commands() {
+  return {{"policy",
+           "Show or set what a file or tree asks for",
+           "Everything below a directory inherits its policy. Existing data follows in the background.",
+           {{"PATH", "A file or a directory in a mounted pool"},
+            {"--redundancy M", "How many disks it must outlive: 0 to 3, or inherit"},
+            {"--pin hot|cold|auto|inherit", "Keep it in the hot tier, keep it out, or let its use decide"},
+            json_flag()},
+           {"terrace policy --redundancy 2 /mnt/pool/photos", "terrace policy --pin cold /mnt/pool/backups"},
+           run_policy}};
+}
+
+}  // namespace terrace::cli
