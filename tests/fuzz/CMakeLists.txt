@@ -6,7 +6,8 @@ endif()
 
 set(parsers
   codec/bytes.cpp codec/checksum.cpp codec/geometry.cpp codec/shard.cpp
-  tiering/base/error.cpp tiering/base/text.cpp tiering/catalog/page.cpp tiering/catalog/wal.cpp tiering/disk/label.cpp)
+  tiering/base/error.cpp tiering/base/text.cpp tiering/catalog/page.cpp tiering/catalog/wal.cpp tiering/disk/label.cpp
+  fs/control/request.cpp)
 list(TRANSFORM parsers PREPEND ${PROJECT_SOURCE_DIR}/)
 add_library(terrace_fuzzed STATIC EXCLUDE_FROM_ALL ${parsers})
 set_target_properties(terrace_fuzzed PROPERTIES UNITY_BUILD ${TERRACE_UNITY} UNITY_BUILD_BATCH_SIZE 0)
@@ -16,7 +17,7 @@ target_link_options(terrace_fuzzed PUBLIC -fsanitize=fuzzer,address,undefined)
 target_link_libraries(terrace_fuzzed PUBLIC fmt::fmt PkgConfig::ISAL)
 
 add_custom_target(fuzzers)
-foreach(name label shard wal)
+foreach(name label request shard wal)
   add_executable(fuzz_${name} EXCLUDE_FROM_ALL ${name}.cpp)
   target_link_libraries(fuzz_${name} PRIVATE terrace_fuzzed)
   add_dependencies(fuzzers fuzz_${name})

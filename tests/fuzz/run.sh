@@ -13,7 +13,6 @@ for fuzzer in "$build"/bin/fuzz_*; do
   name=$(basename "$fuzzer")
   options=(-max_total_time="$seconds" -seed="$seed" -timeout=20 -max_len=512 -len_control=0
     -use_value_profile=1 -artifact_prefix="$build/$name-")
-  if [[ -f $root/tests/fuzz/${name#fuzz_}.dict ]]; then options+=(-dict="$root/tests/fuzz/${name#fuzz_}.dict"); fi
   if ! "$fuzzer" "${options[@]}" 2>"$build/$name.log"; then
     tail -n 60 "$build/$name.log"
     exit 1
