@@ -1,6 +1,8 @@
 // What the tests of a whole pool share.
 #pragma once
 
+#include <algorithm>
+#include <bit>
 #include <functional>
 #include <map>
 #include <string>
@@ -48,6 +50,63 @@ inline Whereabouts where(TestPool& pool, const std::string& path = "") {
   return locate(pool.pool(), pool.find(path));
 }
 
+inline DiskHealth disk_health(TestPool& pool, size_t number) {
+  const std::vector<DiskHealth> disks = pool.health().disks;
+  return *std::ranges::find(disks, DiskId{number}, [](const DiskHealth& disk) { return disk.record.id; });
+}
+
+// The numbers of the disks that hold a catalog replica, or that hold none.
+inline std::vector<size_t> disks_with_replica(TestPool& pool, bool with = true) {
+  std::vector<size_t> numbers;
+  for (const MemberRecord& member : pool.store().members.roster()->members) {
+    if (member.replica == with) numbers.push_back(number(member.id));
+  }
+  return numbers;
+}
+
+// The files under a directory of a disk, changed behind the pool's back.
+inline void tamper_with(TestPool& pool, size_t disk, const std::string& prefix,
+                        const std::function<void(SimDevice&, const std::string&, SimNode&)>& change) {
+  pool.disks.tamper(TestPool::disk(disk), [&](SimDevice& device) {
+    for (const auto& [name, node] : std::map(device.names.all())) {
+      if (name.starts_with(prefix) && !node->is_directory()) change(device, name, *node);
+    }
+  });
+}
+
+inline void delete_files(TestPool& pool, size_t disk, const std::string& prefix) {
+  tamper_with(pool, disk, prefix, [](SimDevice& device, const std::string& name, SimNode&) {
+    device.names.change(name, "", nullptr);
+  });
+}
+
+inline void zero_block(TestPool& pool, size_t disk, const std::string& prefix, uint64_t block) {
+  tamper_with(pool, disk, prefix, [&](SimDevice&, const std::string&, SimNode& node) {
+    node.punch(block * kBlockBytes, kBlockBytes);
+  });
+}
+
+inline SimTraffic total_traffic(TestPool& pool) {
+  SimTraffic total;
+  for (const std::string& path : pool.paths()) {
+    const SimTraffic one = pool.disks.inspect(path).traffic;
+    total = {total.shard_bytes_read + one.shard_bytes_read,
+             total.shard_bytes_written + one.shard_bytes_written, total.bytes_written + one.bytes_written,
+             total.changes + one.changes};
+  }
+  return total;
+}
+
+inline double ratio(uint64_t part, uint64_t whole) {
+  return static_cast<double>(part) / static_cast<double>(whole);
+}
+
+inline void finish(TestPool& pool, const DiskChange& change) {
+  const JobStatus status = pool.wait_for(change.job);
+  INFO(status.message);
+  REQUIRE(status.state == JobState::kDone);
+}
+
 // Files whose contents are known.
 class Library {
  public:
@@ -92,6 +151,27 @@ class Library {
     return paths;
   }
   bool intact() { return unreadable().empty(); }
+
+  // Requires every file to be whole without each set of `count` members. Leaves the pool as it was.
+  void require_to_outlive(size_t count) {
+    std::vector<std::string> paths;
+    for (const MemberPtr& member : pool_.store().members.all()) paths.push_back(member->view().path);
+    pool_.close();
+    for (uint32_t set = 0; set < 1U << paths.size(); ++set) {
+      if (std::popcount(set) != static_cast<int>(count)) continue;
+      CAPTURE(set);
+      for (size_t i = 0; i < paths.size(); ++i) {
+        if ((set >> i & 1) != 0) pool_.disks.unplug(paths[i]);
+      }
+      pool_.open({.degraded = true, .read_only = true});
+      REQUIRE(intact());
+      pool_.close();
+      for (size_t i = 0; i < paths.size(); ++i) {
+        if ((set >> i & 1) != 0) pool_.disks.plug(paths[i]);
+      }
+    }
+    pool_.open();
+  }
 
  private:
   TestPool& pool_;

@@ -179,10 +179,28 @@ void Catalog::remove_leftovers(const MemberPtr& member, const std::vector<std::s
   }
 }
 
+void Catalog::renew_logs_and_labels() {
+  const Lock commit_lock(commit_mutex_);
+  members_.demand_epoch(false);
+  mirror_.checkpoint();
+}
+
+void Catalog::expire_snapshots() {
+  for (const auto& entry : ledger_.by_key(Account::kSnapshotDue))
+    ledger_.set(Account::kSnapshotDue, entry.first, 0);
+}
+
+bool Catalog::shrink() {
+  constexpr uint64_t kLeastFreePages = 64;
+  const uint64_t free_pages = database_.value<uint64_t>("PRAGMA freelist_count").value_or(0);
+  if (free_pages < kLeastFreePages || free_pages < pages_.committed_pages() / 4) return false;
+  database_.run_script("PRAGMA incremental_vacuum(2048)");
+  return true;
+}
+
 uint32_t Catalog::verify_pages(uint32_t first) {
   constexpr uint32_t kPagesAtOnce = 256;
   const Lock commit_lock(commit_mutex_);
-  if (first == 1 && writable()) mirror_.checkpoint();
   const uint32_t end = pages_.committed_pages() + 1;
   const uint32_t count = std::min(kPagesAtOnce, end - std::min(first, end));
   pages_.read_committed(first, count, Caching::kDirect);

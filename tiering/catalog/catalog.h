@@ -44,6 +44,10 @@ class Catalog {
   ObjectTable& objects() { return objects_; }
   ExtentTable& extents() { return extents_; }
   JobTable& jobs() { return jobs_; }
+  // Gives up some pages, if over a quarter are free. False if not.
+  bool shrink();
+  // Makes upkeep() write every snapshot anew.
+  void expire_snapshots();
   // For `check`, which looks for rows that the tables' own queries never meet.
   Database& database() { return database_; }
 
@@ -75,8 +79,10 @@ class Catalog {
   // Deletes, of these files in a member's catalog directory, drafts and a replica that is out of use.
   void remove_leftovers(const MemberPtr& member, const std::vector<std::string>& files);
   // Reads some pages from the disks themselves and repairs them, and returns the page to go on
-  // from, or 0 at the end. Starting at page 1 also empties the logs.
+  // from, or 0 at the end.
   uint32_t verify_pages(uint32_t first);
+  // Writes them anew, which repairs them without reading them.
+  void renew_logs_and_labels();
 
  private:
   void seal(bool ages_snapshots);

@@ -55,6 +55,7 @@ Database::Database(PageStore& pages)
     execute("PRAGMA page_size = 4096");
     int reserved = kPageTrailerBytes;
     sqlite3_file_control(connection, "main", SQLITE_FCNTL_RESERVE_BYTES, &reserved);
+    execute("PRAGMA journal_mode = OFF; PRAGMA auto_vacuum = INCREMENTAL");
   }
   // The journal is off because no page reaches a disk before its commit is complete.
   execute(

@@ -14,7 +14,7 @@ Mirror::Mirror(Members& members, PageStore& pages, const RecoveredCatalog& recov
     : members_(members), pages_(pages), durable_(recovered.commit) {
   for (const RecoveredReplica& found : recovered.replicas) {
     replicas_.emplace_back(found.member, found.base, found.commit);
-    if (!found.has_log) without_log_.push_back(found.member);
+    if (!found.log_is_sound) without_log_.push_back(found.member);
   }
 }
 
@@ -155,8 +155,9 @@ void Mirror::make_durable() {
     fail(EROFS, "too many disks are away to write to the pool: see 'terrace status'");
   if (replicas_.empty() && !replenish()) fail(EIO, "cannot write the catalog to any disk");
   log();
-  if (std::ranges::any_of(
-          replicas_, [limit = log_limit()](const Replica& replica) { return replica.log_bytes() > limit; })) {
+  const auto is_long = [limit = log_limit()](const Replica& replica) { return replica.log_bytes() > limit; };
+  // Space accounting takes the database files to be no longer than the catalog.
+  if (std::ranges::any_of(replicas_, is_long) || pages_.committed_pages() < checkpointed_pages_) {
     try {
       checkpoint();
     } catch (const Error& error) {
@@ -180,6 +181,7 @@ void Mirror::checkpoint() {
   on_replicas([&](Replica& replica) { return replica.write_database(logged); });
   settle(nullptr);
   pages_.checkpointed();
+  checkpointed_pages_ = pages_.committed_pages();
   on_replicas([&](Replica& replica) { return replica.restart_log(durable_, salt()); });
   settle(nullptr);
 }

@@ -48,6 +48,7 @@ class Mirror {
   std::vector<Replica> replicas_;
   std::vector<MemberPtr> without_log_;
   uint64_t durable_;
+  uint32_t checkpointed_pages_ = 0;
   Duration replenish_at_{};
 };
 

@@ -13,6 +13,7 @@ PageStore::PageStore(uint64_t pool, const RecoveredCatalog& recovered)
   if (commit_ == 0) return;
   first_ = read(1);
   committed_pages_ = pages_in_database(*first_);
+  logged_.erase(logged_.upper_bound(committed_pages_), logged_.end());
 }
 
 PagePtr PageStore::read(uint32_t page_number) {
@@ -51,6 +52,8 @@ void PageStore::seal() {
     if (!pending_.contains(page_number)) pending_[page_number] = std::make_shared<Page>();
   }
   committed_pages_ = pages;
+  pending_.erase(pending_.upper_bound(pages), pending_.end());
+  for (PageSet* set : {&logged_, &unlogged_}) set->erase(set->upper_bound(pages), set->end());
   ++commit_;
   for (auto& [page_number, page] : pending_) {
     seal_page(pool_, page_number, commit_, *page);
@@ -106,7 +109,9 @@ void PageStore::watch() {
 
 std::set<uint32_t> PageStore::end_watch() {
   const std::lock_guard lock(mutex_);
-  return std::exchange(watched_, std::nullopt).value_or(std::set<uint32_t>());
+  std::set<uint32_t> changed = std::exchange(watched_, std::nullopt).value_or(std::set<uint32_t>());
+  changed.erase(changed.upper_bound(committed_pages_), changed.end());
+  return changed;
 }
 
 }  // namespace terrace

@@ -15,30 +15,32 @@ struct Inspection {
   PageSet logged;
 };
 
-std::optional<WalContents> read_log(Volume& volume, uint64_t pool) {
+// Empty if there is none.
+std::vector<uint8_t> read_log(Volume& volume) {
   try {
     const auto log = volume.open(kWalFile, Access::kRead, Caching::kBuffered);
     std::vector<uint8_t> bytes(std::min(log->size(), kGiB));
     bytes.resize(log->read(0, bytes));
-    return replay_wal(pool, bytes);
+    return bytes;
   } catch (const Error& error) {
     if (error.code() != ENOENT) throw;
-    return std::nullopt;
+    return {};
   }
 }
 
 // Without a log, which sqlite3 deletes after applying it, page 1 tells the last commit.
 void inspect_files(Volume& volume, uint64_t pool, const std::string& file, Inspection& found) {
   const auto database = volume.open(file, Access::kRead, Caching::kBuffered);
-  if (std::optional<WalContents> log = file == kReplicaFile ? read_log(volume, pool) : std::nullopt) {
-    found = {{nullptr, log->base, log->commit, true}, std::move(log->pages)};
+  const std::vector<uint8_t> bytes = file == kReplicaFile ? read_log(volume) : std::vector<uint8_t>();
+  if (std::optional<WalContents> log = replay_wal(pool, bytes)) {
+    found = {{nullptr, log->base, log->commit, true, true}, std::move(log->pages)};
     return;
   }
   Page first{};
   database->read(0, first);
   const std::optional<uint64_t> commit = verify_page(pool, 1, first);
   if (!commit) fail(EUCLEAN, "its first page is damaged");
-  found.replica = {nullptr, *commit, *commit, false};
+  found.replica = {nullptr, *commit, *commit, !bytes.empty()};
 }
 
 // Throws the reason why there is nothing to use.
@@ -82,8 +84,9 @@ std::vector<Inspection> inspect_replicas(const Members& members) {
 
 RecoveredCatalog recover_catalog(const Members& members) {
   std::vector<Inspection> found = inspect_replicas(members);
-  const auto newest = std::ranges::max_element(
-      found, {}, [](const Inspection& one) { return std::pair(one.replica.commit, one.replica.has_log); });
+  const auto newest = std::ranges::max_element(found, {}, [](const Inspection& one) {
+    return std::pair(one.replica.commit, one.replica.log_is_sound);
+  });
   if (newest == found.end() || newest->replica.commit < members.roster()->commit_floor) {
     fail(EIO,
          "no current replica of the catalog is left on the disks that are here. Reconnect the missing disks, "

@@ -14,6 +14,7 @@ struct RecoveredReplica {
   uint64_t base = 0;
   uint64_t commit = 0;
   bool has_log = false;
+  bool log_is_sound = false;  // not so if a power cut tore its restart, which loses nothing
 };
 
 struct RecoveredCatalog {

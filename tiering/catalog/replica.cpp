@@ -73,6 +73,8 @@ OperationPtr Replica::write_database(const PageSet& pages) {
     volume.forget(kReplicaFile);
     const auto database = volume.open(kReplicaFile, Access::kWrite, Caching::kBuffered);
     write_pages(*database, pages);
+    const uint64_t size = pages.empty() ? UINT64_MAX : page_offset(pages_in_database(*pages.at(1)) + 1);
+    if (database->size() > size) database->truncate(size);
     database->sync();
   });
 }

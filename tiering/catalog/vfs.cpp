@@ -58,7 +58,8 @@ constexpr sqlite3_io_methods kPagedMethods = {
     .xClose = [](sqlite3_file*) { return SQLITE_OK; },
     .xRead = read_paged,
     .xWrite = write_paged,
-    .xTruncate = [](sqlite3_file*, sqlite3_int64) { return SQLITE_IOERR_TRUNCATE; },
+    // The commit takes its length from page 1.
+    .xTruncate = [](sqlite3_file*, sqlite3_int64) { return SQLITE_OK; },
     .xSync = [](sqlite3_file*, int) { return SQLITE_OK; },
     .xFileSize =
         [](sqlite3_file* file, sqlite3_int64* size) {

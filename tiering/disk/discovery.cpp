@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <set>
+#include <tuple>
 #include <utility>
 
 #include "tiering/base/text.h"
@@ -73,9 +74,31 @@ void follow_labels(Search& search) {
                 [&](const Attachment& attachment) { return roster_of(attachment).pool != pool; });
 }
 
+// A member whose settled label is damaged speaks through its proposed one, which a crash may have
+// cut short. That counts only if it reached the replicas that it names.
+bool is_credible(const Attachment& attachment, const std::vector<Attachment>& found) {
+  const Roster& roster = roster_of(attachment);
+  return attachment.labels.settled || std::ranges::none_of(found, [&](const Attachment& other) {
+           const MemberRecord* record = roster.find(other.labels.label().self);
+           return record != nullptr && record->replica && !other.labels.took_part_in(roster);
+         });
+}
+
+// Newest first. Of two directories with one member's label the newer counts, then the one at the
+// member's own path: the other may have been given a copy of the label.
+void sort_by_age(std::vector<Attachment>& found) {
+  std::map<std::string, std::tuple<bool, uint64_t, bool, bool>> ranks;
+  for (const Attachment& one : found) {
+    const bool at_home = roster_of(one).find(one.labels.label().self)->path == one.path;
+    ranks[one.path] = {is_credible(one, found), roster_of(one).epoch, one.labels.settled.has_value(),
+                       at_home};
+  }
+  std::ranges::stable_sort(found, std::greater(), [&](const Attachment& one) { return ranks.at(one.path); });
+}
+
 void require_one_history(const std::vector<Attachment>& found, const Attachment& newest) {
   for (const Attachment& other : found) {
-    if (roster_of(newest).descends_from(roster_of(other))) continue;
+    if (roster_of(newest).descends_from(roster_of(other)) || !is_credible(other, found)) continue;
     fail(EINVAL,
          "{} and {} were each mounted without the other, and their histories have diverged. Nothing was "
          "changed. "
@@ -84,6 +107,17 @@ void require_one_history(const std::vector<Attachment>& found, const Attachment&
          "'terrace export'",
          quote(newest.path), quote(other.path));
   }
+}
+
+void claim(const Attachment& attachment) {
+  // A daemon that let go between our reading of the label and our lock has changed it.
+  if (attachment.disk->try_lock()) {
+    const std::optional<LabelPair> again = read_labels(*attachment.disk);
+    if (!again) fail(ENOENT, "its label is gone");
+    if (again->highest_epoch() <= attachment.labels.highest_epoch() || !attachment.labels.proposed) return;
+  }
+  fail(EBUSY, "the pool of {} is already mounted, or in use by another terrace command",
+       quote(attachment.path));
 }
 
 }  // namespace
@@ -108,21 +142,19 @@ Discovery discover(const Environment& environment, const std::vector<std::string
   require_one_pool(search, resolved);
   follow_labels(search);
 
-  // Of two directories with one member's label, the newer counts, and then the one named first.
-  std::ranges::stable_sort(search.found, std::greater(),
-                           [](const Attachment& at) { return roster_of(at).epoch; });
+  sort_by_age(search.found);
   require_one_history(search.found, search.found.front());
   Discovery discovery{.roster = roster_of(search.found.front())};
   for (Attachment& attachment : search.found) {
     const DiskId id = attachment.labels.label().self;
     discovery.highest_epoch = std::max(discovery.highest_epoch, attachment.labels.highest_epoch());
     if (discovery.roster.find(id) == nullptr || discovery.present.contains(id)) continue;
-    // A daemon that let go between our reading of the label and our lock has changed it.
-    const bool locked = attachment.disk->try_lock();
-    const std::optional<LabelPair> again = locked ? read_labels(*attachment.disk) : std::nullopt;
-    if (!again || again->label().roster.epoch > roster_of(attachment).epoch) {
-      fail(EBUSY, "the pool of {} is already mounted, or in use by another terrace command",
-           quote(attachment.path));
+    try {
+      claim(attachment);
+    } catch (const Error& error) {
+      if (error.code() == EBUSY) throw;
+      search.reasons[attachment.path] = error.what();
+      continue;
     }
     discovery.present.emplace(id, std::move(attachment));
   }

@@ -12,13 +12,17 @@ namespace {
 // Notes in `trouble` why a file that is there gave no label.
 std::optional<Label> read_label_file(Disk& disk, const char* name, std::optional<Error>& trouble) {
   std::vector<uint8_t> bytes;
-  try {
-    const auto file = disk.open(name, Access::kRead, Caching::kBuffered);
-    bytes.resize(std::min(file->size(), 4 * kMiB));
-    bytes.resize(file->read(0, bytes));
-  } catch (const Error& error) {
-    if (error.code() != ENOENT) trouble = error;
-    return std::nullopt;
+  for (int tries_left = 3; tries_left-- > 0;) {
+    try {
+      const auto file = disk.open(name, Access::kRead, Caching::kBuffered);
+      bytes.resize(std::min(file->size(), 4 * kMiB));
+      bytes.resize(file->read(0, bytes));
+      break;
+    } catch (const Error& error) {
+      if (error.code() == EIO && tries_left != 0) continue;
+      if (error.code() != ENOENT) trouble = error;
+      return std::nullopt;
+    }
   }
   std::optional<Label> label = decode_label(bytes);
   if (!label) trouble = Error(EUCLEAN, "its label is damaged, or of an unknown format version");
@@ -39,6 +43,11 @@ std::optional<LabelPair> read_labels(Disk& disk) {
   std::optional<Error> trouble;
   LabelPair pair{read_label_file(disk, kProposedLabelFile, trouble),
                  read_label_file(disk, kSettledLabelFile, trouble)};
+  if (pair.proposed && pair.settled &&
+      (pair.proposed->self != pair.settled->self ||
+       pair.proposed->roster.pool != pair.settled->roster.pool)) {
+    fail(EUCLEAN, "its two label files are of different members");
+  }
   if (pair.proposed || pair.settled) return pair;
   if (trouble) throw Error(*trouble);
   return std::nullopt;

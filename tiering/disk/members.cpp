@@ -167,9 +167,14 @@ void Members::settle(uint64_t commit, const std::function<void(Roster&)>& change
   // A label must not be overwritten while it is the only sound one, or the only one of this epoch.
   const auto catch_up = [&](const Member& member) -> std::optional<Label> {
     const LabelPair labels = *member.labels();
-    const bool behind =
-        labels.settled && labels.settled->roster.nonce != old->nonce && labels.took_part_in(*old);
-    return !labels.settled || behind ? labels.proposed : std::nullopt;
+    const bool current = labels.took_part_in(*old);
+    if (labels.settled && (!current || labels.settled->roster.nonce == old->nonce)) return std::nullopt;
+    if (current) return Label{member.id(), *old};
+    // It missed that epoch, and must not seem to have had it.
+    Label stand_in{member.id(), wanted};
+    stand_in.roster.branches = old->branches;
+    stand_in.roster.epoch = stand_in.roster.nonce = 0;
+    return stand_in;
   };
   std::map<DiskId, int> failures;
   std::set<DiskId> lost;

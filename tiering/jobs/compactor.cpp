@@ -101,7 +101,7 @@ bool Compactor::compact_hot(Catalog::Lock& lock, Urgency urgency) {
     }
   }
   move(lock, moves[Layer::kPrimary], {.kind = StripeKind::kMirrored});
-  move(lock, moves[Layer::kCache], {.kind = StripeKind::kCached});
+  move(lock, moves[Layer::kCache], {.kind = StripeKind::kCached, .recopies = true});
   for (const StripePtr& stripe : stripes) {
     if (store_.catalog.stripes().get(stripe->id)->live_bytes != 0) tried_.insert(stripe->id);
   }

@@ -16,7 +16,14 @@ uint64_t low_watermark(uint64_t hot_size) { return hot_size / 100 * 75; }
 bool Evictor::evict(Catalog::Lock& lock, uint64_t raw_bytes, bool pinned_too) {
   const Activity& activity = store_.hot_tier.activity();
   const uint64_t before = activity.moved_bytes + activity.demotes;
-  const uint64_t batch = store_.space.can_code(0) ? destage_batch_bytes(store_) : 0;
+  const bool can_destage =
+      store_.space.can_code(0) && room_to_move(store_, store_.members.roster()->redundancy) >= 128 * kKiB;
+  // Without room to destage, cached copies go first, whatever their leases say.
+  if (!can_destage)
+    evict_objects(store_, lock, store_.hot_tier.choose_victims(raw_bytes, 0, pinned_too),
+                  Rewrite::kSparingly);
+  if (activity.demotes + activity.moved_bytes != before) return true;
+  const uint64_t batch = destage_batch_bytes(store_);
   const MoveOutcome outcome = evict_objects(
       store_, lock, store_.hot_tier.choose_victims(raw_bytes, batch, pinned_too), Rewrite::kSparingly);
   if (activity.moved_bytes + activity.demotes != before) return true;

@@ -98,6 +98,7 @@ bool JobList::step_one(Catalog::Lock& lock, Entry& entry, const std::function<bo
   constexpr uint32_t kFailuresInARow = 5;
   Store& store = tools_.store;
   JobRecord record = entry.status.record;
+  const uint64_t moved = store.hot_tier.activity().moved_bytes;
   JobStep result{};
   try {
     result = entry.job->step(lock, record);
@@ -106,7 +107,8 @@ bool JobList::step_one(Catalog::Lock& lock, Entry& entry, const std::function<bo
     return true;
   } catch (const Error& error) {
     if (tools_.stopping || !store.catalog.writable()) return false;
-    if (error.code() == ENOSPC && make_room()) return true;
+    if (error.code() == ENOSPC && (make_room() || store.hot_tier.activity().moved_bytes != moved))
+      return true;
     entry.status.message = error.what();
     entry.backoff.note_failure(store.clock().steady());
     if (entry.backoff.failures >= kFailuresInARow) end(lock, entry, JobState::kFailed, error.what());

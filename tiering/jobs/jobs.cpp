@@ -18,7 +18,8 @@ Jobs::Jobs(Store& store, Files& files, bool catalog_is_certain)
               {healer_, "repair"},
               {sweeper_, "sweeping"},
               {policy_applier_, "applying a policy"},
-              {compactor_, "compaction"}} {}
+              {compactor_, "compaction"},
+              {catalog_care_, "verifying the catalog"}} {}
 
 std::unique_lock<std::mutex> Jobs::pause() {
   ++waiting_;
@@ -90,20 +91,24 @@ bool Jobs::step() {
   return worked;
 }
 
+// Whether the remedy achieved anything, even if it then failed.
+bool Jobs::attempt(const std::function<bool()>& remedy) {
+  const Activity& activity = store_.hot_tier.activity();
+  const uint64_t before = activity.moved_bytes + activity.demotes;
+  try {
+    return remedy();
+  } catch (const Error& error) {
+    if (error.code() == EROFS) throw;
+    return activity.moved_bytes + activity.demotes != before;
+  }
+}
+
 // The cheapest remedy first. False if none frees anything.
 bool Jobs::make_room(Catalog::Lock& lock) {
-  const auto attempt = [&](const auto& remedy) {
-    const uint64_t moved = store_.hot_tier.activity().moved_bytes;
-    try {
-      return remedy();
-    } catch (const Error& error) {
-      if (error.code() == EROFS) throw;
-      return store_.hot_tier.activity().moved_bytes != moved;
-    }
-  };
   return attempt([&] { return reclaimer_.step(lock, Urgency::kSpace); }) ||
          attempt([&] { return evictor_.make_room(lock, true); }) ||
-         attempt([&] { return compactor_.step(lock, Urgency::kSpace); });
+         attempt([&] { return compactor_.step(lock, Urgency::kSpace); }) ||
+         attempt([&] { return catalog_care_.step(lock, Urgency::kSpace); });
 }
 
 bool Jobs::relieve(Shortage shortage) {
@@ -118,12 +123,10 @@ bool Jobs::relieve(Shortage shortage) {
   if (shortage == Shortage::kSpace) return make_room(lock);
   // The step that we waited for may have done it.
   if (store_.space.hot_used() < arrived) return true;
-  try {
-    reclaimer_.step(lock, Urgency::kRoutine);
-    return evictor_.make_room(lock, false);
-  } catch (const Error&) {
-    return false;
-  }
+  // What eviction has freed is reclaimed at once when the pool is nearly full.
+  const bool tight = store_.space.hot_size() < store_.space.nominal_hot_size();
+  attempt([&] { return reclaimer_.step(lock, tight ? Urgency::kNow : Urgency::kRoutine); });
+  return attempt([&] { return evictor_.make_room(lock, false); });
 }
 
 }  // namespace terrace

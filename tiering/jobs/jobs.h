@@ -6,6 +6,7 @@
 #include <mutex>
 #include <vector>
 
+#include "tiering/jobs/catalog_care.h"
 #include "tiering/jobs/compactor.h"
 #include "tiering/jobs/evictor.h"
 #include "tiering/jobs/job_list.h"
@@ -44,6 +45,7 @@ class Jobs {
     Backoff backoff;
   };
   bool run(Catalog::Lock& lock, ChoreState& state, Urgency urgency);
+  bool attempt(const std::function<bool()>& remedy);
   bool make_room(Catalog::Lock& lock);
   bool start_rebuild();
 
@@ -62,6 +64,7 @@ class Jobs {
   Healer healer_{store_, reclaimer_, relocator_};
   Sweeper sweeper_;
   PolicyApplier policy_applier_{store_};
+  CatalogCare catalog_care_{store_};
   JobList list_{{store_, reclaimer_, relocator_, healer_, stopping_}};
   std::vector<ChoreState> chores_;
 };

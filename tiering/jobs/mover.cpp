@@ -1,6 +1,7 @@
 #include "tiering/jobs/mover.h"
 
 #include <algorithm>
+#include <bit>
 #include <map>
 #include <tuple>
 
@@ -153,6 +154,20 @@ class Shipment {
   MoveOutcome& outcome_;
 };
 
+// So many bytes from the front; if `whole`, rather a few more than a part of a parcel.
+std::vector<Parcel> take_parcels(std::span<Parcel>& parcels, uint64_t bytes, bool whole) {
+  std::vector<Parcel> taken;
+  for (; bytes != 0; bytes = minus(bytes, taken.back().source.length())) {
+    Source& head = taken.emplace_back(parcels.front()).source;
+    if (whole || head.length() <= bytes) {
+      parcels = parcels.subspan(1);
+    } else {
+      head = parcels.front().source.split_off(static_cast<uint32_t>(bytes));
+    }
+  }
+  return taken;
+}
+
 std::optional<Target> target_under(Store& store, const MoveOrder& order, uint32_t redundancy) {
   if (order.kind == StripeKind::kCached) return Target{order.kind, order.cached_copies - 1};
   if (store.space.parity_for(redundancy) < redundancy && !order.accept_less) return std::nullopt;
@@ -174,7 +189,9 @@ std::map<Target, std::vector<Parcel>> find_parcels(Store& store, const std::vect
       continue;
     }
     for (Source& source : find_sources(store.catalog, *object, move.from, move.to)) {
-      if (order.kind == StripeKind::kCached && source.primary.stripe->hot()) continue;
+      const bool copied = source.cached && !order.recopies &&
+                          std::popcount(source.cached->copies) > static_cast<int>(target->redundancy);
+      if (order.kind == StripeKind::kCached && (source.primary.stripe->hot() || copied)) continue;
       parcels[*target].push_back(
           {directory, object->inode, object->part, object->id, object->generation, std::move(source)});
     }
@@ -184,22 +201,29 @@ std::map<Target, std::vector<Parcel>> find_parcels(Store& store, const std::vect
 
 }  // namespace
 
+uint64_t room_to_move(Store& store, uint32_t redundancy) {
+  return minus(store.space.working_room(redundancy), store.buffer.load().total * (redundancy + 1)) / 3;
+}
+
 MoveOutcome move_ranges(Store& store, Catalog::Lock& lock, const std::vector<Move>& moves,
                         const MoveOrder& order) {
   MoveOutcome outcome;
   for (auto& [target, parcels] : find_parcels(store, moves, order, outcome)) {
     std::ranges::sort(parcels, {}, &Parcel::place);
-    for (std::span<const Parcel> rest = parcels; !rest.empty();) {
-      size_t count = 0;
-      for (uint64_t bytes = 0; count < rest.size() && bytes < kBatchBytes; ++count)
-        bytes += rest[count].source.length();
-      // A small rest would make a stripe of its own.
-      uint64_t left = 0;
-      for (size_t i = count; i < rest.size() && left <= 2 * kObjectBytes; ++i)
-        left += rest[i].source.length();
-      if (left <= 2 * kObjectBytes) count = rest.size();
-      Shipment(store, rest.first(count), target, order, outcome).run(lock);
-      rest = rest.subspan(count);
+    const uint64_t copies = target.kind == StripeKind::kCoded ? 1 : target.redundancy + 1;
+    uint64_t left = 0;
+    for (const Parcel& parcel : parcels) left += parcel.source.length();
+    for (std::span<Parcel> rest = parcels; left != 0;) {
+      const uint64_t room = room_to_move(store, target.redundancy) / copies;
+      // Batches of equal size leave no small rest, which would make a stripe of its own.
+      const uint64_t bytes = std::min(divide_up(left, divide_up(left, kBatchBytes + kObjectBytes)), room);
+      if (bytes < std::min(left, 64 * kKiB))
+        fail(ENOSPC, "no room to move data: delete files, or add a disk");
+      const std::vector<Parcel> batch = take_parcels(rest, bytes, bytes < room);
+      Shipment(store, batch, target, order, outcome).run(lock);
+      for (const Parcel& parcel : batch) left -= parcel.source.length();
+      // Going on would use up the reserve, before the old places have been freed.
+      if (left != 0 && bytes == room) fail(ENOSPC, "no room to move data: delete files, or add a disk");
     }
   }
   return outcome;

@@ -9,8 +9,8 @@
 
 namespace terrace {
 
-// What one step of background work holds in memory at most.
-constexpr uint64_t kBatchBytes = 80 * kMiB;
+// About what one step of background work holds in memory.
+constexpr uint64_t kBatchBytes = 72 * kMiB;
 
 struct Move {
   ObjectId object{};
@@ -22,6 +22,7 @@ struct MoveOrder {
   // To kCached: a copy of the ranges' coded bytes. Otherwise their new home, under the file's policy.
   StripeKind kind = StripeKind::kCoded;
   uint32_t cached_copies = 1;
+  bool recopies = false;  // also bytes that have so many copies already
   // Objects whose mirrored bytes keep one copy, in place, as the cached one.
   std::set<ObjectId> keep_copy;
   // Go on with less parity than the policy asks for, if there are too few disks.
@@ -38,6 +39,9 @@ struct MoveOutcome {
 // sources from being freed. An object's moves must not overlap. After an error, a part may have moved.
 MoveOutcome move_ranges(Store& store, Catalog::Lock& lock, const std::vector<Move>& moves,
                         const MoveOrder& order);
+
+// The data that can be moved before the old places are freed, leaving room for users' writes.
+uint64_t room_to_move(Store& store, uint32_t redundancy);
 
 // The moves that take a stripe's primary extents out of it.
 std::vector<Move> moves_out_of(Catalog& catalog, StripeId stripe);

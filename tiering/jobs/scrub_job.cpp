@@ -8,6 +8,7 @@ namespace terrace {
 
 void ScrubJob::verify_catalog(Catalog::Lock& lock, JobRecord& record) {
   const uint64_t bad_before = store_.catalog.bad_page_copies();
+  if (next_page_ == 1) unlocked(lock, [&] { store_.catalog.renew_logs_and_labels(); });
   next_page_ = unlocked(lock, [&] { return store_.catalog.verify_pages(next_page_); });
   repaired_ += store_.catalog.bad_page_copies() - bad_before;
   if (next_page_ == 0) record.pass = 1;
@@ -18,8 +19,7 @@ JobStep ScrubJob::finish(Catalog::Lock& lock) {
   Ledger& ledger = store_.catalog.ledger();
   ledger.set(Account::kScrubbedAt, 0, static_cast<uint64_t>(Timestamp::of(store_.clock().wall()).seconds));
   // Snapshots are not verified, but written anew.
-  for (const auto& entry : ledger.by_key(Account::kSnapshotDue))
-    ledger.set(Account::kSnapshotDue, entry.first, 0);
+  store_.catalog.expire_snapshots();
   size_t unrepaired = 0;
   for (const StripeId id : store_.catalog.stripes().damaged({}, 1000)) {
     unrepaired += store_.catalog.stripes().get(id)->primary_bytes != 0 ? 1 : 0;

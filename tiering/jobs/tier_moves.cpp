@@ -32,7 +32,9 @@ void plan_destage(Store& store, const Object& object, Rewrite rewrite, std::vect
       breaks > tolerable + (rewrite == Rewrite::kSparingly ? object.coded_bytes / kRewrittenPerBreak : 0);
   const bool mostly_new =
       object.mirrored_bytes > (rewrite == Rewrite::kSparingly ? 4 : 1) * object.coded_bytes;
-  if (fragmented || (mostly_new && breaks != 0) || object.coded_bytes == 0) {
+  // A rewrite that ran out of room would start from the beginning each time.
+  const bool fits = object.data_bytes() <= destage_batch_bytes(store);
+  if ((fits && (fragmented || (mostly_new && breaks != 0))) || object.coded_bytes == 0) {
     moves.push_back({object.id});
     return;
   }
@@ -110,8 +112,7 @@ MoveOutcome promote_objects(Store& store, Catalog::Lock& lock, const std::vector
 }
 
 uint64_t destage_batch_bytes(Store& store) {
-  return std::clamp(store.space.working_room(store.members.roster()->redundancy) / 3, 256 * kKiB,
-                    kBatchBytes - kObjectBytes);
+  return std::clamp(room_to_move(store, store.members.roster()->redundancy) / 2, 128 * kKiB, kBatchBytes);
 }
 
 }  // namespace terrace

@@ -54,6 +54,9 @@ class Landlord {
 
   // The expiry of an object that enters the tier, is written, or has just been destaged.
   double expiry(const Tenant& tenant) const { return clock_ + term(tenant); }
+  // Moves the clock by next to nothing, so that of objects with equal terms the one that was used
+  // longest ago expires first.
+  void tick() { clock_ += (clock_ + 1e-6) * 0x1p-51; }
   // Notes a hit, in O(1). The lease is renewed only when it comes up.
   void hit(ObjectId object) { hits_[object] = clock_; }
   void forget(ObjectId object) { hits_.erase(object); }

@@ -69,10 +69,10 @@ Whereabouts locate(Pool& pool, InodeId inode) {
   for (TreeWalk walk(store.catalog, inode); !walk.done(); lock.unlock(), lock.lock()) {
     for (const Object& object : walk.next()) {
       where.mirrored_bytes += object.mirrored_bytes;
+      where.extents += store.catalog.extents().find(object.id, Layer::kPrimary).size();
       where.cached_bytes += object.cached_bytes;
       where.coded_bytes += object.coded_bytes - object.cached_bytes;
       for (const Source& source : find_sources(store.catalog, object, 0, kObjectBytes)) {
-        ++where.extents;
         least = std::min(least.value_or(kMaxParityShards), source.primary.stripe->geometry.m);
         for (const StripeRange& range : {source.primary, source.cached.value_or(source.primary)}) {
           for (uint32_t shard = 0; shard < range.stripe->shards.size(); ++shard) {

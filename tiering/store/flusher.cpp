@@ -52,6 +52,16 @@ void Flusher::wait_for_flight(Lock& lock, InodeId inode) {
 }
 
 void Flusher::flush(Lock& lock, const std::vector<InodeId>& inodes) {
+  while (true) {
+    try {
+      return flush_as_room_allows(lock, inodes);
+    } catch (const Error& error) {
+      if (error.code() != ENOSPC || !unlocked(lock, make_room_)) throw;
+    }
+  }
+}
+
+void Flusher::flush_as_room_allows(Lock& lock, const std::vector<InodeId>& inodes) {
   std::optional<Error> failure;
   // Each round takes the files of one group, and leaves the rest free for an fsync to take.
   for (std::vector<InodeId> rest = inodes; !rest.empty();) {
@@ -224,11 +234,11 @@ void Flusher::prepare_commit(Lock& lock) {
   preparing_ = true;
   try {
     try {
-      flush(lock, {wanted.begin(), wanted.end()});
+      flush_as_room_allows(lock, {wanted.begin(), wanted.end()});
       for (const auto& waiter : waiters) waiter->flushed = true;
     } catch (const Error&) {
       // The waiters each try again alone, and so learn whose failure it was.
-      flush(lock, {ordered_.begin(), ordered_.end()});
+      flush_as_room_allows(lock, {ordered_.begin(), ordered_.end()});
     }
   } catch (...) {
     preparing_ = false;

@@ -18,12 +18,14 @@ namespace terrace {
 class Flusher {
  public:
   using Lock = Catalog::Lock;
-  Flusher(const DepositParts& parts, WriteBuffer& buffer, HotTier& hot_tier)
-      : parts_(parts), buffer_(buffer), hot_tier_(hot_tier) {}
+  // `make_room` is called without the catalog lock, and is false once nothing more can be freed.
+  Flusher(const DepositParts& parts, WriteBuffer& buffer, HotTier& hot_tier, std::function<bool()> make_room)
+      : parts_(parts), buffer_(buffer), hot_tier_(hot_tier), make_room_(std::move(make_room)) {}
 
   // These are called with the catalog lock, and may release it for a while.
 
   // On return, what the files had buffered at the call is in the catalog. On failure it stays buffered.
+  // Not under the job lock, which making room takes.
   void flush(Lock& lock, const std::vector<InodeId>& inodes);
   void flush_all(Lock& lock);
   void wait_for_flight(Lock& lock, InodeId inode);
@@ -52,6 +54,7 @@ class Flusher {
   };
   uint64_t hot_limit(uint32_t redundancy);
   Target target_for(InodeId inode, const BufferedFile& file);
+  void flush_as_room_allows(Lock& lock, const std::vector<InodeId>& inodes);
   void flush_group(Lock& lock, const std::vector<InodeId>& inodes, Target target);
   void write_group(Lock& lock, const std::vector<InodeId>& inodes, const Target& target, uint64_t generation);
   void publish(const Placed& placed, StripeKind kind);
@@ -61,6 +64,7 @@ class Flusher {
   const DepositParts parts_;
   WriteBuffer& buffer_;
   HotTier& hot_tier_;
+  const std::function<bool()> make_room_;
   std::condition_variable flight_ended_;
   std::set<InodeId> ordered_;
   std::set<InodeId> gone_;  // discarded while in flight

@@ -50,6 +50,10 @@ HotTier::HotTier(Members& members, Catalog& catalog, Space& space)
       space_(space),
       landlord_(std::bit_cast<double>(catalog.ledger().get(Account::kLandlordClock))) {}
 
+void HotTier::store_clock() {
+  catalog_.ledger().set(Account::kLandlordClock, 0, std::bit_cast<uint64_t>(landlord_.clock()));
+}
+
 Tenant HotTier::tenant_of(const Object& object) const {
   const uint64_t copy_bytes = object.mirrored_bytes + object.cached_raw_bytes;
   return {.copy_bytes = copy_bytes,
@@ -70,6 +74,8 @@ void HotTier::save(const Object& before, Object& after, Touch touch) {
   } else if (pin == Pin::kHot) {
     after.expiry = kNever;
   } else if (touch != Touch::kNone || after.expiry.value_or(kNever) >= kNever) {
+    landlord_.tick();
+    store_clock();
     after.expiry = landlord_.expiry(tenant_of(after));
   }
   // A demoted object must earn its place again.
@@ -80,6 +86,7 @@ void HotTier::save(const Object& before, Object& after, Touch touch) {
 void HotTier::note_read(const Object& object, uint32_t offset, uint32_t length, bool served_hot) {
   constexpr size_t kMaxPromotions = 1U << 14;
   ++(served_hot ? activity_.hot_reads : activity_.cold_reads);
+  landlord_.tick();
   if (object.expiry.value_or(kNever) < kNever) landlord_.hit(object.id);
   const Pin pin = catalog_.inodes().get(object.inode).policy.pin;
   if (object.coded_bytes == 0 || pin == Pin::kCold || object.cached_raw_bytes >= 2 * object.coded_bytes)
@@ -141,7 +148,7 @@ std::vector<Victim> HotTier::choose_victims(uint64_t raw_bytes, uint64_t batch_b
     freed += modified ? pinned->mirrored_raw_bytes - pinned->mirrored_bytes : pinned->cached_raw_bytes;
     destaged += pinned->mirrored_bytes;
   }
-  catalog_.ledger().set(Account::kLandlordClock, 0, std::bit_cast<uint64_t>(landlord_.clock()));
+  if (!victims.empty()) store_clock();
 
   std::vector<Victim> chosen;
   chosen.reserve(victims.size());
@@ -153,6 +160,7 @@ void HotTier::store_hits(bool all) {
   constexpr size_t kMaxPendingHits = 1U << 16;
   if (!all && landlord_.pending_hits() < kMaxPendingHits) return;
   const std::unordered_map<ObjectId, double> hits = landlord_.take_hits();
+  if (!hits.empty()) store_clock();
   for (const auto& [id, clock] : std::map(hits.begin(), hits.end())) {
     const std::optional<Object> before = catalog_.objects().find(id);
     if (!before || !before->expiry) continue;

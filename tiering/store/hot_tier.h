@@ -62,6 +62,7 @@ class HotTier {
 
  private:
   class Roll;
+  void store_clock();
   Tenant tenant_of(const Object& object) const;
 
   Members& members_;

@@ -18,6 +18,7 @@ uint64_t ReadAhead::window_for(const ReadCursor& cursor) {
 
 Lookahead ReadAhead::for_stream(InodeId inode, uint64_t size, uint64_t offset, uint64_t length,
                                 ReadCursor& cursor) {
+  constexpr uint64_t kLeastWorthwhile = 128 * kKiB;
   // The kernel's own read-ahead sends large requests, which overtake each other.
   const uint64_t disorder = length >= 64 * kKiB ? 8 * kMiB : 0;
   if (offset + disorder < cursor.next || offset > cursor.next + disorder) cursor = {offset, 0, offset};
@@ -31,19 +32,22 @@ Lookahead ReadAhead::for_stream(InodeId inode, uint64_t size, uint64_t offset, u
   if (to < size && to < from + window / 4) return {};
   cursor.ahead = to;
   Lookahead lookahead{.whole_rows = cursor.run_bytes >= kMiB && size - offset >= 4 * kMiB};
-  for (const Object& object :
+  for (Object& object :
        catalog_.objects().of_file(inode, from / kObjectBytes, divide_up(window, kObjectBytes) + 2)) {
     if (object.start() >= to) break;
     const auto end = static_cast<uint32_t>(std::min<uint64_t>(to - object.start(), kObjectBytes));
-    for (const Source& source :
-         find_sources(catalog_, object, static_cast<uint32_t>(minus(from, object.start())), end)) {
-      if (source.length() < 128 * kKiB) continue;
+    const auto start = static_cast<uint32_t>(minus(from, object.start()));
+    std::vector<Source> sources = find_sources(catalog_, object, start, end);
+    // The cached copy lies as it was written, perhaps in many pieces. The coded one lies in order.
+    if (sources.size() > 2 + (end - start) / (2 * kLeastWorthwhile)) {
+      object.cached_bytes = 0;
+      sources = find_sources(catalog_, object, start, end);
+    }
+    for (const Source& source : sources) {
+      if (source.length() < kLeastWorthwhile) continue;
       // In parts, so that both copies of a mirror get some.
       for (StripeRange rest = nearer(source); rest.length != 0;) {
-        StripeRange& part = lookahead.ranges.emplace_back(rest);
-        part.length = std::min(rest.length, 4 * kMiB);
-        rest.position += part.length;
-        rest.length -= part.length;
+        lookahead.ranges.push_back(rest.split_off(std::min(rest.length, 4 * kMiB)));
       }
     }
   }

@@ -13,12 +13,21 @@ StripeRange range_of(Catalog& catalog, const Extent& extent) {
 
 bool prefers_cached(const Members& members, StripeReader& reader, const Source& source) {
   if (!source.cached) return false;
+  if (reader.has_read_ahead(*source.cached)) return true;
   // The coded stripe must be clearly sooner, since reading it may wake a disk.
-  return reader.has_read_ahead(*source.cached) ||
+  return !reader.has_read_ahead(source.primary) &&
          expected_finish(members, *source.cached) <= 1.5 * expected_finish(members, source.primary) + 0.001;
 }
 
 }  // namespace
+
+Source Source::split_off(uint32_t bytes) {
+  Source head = *this;
+  offset += bytes;
+  head.primary = primary.split_off(bytes);
+  if (cached) head.cached = cached->split_off(bytes);
+  return head;
+}
 
 std::vector<Source> find_sources(Catalog& catalog, const Object& object, uint32_t from, uint32_t to) {
   std::vector<Source> sources;

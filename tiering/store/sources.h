@@ -17,6 +17,8 @@ struct Source {
   std::optional<StripeRange> cached;
 
   uint32_t length() const { return static_cast<uint32_t>(primary.length); }
+  // Takes the first `bytes` away.
+  Source split_off(uint32_t bytes);
   bool hot() const { return cached || primary.stripe->hot(); }
 };
 

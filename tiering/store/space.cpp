@@ -132,8 +132,10 @@ const Space::Figures& Space::figures(uint32_t redundancy) {
   const uint64_t room = codes ? minus(usable_bytes(eventual, parity) + ledger.get(Account::kReclaimableBytes),
                                       ledger.get(Account::kMirroredBytes) + leaving)
                               : figures.mirror_room;
-  // Checksums and headers take about one part in 256.
-  figures.available = minus(room - room / 256, ledger.get(Account::kReservedBytes));
+  // Each block has its checksum, and each shard a header and some padding.
+  const uint64_t overhead =
+      room / (kBlockBytes / 8) + room / longest_shard(StripeKind::kCoded) * 2 * kBlockBytes;
+  figures.available = minus(room - overhead, ledger.get(Account::kReservedBytes));
   return figures_.at(redundancy).emplace(figures);
 }
 

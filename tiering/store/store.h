@@ -27,7 +27,7 @@ struct Store {
   ReadPins pins;
   HotTier hot_tier{members, catalog, space};
   WriteBuffer buffer;
-  Flusher flusher{deposit_parts(), buffer, hot_tier};
+  Flusher flusher{deposit_parts(), buffer, hot_tier, [this] { return relieve(Shortage::kSpace); }};
   // Deleted files that are too large to free at once. Guarded by the catalog lock.
   std::deque<InodeId> doomed;
 

@@ -19,6 +19,13 @@ struct StripeRange {
   uint32_t copies = kAllCopies;
   uint64_t position = 0;
   uint64_t length = 0;
+
+  // Takes the first `bytes` away.
+  StripeRange split_off(uint64_t bytes) {
+    position += bytes;
+    length -= bytes;
+    return {stripe, copies, position - bytes, bytes};
+  }
 };
 
 struct StripeRead {

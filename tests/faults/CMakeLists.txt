@@ -1,0 +1,16 @@
+add_library(terrace_simulator STATIC)
+terrace_sources(terrace_simulator simulator)
+target_link_libraries(terrace_simulator PUBLIC terrace_test_support)
+
+add_executable(fault-sim main.cpp)
+target_link_libraries(fault-sim PRIVATE terrace_simulator)
+
+terrace_test(fault_tests tests terrace_simulator)
+add_test(NAME threaded_faults COMMAND fault_tests "[threads]")
+set_tests_properties(threaded_faults PROPERTIES LABELS threaded TIMEOUT 900)
+
+# The short run is repeated under the sanitizers.
+add_test(NAME fault_sim_short COMMAND fault-sim 1 400)
+add_test(NAME fault_sim COMMAND fault-sim 1000 12000)
+set_tests_properties(fault_sim_short PROPERTIES LABELS in-process)
+set_tests_properties(fault_sim_short fault_sim PROPERTIES TIMEOUT 1200)

@@ -1,0 +1,198 @@
+#include "tests/faults/simulator/simulation.h"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <utility>
+
+#include "tiering/offline/check.h"
+#include "tiering/pool/disk_admin.h"
+#include "tiering/pool/policy_admin.h"
+
+namespace terrace::test {
+
+TestPoolOptions Simulation::options_for(uint64_t seed) {
+  Random dice(seed);
+  TestPoolOptions options{.sizes = {},
+                          .redundancy = std::array<uint32_t, 8>{0, 1, 1, 1, 1, 2, 2, 3}.at(dice.below(8)),
+                          .seed = seed};
+  const bool equal = dice.below(2) == 0;
+  for (uint64_t left = options.redundancy + 1 + dice.below(4); left > 0; --left)
+    options.sizes.push_back((equal ? 32 : 24 + 8 * dice.below(4)) * kMiB);
+  options.hot_size = std::array{64 * kKiB, 300 * kKiB, 600 * kKiB, 4 * kMiB}.at(dice.below(4));
+  if (options.sizes.size() > options.redundancy + 1 && dice.below(4) == 0) options.hot_disks = 1;
+  return options;
+}
+
+Simulation::Simulation(const TestPoolOptions& options)
+    : pool(options), random(mix(options.seed, 3)), redundancy_(options.redundancy) {}
+
+void Simulation::allowing_refusals(const std::function<void()>& work, std::initializer_list<int> codes) {
+  try {
+    work();
+  } catch (const Error& error) {
+    const bool full = error.code() == ENOSPC && saboteur_.has_filled_a_disk();
+    if (!pool.disks.has_power() || (!full && std::ranges::count(codes, error.code()) == 0)) throw;
+  }
+}
+
+void Simulation::administer() {
+  Pool& open = pool.pool();
+  const std::vector<MemberPtr> members = pool.store().members.all();
+  const DiskId disk = members[random.below(members.size())]->id();
+  const auto set = [&](Setting setting, std::initializer_list<const char*> values) {
+    set_setting(open, kSettings.at(static_cast<size_t>(setting)),
+                *(values.begin() + random.below(values.size())));
+  };
+  const uint64_t choice = random.below(24);
+  if (choice < 8) {
+    start_job(open,
+              {.kind = std::array{JobKind::kDestage, JobKind::kDemote, JobKind::kPromote}.at(choice % 3),
+               .inode = pool.find(user.any_path())});
+  } else if (choice < 11) {
+    start_job(open,
+              {.kind = std::array{JobKind::kScrub, JobKind::kRebalance, JobKind::kRestripe}.at(choice % 3)});
+  } else if (choice < 13 && members.size() < 8) {
+    add_disk(open, {pool.new_disk(32 * kMiB)}, false);
+  } else if (choice < 15) {
+    remove_disk(open, disk);
+  } else if (choice < 16) {
+    replace_disk(open, disk, pool.new_disk(40 * kMiB), {}, false);
+  } else if (choice < 17) {
+    set_disk(open, disk, {.disk_class = static_cast<DiskClass>(random.below(3))});
+  } else if (choice < 19) {
+    const auto redundancy = static_cast<uint32_t>(redundancy_ + random.below(2));
+    set_policy(open, pool.find(user.any_path()), {.redundancy = std::min(redundancy, kMaxParityShards)});
+  } else if (choice < 20) {
+    set_policy(open, pool.find(user.any_path()), {.pin = static_cast<Pin>(random.below(3))});
+  } else if (choice < 21) {
+    set(Setting::kDestageAfter, {"1s", "1h"});
+  } else if (choice < 22) {
+    set(Setting::kHealAfter, {"0", "2s", "1h"});
+  } else if (const std::vector<JobStatus> jobs = pool.health().jobs; !jobs.empty()) {
+    cancel_job(open, jobs.front().record.id);
+  }
+}
+
+// While a job reads or writes shards it holds no lock that users need, so they can act right then.
+void Simulation::interrupt_job(const SimCall& call) {
+  if (!in_job_ || !call.name.starts_with("shards/") || random.below(24) != 0) return;
+  Store& store = pool.store();
+  if (store.buffer.load().total != store.buffer.load().dirty) return;  // the job is committing
+  in_job_ = false;
+  const auto relieve = std::exchange(store.relieve, [](Shortage) { return false; });
+  try {
+    allowing_refusals([&] { user.act(); }, {});
+    if (random.below(2) == 0) allowing_refusals([&] { user.sync_all(); }, {});
+  } catch (const std::exception& error) {
+    // The disk's queue would take it for the disk's error.
+    if (pool.disks.has_power()) interruption_failure_ = error.what();
+  }
+  store.relieve = relieve;
+  in_job_ = true;
+}
+
+void Simulation::work_in_background() {
+  pool.clock.advance(std::chrono::milliseconds(random.below(700)));
+  pool.pool().watch_members();
+  pool.pool().keep_catalog();
+  pool.store().flusher.step();
+  pool.disks.before_call = [this](const SimCall& call) { interrupt_job(call); };
+  in_job_ = true;
+  try {
+    for (uint64_t left = 1 + random.below(6); left > 0 && pool.pool().jobs().step();) --left;
+  } catch (const Error&) {
+    pool.disks.before_call = nullptr;
+    throw;
+  }
+  pool.disks.before_call = nullptr;
+  if (!interruption_failure_.empty()) throw Violation("during a job: " + interruption_failure_);
+}
+
+void Simulation::act(SimulationCounts& counts) {
+  ++counts.calls;
+  const uint64_t choice = random.below(200);
+  if (choice < 130) return allowing_refusals([&] { user.act(); }, {});
+  if (choice < 175) return allowing_refusals([&] { work_in_background(); }, {});
+  if (choice < 188) return allowing_refusals([&] { administer(); }, {EINVAL, ENOSPC, EBUSY});
+  if (choice < 194) return saboteur_.strike();
+  if (choice < 196) {
+    // Promise 2: time alone makes everything durable.
+    allowing_refusals(
+        [&] {
+          for (int tick = 0; tick < 30; ++tick, pool.clock.advance(std::chrono::milliseconds(100)))
+            pool.store().flusher.step();
+          if (pool.disks.has_power() && pool.store().catalog.writable()) model.acknowledge_all();
+        },
+        {});
+  } else if (choice < 199) {
+    if (saboteur_.tainted().empty()) return;
+    saboteur_.heal();
+    ++counts.heals;
+  } else if (!saboteur_.has_filled_a_disk()) {
+    pool.close();
+    model.acknowledge_all();
+    open();
+    model.verify_live(pool);
+  }
+}
+
+bool Simulation::cut_power_during(uint64_t changes, const std::function<void()>& work) {
+  pool.disks.cut_power_in(changes);
+  try {
+    work();
+  } catch (const Error& error) {
+    if (pool.disks.has_power()) throw Violation(std::string("an error reached the user: ") + error.what());
+  }
+  const bool cut = !pool.disks.has_power();
+  pool.crash();
+  return cut;
+}
+
+void Simulation::open() {
+  pool.open({.degraded = !saboteur_.tainted().empty()});
+  if (pool.disks.has_power() && !saboteur_.has_filled_a_disk()) pool.store().catalog.require_writable();
+}
+
+void Simulation::recover() {
+  try {
+    const CheckReport report =
+        check_pool(pool.environment, pool.discover(), {.read_data = random.below(4) == 0});
+    const uint64_t excused = saboteur_.tainted().empty() ? 0 : report.count(ProblemKind::kCovered);
+    if (report.problems.size() > excused)
+      throw Violation(fmt::format("check: {}", fmt::join(report.problems, "; ")));
+    open();
+    model.verify_recovered(pool);
+  } catch (const Error& error) {
+    throw Violation(std::string("after a crash: ") + error.what());
+  }
+}
+
+void Simulation::run(uint64_t crashes, SimulationCounts& counts) {
+  for (uint64_t done = 0; done < crashes; ++done) {
+    const uint64_t changes = random.below(std::array<uint64_t, 3>{20, 150, 600}.at(random.below(3)));
+    bool jobs_ran = false;
+    cut_power_during(changes, [&] {
+      for (int calls = 0; calls < 80 && pool.disks.has_power(); ++calls) {
+        jobs_ran = !pool.pool().jobs().list().running().empty();
+        act(counts);
+      }
+    });
+    const auto count = [&] {
+      ++counts.crashes;
+      counts.crashes_with_faulty_disks += saboteur_.tainted().empty() ? 0 : 1;
+    };
+    if (random.below(4) == 0) saboteur_.strike();
+    count();
+    counts.crashes_during_jobs += jobs_ran ? 1 : 0;
+    while (random.below(4) == 0) {
+      cut_power_during(random.below(120), [&] { open(); });
+      if (random.below(4) == 0) saboteur_.strike();
+      count();
+      ++counts.crashes_in_recovery;
+    }
+    recover();
+  }
+}
+
+}  // namespace terrace::test

@@ -1,0 +1,55 @@
+// Runs the real code on simulated disks, with faults and power cuts, against the model.
+#pragma once
+
+#include <functional>
+
+#include "tests/faults/simulator/saboteur.h"
+#include "tests/faults/simulator/user.h"
+
+namespace terrace::test {
+
+struct SimulationCounts {
+  uint64_t crashes = 0;
+  uint64_t crashes_in_recovery = 0;
+  uint64_t crashes_with_faulty_disks = 0;
+  uint64_t crashes_during_jobs = 0;
+  uint64_t calls = 0;
+  uint64_t heals = 0;
+};
+
+// All that it does follows from the options' seed. Methods throw Violation.
+class Simulation {
+ public:
+  explicit Simulation(const TestPoolOptions& options);
+  // A pool of a random shape.
+  static TestPoolOptions options_for(uint64_t seed);
+
+  // Random use, administration and faults, with so many power cuts.
+  void run(uint64_t crashes, SimulationCounts& counts);
+
+  // Runs `work` with a power cut before its nth change to a disk, or else at its end, and leaves
+  // the pool closed. False if the work ended first.
+  bool cut_power_during(uint64_t changes, const std::function<void()>& work);
+  // Checks the closed pool, opens it, and compares it with the model.
+  void recover();
+
+  TestPool pool;
+  Model model;
+  Random random;
+  User user{pool, model, random};
+
+ private:
+  void act(SimulationCounts& counts);
+  void administer();
+  void work_in_background();
+  void interrupt_job(const SimCall& call);
+  void allowing_refusals(const std::function<void()>& work, std::initializer_list<int> codes);
+  void open();
+
+  const uint32_t redundancy_;
+  Saboteur saboteur_{pool, random, redundancy_};
+  bool in_job_ = false;
+  std::string interruption_failure_;
+};
+
+}  // namespace terrace::test

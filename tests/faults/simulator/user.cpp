@@ -1,0 +1,162 @@
+#include "tests/faults/simulator/user.h"
+
+#include <linux/falloc.h>
+#include <sys/stat.h>
+
+#include <algorithm>
+
+namespace terrace::test {
+namespace {
+
+constexpr size_t kMostNames = 14;
+constexpr size_t kLongestFile = 160 * kKiB;
+
+}  // namespace
+
+std::optional<std::string> User::pick(bool directory) {
+  std::vector<std::string> paths;
+  for (const auto& [path, node] : model_.names()) {
+    if (S_ISDIR(node.mode) == directory) paths.push_back(path);
+  }
+  return paths.empty() ? std::nullopt : std::optional(paths[random_.below(paths.size())]);
+}
+
+std::string User::any_path() { return random_.below(3) == 0 ? "" : pick(random_.below(2) == 0).value_or(""); }
+
+std::string User::new_path() {
+  const std::optional<std::string> directory = random_.below(2) == 0 ? pick(true) : std::nullopt;
+  return fmt::format("{}n{}", directory ? *directory + "/" : "", ++names_made_);
+}
+
+size_t User::any_length() {
+  return 1 + random_.below(std::array<size_t, 4>{100, 5000, 30 * kKiB, kLongestFile}.at(random_.below(4)));
+}
+
+void User::create(const std::string& path, uint32_t mode) {
+  const InodeId inode = pool_.make(path, mode);
+  ModelNames names = model_.names();
+  names[path] = {inode, mode};
+  model_.set_names(std::move(names));
+  if (S_ISREG(mode)) model_.add_file(inode);
+}
+
+void User::write(const std::string& path, uint64_t offset, size_t length) {
+  const InodeId inode = inode_of(path);
+  const std::string bytes = pattern(random_.next(), length);
+  pool_.tree().write(inode, Model::base_of(inode) + offset, bytes_of(bytes));
+  model_.write(inode, Model::base_of(inode) + offset, bytes);
+}
+
+void User::rename(const std::string& from, const std::string& to) {
+  const bool replaces = model_.names().contains(to);
+  const InodeId inode = inode_of(from);
+  pool_.rename(from, to);
+  if (replaces && inode_of(to) == inode) return;
+  ModelNames names;
+  for (const auto& [path, node] : model_.names()) {
+    const bool moves = path == from || path.starts_with(from + "/");
+    if (path != to) names[moves ? to + path.substr(from.size()) : path] = node;
+  }
+  model_.set_names(std::move(names));
+  if (replaces) model_.note_renamed_over(inode);
+}
+
+void User::remove(const std::string& path) {
+  pool_.remove(path);
+  ModelNames names = model_.names();
+  names.erase(path);
+  model_.set_names(std::move(names));
+}
+
+void User::fsync(const std::string& path) {
+  pool_.tree().sync(inode_of(path));
+  S_ISDIR(model_.names().at(path).mode) ? model_.acknowledge_names() : model_.acknowledge(inode_of(path));
+}
+
+void User::sync_all() {
+  pool_.sync();
+  model_.acknowledge_all();
+}
+
+void User::read(const std::string& path) {
+  const InodeId inode = inode_of(path);
+  if (pool_.read(inode, Model::base_of(inode)) != model_.file(inode).bytes)
+    throw Violation(path + " reads wrongly");
+}
+
+void User::change_contents(const std::string& path) {
+  const InodeId inode = inode_of(path);
+  const uint64_t base = Model::base_of(inode);
+  const uint64_t used = model_.file(inode).bytes.size();
+  const uint64_t at = random_.below(used + 1);
+  const uint64_t choice = random_.below(12);
+  if (choice < 9)
+    return write(path, choice < 4 && used < kLongestFile ? used : at % kLongestFile, any_length());
+  if (choice == 9) {
+    const uint64_t size = random_.below(3) == 0 ? 0 : base + random_.below(kLongestFile);
+    pool_.tree().change(inode, {.size = size});
+    return model_.resize(inode, size);
+  }
+  const size_t length = any_length();
+  pool_.tree().allocate(inode,
+                        FALLOC_FL_KEEP_SIZE | (choice == 10 ? FALLOC_FL_PUNCH_HOLE : FALLOC_FL_ZERO_RANGE),
+                        base + at, length);
+  if (at < used) model_.write(inode, base + at, std::string(std::min<uint64_t>(length, used - at), '\0'));
+}
+
+void User::change_names(const std::string& path) {
+  const uint64_t choice = random_.below(model_.names().size() < kMostNames ? 6 : 3);
+  if (choice == 0) return remove(path);
+  if (choice <= 2) return rename(path, pick(false).value());
+  const std::string fresh = new_path();
+  if (choice == 3) return rename(path, fresh);
+  if (choice == 4) {
+    const std::optional<std::string> directory = pick(true);
+    if (directory && !fresh.starts_with(*directory + "/")) rename(*directory, fresh);
+    return;
+  }
+  const auto [parent, name] = pool_.split(fresh);
+  pool_.tree().forget(pool_.tree().link(inode_of(path), parent, name).id, 1);
+  ModelNames names = model_.names();
+  names[fresh] = names.at(path);
+  model_.set_names(std::move(names));
+}
+
+void User::change_attributes(const std::string& path) {
+  ModelNode node = model_.names().at(path);
+  if (random_.below(2) == 0) {
+    node.mode = pool_.tree().change(node.inode, {.mode = random_.below(ACCESSPERMS)}).mode;
+  } else {
+    // Some are long enough to make the catalog grow.
+    node.xattr = pattern(random_.next(), 1 + random_.below(random_.below(4) == 0 ? 20000 : 50));
+    pool_.tree().set_xattr(node.inode, kModelXattr, node.xattr, XattrMode::kEither);
+  }
+  ModelNames names = model_.names();
+  for (auto& entry : names) entry.second = entry.second.inode == node.inode ? node : entry.second;
+  model_.set_names(std::move(names));
+}
+
+void User::act() {
+  const std::optional<std::string> file = pick(false);
+  const uint64_t choice = random_.below(100);
+  if (!file || (choice < 14 && model_.names().size() < kMostNames)) {
+    const std::string path = new_path();
+    const bool directory = choice < 2 && model_.names().size() < kMostNames / 2;
+    create(path, directory ? S_IFDIR | 0755 : S_IFREG | 0644);
+    if (!directory) write(path, 0, any_length());
+  } else if (choice < 55) {
+    change_contents(*file);
+  } else if (choice < 68) {
+    change_names(*file);
+  } else if (choice < 74) {
+    change_attributes(*file);
+  } else if (choice < 82) {
+    read(*file);
+  } else if (choice < 98) {
+    fsync(choice < 96 ? *file : pick(true).value_or(*file));
+  } else {
+    sync_all();
+  }
+}
+
+}  // namespace terrace::test

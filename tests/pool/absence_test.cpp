@@ -1,0 +1,213 @@
+// Members that are away, come back, or come back changed.
+#include "tests/pool/helpers.h"
+
+namespace terrace::test {
+
+TEST_CASE("every file outlives any m disks") {
+  const uint32_t redundancy = GENERATE(1, 2, 3);
+  TestPool pool({.sizes = equal_disks(5), .redundancy = redundancy});
+  Library library(pool);
+  library.add_some_of_each();
+  library.require_to_outlive(redundancy);
+}
+
+TEST_CASE("an empty directory in a disk's place is missing, and stays empty") {
+  const bool while_mounted = GENERATE(false, true);
+  TestPool pool;
+  Library library(pool);
+  library.add_some_of_each();
+  if (!while_mounted) pool.close();
+  pool.disks.add("/disk1", 64 * kMiB);
+  if (!while_mounted) pool.open();
+  library.add_some_of_each("later ");
+  pool.settle();
+  CHECK(library.intact());
+  CHECK(pool.health().state == PoolState::kDegraded);
+  CHECK(pool.health().failures_tolerated == 0);
+  CHECK(pool.health().findings.front().command == "terrace disk replace /mnt 1 NEW-DISK");
+  CHECK(disk_health(pool, 1).state == (while_mounted ? "failed" : "missing"));
+  pool.close();
+  CHECK(pool.disks.inspect("/disk1").names.all().empty());
+}
+
+TEST_CASE("a member whose files are all deleted under the mount is written no more") {
+  TestPool pool;
+  Library library(pool);
+  library.add_some_of_each();
+  delete_files(pool, 2, "");
+  library.add_some_of_each("later ");
+  pool.settle();
+  CHECK(disk_health(pool, 2).state == "missing");
+  CHECK(pool.shard_bytes("/disk2") == 0);
+  CHECK(library.intact());
+}
+
+TEST_CASE("members are known by label when two swap paths") {
+  TestPool pool;
+  Library library(pool);
+  library.add_some_of_each();
+  pool.close();
+  pool.disks.unplug("/disk1");
+  pool.disks.unplug("/disk3");
+  pool.disks.plug("/disk1", "/disk3");
+  pool.disks.plug("/disk3", "/disk1");
+  CHECK(terrace::discover(pool.environment, {"/disk4"}).present.size() == 4);
+  pool.open();
+  CHECK(pool.health().state == PoolState::kHealthy);
+  CHECK(disk_health(pool, 1).record.path == "/disk3");
+  CHECK(library.intact());
+}
+
+TEST_CASE("a directory that was given another member's label does not stand in for it") {
+  const bool both_files = GENERATE(false, true);
+  TestPool pool;
+  Library library(pool);
+  library.add_some_of_each();
+  pool.close();
+  const SimNames other = pool.disks.inspect("/disk2").names;
+  pool.disks.tamper("/disk1", [&](SimDevice& device) {
+    device.names.change("", kSettledLabelFile, other.find(kSettledLabelFile));
+    if (both_files) device.names.change("", kProposedLabelFile, other.find(kProposedLabelFile));
+  });
+  const uint64_t changes = pool.disks.inspect("/disk1").traffic.changes;
+  pool.open();
+  pool.settle();
+  CHECK(disk_health(pool, 1).state == "missing");
+  CHECK(disk_health(pool, 2).record.path == "/disk2");
+  CHECK(pool.disks.inspect("/disk1").traffic.changes == changes);
+  CHECK(library.intact());
+}
+
+TEST_CASE(
+    "beyond the redundancy the pool is read-only, lists every name, and is well once the disks return") {
+  const bool while_mounted = GENERATE(false, true);
+  TestPool pool({.sizes = equal_disks(5)});
+  Library library(pool);
+  library.add_some_of_each();
+  const std::vector<size_t> away = {disks_with_replica(pool).front(),
+                                    disks_with_replica(pool, false).front()};
+  if (!while_mounted) pool.close();
+  for (const size_t disk : away) pool.disks.unplug(TestPool::disk(disk));
+  const uint64_t changes = total_traffic(pool).changes;
+  if (!while_mounted) pool.open();
+
+  const Health health = pool.health();
+  CHECK(health.state == PoolState::kDamaged);
+  CHECK(pool.list("coded").size() == 9);
+  CHECK(!health.damaged.paths.empty());
+  CHECK(health.damaged.paths == library.unreadable());
+  CHECK(health.damaged.paths.size() < 20);
+  CHECK(errno_of([&] { pool.write("new", "x"); }) == EROFS);
+  CHECK(errno_of([&] { pool.remove("coded/large"); }) == EROFS);
+  pool.idle(std::chrono::hours(2));
+  CHECK(total_traffic(pool).changes == changes);
+
+  for (const size_t disk : away) pool.disks.plug(TestPool::disk(disk));
+  pool.settle();
+  library.add("new", 100);
+  CHECK(library.intact());
+  CHECK(pool.health().state == PoolState::kHealthy);
+}
+
+TEST_CASE("with no catalog replica left the mount is refused") {
+  TestPool pool({.sizes = equal_disks(5)});
+  const std::vector<size_t> replicas = disks_with_replica(pool);
+  pool.close();
+  for (const size_t disk : replicas) pool.disks.unplug(TestPool::disk(disk));
+  CHECK(mentions(message_of([&] { pool.open({.degraded = true}); }), "terrace export"));
+}
+
+TEST_CASE("a disk that missed overwrites, renames and deletions catches up, and then another may fail") {
+  const size_t count = GENERATE(2, 4);
+  const bool while_mounted = GENERATE(false, true);
+  TestPool pool({.sizes = equal_disks(count)});
+  Library library(pool);
+  library.add_some_of_each();
+  pool.write("old name", "x");
+  pool.sync();
+  pool.disks.unplug("/disk1");
+  library.add("coded/large", 900 * kKiB);
+  library.add("mirrored/small3", 77);
+  library.remove("cached/large");
+  pool.rename("old name", "new name");
+  pool.settle();
+  CHECK(where(pool, "coded/large").redundancy == (count == 2 ? 0 : 1));
+  if (!while_mounted) pool.close();
+  pool.disks.plug("/disk1");
+  if (!while_mounted) pool.open();
+  pool.settle();
+
+  CHECK(pool.health().state == PoolState::kHealthy);
+  CHECK(pool.health().failures_tolerated == 1);
+  CHECK(pool.list("") == std::vector<std::string>{"cached", "coded", "mirrored", "new name"});
+  CHECK(pool.shard_bytes() == [&] {
+    uint64_t bytes = 0;
+    for (const DiskLoad& disk : gather_stats(pool.pool()).disks) bytes += disk.hot_bytes + disk.coded_bytes;
+    return bytes;
+  }());
+  library.require_to_outlive(1);
+}
+
+TEST_CASE("two halves that were each mounted alone are refused together, and both are kept") {
+  TestPool pool({.sizes = equal_disks(2)});
+  pool.write("shared", "both");
+  pool.close();
+  const auto alone = [&](const std::string& away, const std::function<void()>& use) {
+    pool.disks.unplug(away);
+    CHECK(mentions(message_of([&] { pool.open(); }), "-o degraded"));
+    pool.open({.degraded = true});
+    use();
+    pool.settle();
+    pool.close();
+    pool.disks.plug(away);
+  };
+  alone("/disk1", [&] { pool.write("two", "2"); });
+  alone("/disk2", [&] { pool.write("one", "1"); });
+  const uint64_t changes = total_traffic(pool).changes;
+  CHECK(mentions(message_of([&] { pool.open({.degraded = true}); }), "diverged"));
+  CHECK(total_traffic(pool).changes == changes);
+  alone("/disk1", [&] { CHECK(pool.read("two") + pool.read("shared") == "2both"); });
+  alone("/disk2", [&] { CHECK(pool.read("one") + pool.read("shared") == "1both"); });
+}
+
+TEST_CASE("a member restored from an old backup yields to the newer catalog, and nothing is deleted") {
+  const bool has_replica = GENERATE(true, false);
+  const bool backup_while_mounted = GENERATE(false, true);
+  TestPool pool;
+  Library library(pool);
+  library.add_some_of_each();
+  const std::string restored = TestPool::disk(disks_with_replica(pool, has_replica).front());
+  if (!backup_while_mounted) pool.close();
+  const SimNames backup = pool.disks.inspect(restored).names;
+  if (!backup_while_mounted) pool.open();
+  library.add_some_of_each("later ");
+  library.remove("coded/large");
+  pool.close();
+  pool.disks.tamper(restored, [&](SimDevice& device) { device.names = backup; });
+  pool.open();
+  CHECK(library.intact());
+  pool.settle();
+  CHECK(pool.health().state == PoolState::kHealthy);
+  library.require_to_outlive(1);
+}
+
+TEST_CASE("a lone replica that is older than the labels is refused") {
+  TestPool pool({.redundancy = 0});
+  const std::string holder = TestPool::disk(disks_with_replica(pool).front());
+  pool.close();
+  const SimNames backup = pool.disks.inspect(holder).names;
+  pool.open();
+  pool.write("newer", pattern(1, kMiB));
+  pool.close();
+  pool.disks.tamper(holder, [&](SimDevice& device) { device.names = backup; });
+  const uint64_t changes = total_traffic(pool).changes;
+  CHECK(errno_of([&] { pool.open(); }) == EIO);
+  CHECK(total_traffic(pool).changes == changes);
+}
+
+TEST_CASE("a pool that is open cannot be opened again") {
+  TestPool pool;
+  CHECK(errno_of([&] { pool.discover(); }) == EBUSY);
+}
+
+}  // namespace terrace::test
