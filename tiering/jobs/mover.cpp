@@ -126,7 +126,10 @@ class Shipment {
     }
     if (target_.kind == StripeKind::kCoded && order_.keep_copy.contains(object.id))
       keep_copies(object, current);
-    Touch touch = object.state() != before->state() ? Touch::kRenewed : Touch::kNone;
+    // With each part, because the term depends on how much of the object is hot by now.
+    const bool promoted = layer == Layer::kCache && !order_.recopies;
+    Touch touch =
+        promoted || object.mirrored_bytes != before->mirrored_bytes ? Touch::kRenewed : Touch::kNone;
     if (object.mirrored_bytes != 0 && !object.written_at) touch = Touch::kWritten;
     store_.hot_tier.save(*before, object, touch);
 
