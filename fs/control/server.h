@@ -4,6 +4,7 @@
 // A reply is CBOR: {"result": …}, or {"error": words, "code": errno}. The last one also has "closed".
 #pragma once
 
+#include <atomic>
 #include <functional>
 #include <list>
 #include <optional>

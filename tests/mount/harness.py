@@ -71,6 +71,13 @@ def fingerprint(directory):
     return found
 
 
+def move_contents(source, target):
+    """Leave `source` empty, as a disk that is unmounted does. A daemon would not notice a mere rename."""
+    target.mkdir(exist_ok=True)
+    for path in list(source.iterdir()):
+        path.rename(target / path.name)
+
+
 def mounts_under(directory):
     """The mount points at or under the directory, oldest first. It asks no daemon."""
     points = []

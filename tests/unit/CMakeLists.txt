@@ -8,4 +8,5 @@ add_test(NAME papers COMMAND terrace-sim papers --short)
 add_test(NAME sim_command COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/sim/command_test.sh $<TARGET_FILE:terrace-sim>)
 set_tests_properties(papers sim_command PROPERTIES LABELS in-process TIMEOUT 300)
 
+terrace_test(control_tests control terrace_control)
 terrace_test(offline_tests offline terrace_test_support)

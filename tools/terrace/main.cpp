@@ -10,6 +10,7 @@
 #include "tiering/base/text.h"
 #include "tools/terrace/command.h"
 #include "tools/terrace/help.h"
+#include "tools/terrace/manual.h"
 #include "tools/terrace/terminal.h"
 
 namespace terrace::cli {
@@ -67,6 +68,9 @@ int dispatch(Words words) {
     print("terrace " TERRACE_VERSION "\n");
     return kExitSuccess;
   }
+  if (words == Words{"--man-page"}) return print(man_page()), kExitSuccess;
+  if (!words.empty() && words.front() == "--complete")
+    return print(completions({words.begin() + 1, words.end()})), kExitSuccess;
   // mount(8) runs "terrace SOURCE MOUNTPOINT -o OPTIONS".
   if (words.size() == 4 && words[0].find('/') != std::string::npos && words[2] == "-o")
     words = {"mount", "-o", "member-wait=30s," + words[3], "--", words[0], words[1]};

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <csignal>
 #include <filesystem>
+#include <utility>
 
 #include "fs/control/mount_table.h"
 #include "fs/control/socket.h"

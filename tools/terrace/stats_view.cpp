@@ -92,9 +92,10 @@ std::string live_stats_text(const Json& stats, const Json& before, double second
   const auto rise = [&](const char* key) {
     return minus(number_at(stats.at("counters"), key), number_at(before.at("counters"), key));
   };
-  std::string text = fmt::format("{} on {}: {}, {} free\n\n", paint(text_at(status, "name"), Colour::kBold),
-                                 text_at(status, "mount_point"), text_at(status, "state"),
-                                 size_at(status, "available_bytes"));
+  std::string text =
+      fmt::format("{} on {}: {}, {}\n\n", paint(text_at(status, "name"), Colour::kBold),
+                  text_at(status, "mount_point"), text_at(status, "state"),
+                  status.at("writable") == true ? size_at(status, "available_bytes") + " free" : "read-only");
   text += tiers_text(stats) + field("reads", hits_text(rise("hot_reads"), rise("cold_reads")));
   text +=
       field("writes", fmt::format("{} by users, {} in the background", per_second(rise("user_written_bytes")),

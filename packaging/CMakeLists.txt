@@ -1,0 +1,20 @@
+add_custom_command(OUTPUT terrace.1 COMMAND terrace --man-page > terrace.1 DEPENDS terrace)
+add_custom_target(man_page ALL DEPENDS terrace.1)
+install(FILES ${CMAKE_CURRENT_BINARY_DIR}/terrace.1 terrace-sim.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)
+
+set(share ${CMAKE_INSTALL_DATADIR})
+set(TERRACE_ZSH_DIR ${share}/zsh/site-functions CACHE STRING "Where zsh finds completions")
+install(FILES completion/terrace.bash DESTINATION ${share}/bash-completion/completions RENAME terrace)
+install(FILES completion/_terrace DESTINATION ${TERRACE_ZSH_DIR})
+install(FILES completion/terrace.fish DESTINATION ${share}/fish/vendor_completions.d)
+
+set(TERRACE_UNIT_DIR lib/systemd/system CACHE STRING "Where systemd finds units")
+foreach(unit terrace@.service terrace-scrub@.service)
+  configure_file(systemd/${unit}.in ${unit} @ONLY)
+  install(FILES ${CMAKE_CURRENT_BINARY_DIR}/${unit} DESTINATION ${TERRACE_UNIT_DIR})
+endforeach()
+install(FILES systemd/terrace-scrub@.timer DESTINATION ${TERRACE_UNIT_DIR})
+
+install(DIRECTORY ${PROJECT_SOURCE_DIR}/docs DESTINATION ${CMAKE_INSTALL_DOCDIR})
+install(FILES ${PROJECT_SOURCE_DIR}/README.md DESTINATION ${CMAKE_INSTALL_DOCDIR} OPTIONAL)
+install(FILES alerts.yml DESTINATION ${CMAKE_INSTALL_DOCDIR}/examples)
