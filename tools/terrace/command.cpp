@@ -10,7 +10,13 @@ namespace terrace::cli {
 
 std::vector<std::string> split(std::string_view text, char separator) {
   std::vector<std::string> words(1);
-  for (const char byte : text) byte == separator ? words.push_back({}) : words.back().push_back(byte);
+  for (const char byte : text) {
+    if (byte == separator) {
+      words.emplace_back();
+    } else {
+      words.back().push_back(byte);
+    }
+  }
   return words;
 }
 

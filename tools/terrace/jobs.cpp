@@ -13,7 +13,7 @@ int run_jobs(const Arguments& arguments) {
     for (const Json& job : list.at(part)) {
       std::string detail = text_at(job, "message");
       if (job.at("state") == "running")
-        detail = job_progress(job) + (detail.empty() ? "" : "; held up: " + detail);
+        detail = fmt::format("{}{}{}", job_progress(job), detail.empty() ? "" : "; held up: ", detail);
       text += wrap(fmt::format("{:>5}  {:9}  {:9}  ", number_at(job, "id"), text_at(job, "kind"),
                                text_at(job, "state")),
                    detail);

@@ -21,7 +21,7 @@ class ProgressDisplay {
   void show_and_pause(const Json& job);
 
  private:
-  const SystemClock clock_;
+  SystemClock clock_;
   const Duration began_ = clock_.steady();
   Duration last_line_ = began_;
   bool drawn_ = false;
