@@ -13,7 +13,27 @@ namespace {
 
 void reply_with_attributes(fuse_req_t request, const Attributes& attributes) {
   const struct stat status = stat_of(attributes);
-  fuse_reply_attr(request, &status, kCacheSeconds);
+  fuse_reply_attr(request, &status, cache_seconds(attributes));
+}
+
+bool caller_is_in_group(fuse_req_t request, gid_t group) {
+  const fuse_ctx& caller = *fuse_req_ctx(request);
+  if (caller.uid == 0 || caller.gid == group) return true;
+  std::vector<gid_t> groups(std::max(fuse_req_getgroups(request, 0, nullptr), 0));
+  fuse_req_getgroups(request, static_cast<int>(groups.size()), groups.data());
+  return std::ranges::count(groups, group) != 0;
+}
+
+// The kernel announces a write, truncate or chown by a request that sets more than times, or nothing.
+// It clears setgid itself only if the group may execute the file.
+void drop_setgid_for_outsider(fuse_req_t request, InodeId inode, AttributeChange& change) {
+  const bool only_times = (change.accessed || change.modified) && !change.size;
+  if (only_times || fuse_req_ctx(request)->uid == 0) return;
+  const Attributes file = context_of(request).tree.attributes(inode);
+  const uint32_t mode = change.mode.value_or(file.mode);
+  if (!S_ISDIR(file.mode) && (mode & (S_ISGID | S_IXGRP)) == S_ISGID &&
+      !caller_is_in_group(request, file.gid))
+    change.mode = mode & ~uint32_t{S_ISGID};
 }
 
 void set_attributes(fuse_req_t request, fuse_ino_t inode, struct stat* status, int which,
@@ -30,6 +50,8 @@ void set_attributes(fuse_req_t request, fuse_ino_t inode, struct stat* status, i
     if (has(FUSE_SET_ATTR_SIZE)) change.size = status->st_size;
     if (has(FUSE_SET_ATTR_ATIME)) change.accessed = time(status->st_atim, FUSE_SET_ATTR_ATIME_NOW);
     if (has(FUSE_SET_ATTR_MTIME)) change.modified = time(status->st_mtim, FUSE_SET_ATTR_MTIME_NOW);
+    if (has(FUSE_SET_ATTR_CTIME)) change.changed = time(status->st_ctim, 0);
+    drop_setgid_for_outsider(request, InodeId{inode}, change);
     reply_with_attributes(request, tree.change(InodeId{inode}, change));
   });
 }
@@ -54,14 +76,6 @@ void report_space(fuse_req_t request, fuse_ino_t inode) {
 void reply_with_value(fuse_req_t request, const std::string& value, size_t size) {
   if (size != 0 && value.size() > size) fail(ERANGE, "the buffer is too small");
   size == 0 ? fuse_reply_xattr(request, value.size()) : fuse_reply_buf(request, value.data(), value.size());
-}
-
-bool caller_is_in_group(fuse_req_t request, gid_t group) {
-  const fuse_ctx& caller = *fuse_req_ctx(request);
-  if (caller.uid == 0 || caller.gid == group) return true;
-  std::vector<gid_t> groups(std::max(fuse_req_getgroups(request, 0, nullptr), 0));
-  fuse_req_getgroups(request, static_cast<int>(groups.size()), groups.data());
-  return std::ranges::count(groups, group) != 0;
 }
 
 // Whoever may write to a file may set its user xattrs, but only its owner may weaken its protection.

@@ -2,25 +2,25 @@
 #include <unistd.h>
 
 #include <bit>
-#include <memory>
 
 #include "fs/fuse/request.h"
 
 namespace terrace {
 namespace {
 
-// A file handle is a ReadCursor, which the kernel owns from the reply to the release.
-ReadCursor* cursor_of(const fuse_file_info* file) {
-  return std::bit_cast<ReadCursor*>(static_cast<uintptr_t>(file->fh));
+OpenFile& handle_of(const fuse_file_info* file) {
+  return *std::bit_cast<OpenFile*>(static_cast<uintptr_t>(file->fh));
 }
 
 // True if the kernel took the handle.
 template <typename Reply>
-bool reply_with_handle(fuse_file_info* file, Reply reply) {
-  file->fh = std::bit_cast<uintptr_t>(std::make_unique<ReadCursor>().release());
+bool reply_with_handle(fuse_req_t request, InodeId inode, fuse_file_info* file, Reply reply) {
+  OpenFiles& open_files = context_of(request).open_files;
+  OpenFile& handle = open_files.open(inode, file->flags);
+  file->fh = std::bit_cast<uintptr_t>(&handle);
   file->keep_cache = 1;
   if (reply() == 0) return true;
-  delete cursor_of(file);
+  open_files.close(handle);
   return false;
 }
 
@@ -28,7 +28,7 @@ void create_file(fuse_req_t request, fuse_ino_t parent, const char* name, mode_t
   serve(request, [&](Tree& tree) {
     const Attributes made = tree.make(InodeId{parent}, name, by_caller(request, {.mode = mode}));
     const fuse_entry_param entry = entry_of(made);
-    if (!reply_with_handle(file, [&] { return fuse_reply_create(request, &entry, file); }))
+    if (!reply_with_handle(request, made.id, file, [&] { return fuse_reply_create(request, &entry, file); }))
       tree.forget(made.id, 1);
   });
 }
@@ -37,16 +37,18 @@ void read_file(fuse_req_t request, fuse_ino_t inode, size_t size, off_t offset, 
   serve(request, [&](Tree& tree) {
     const AlignedBuffer buffer(size);
     const size_t got =
-        tree.read(InodeId{inode}, static_cast<uint64_t>(offset), buffer.bytes(), *cursor_of(file));
+        tree.read(InodeId{inode}, static_cast<uint64_t>(offset), buffer.bytes(), handle_of(file).cursor);
     fuse_reply_buf(request, text_of(buffer.bytes()).data(), got);
   });
 }
 
 // The kernel gives O_APPEND its offset, and follows an O_SYNC write with an fsync.
 void write_file(fuse_req_t request, fuse_ino_t inode, const char* data, size_t size, off_t offset,
-                fuse_file_info* /*file*/) {
+                fuse_file_info* file) {
   serve(request, [&](Tree& tree) {
-    tree.write(InodeId{inode}, static_cast<uint64_t>(offset), bytes_of({data, size}));
+    // With writeback the kernel sends the time of the program's write, perhaps before the bytes.
+    const bool keep_times = context_of(request).writeback && file->writepage != 0;
+    tree.write(InodeId{inode}, static_cast<uint64_t>(offset), bytes_of({data, size}), keep_times);
     fuse_reply_write(request, size);
   });
 }
@@ -55,11 +57,20 @@ void sync_inode(fuse_req_t request, fuse_ino_t inode, int /*data_only*/, fuse_fi
   serve_plainly(request, [&](Tree& tree) { tree.sync(InodeId{inode}); });
 }
 
-void seek_file(fuse_req_t request, fuse_ino_t inode, off_t offset, int whence, fuse_file_info* /*file*/) {
+// The kernel asks without first sending its dirty pages, and `cp` skips what is called a hole. So
+// where there may be such pages, all is data.
+void seek_file(fuse_req_t request, fuse_ino_t inode, off_t offset, int whence, fuse_file_info* file) {
   serve(request, [&](Tree& tree) {
+    // From now on the kernel answers so itself: it alone knows the size.
+    if (context_of(request).writeback) return void(fuse_reply_err(request, ENOSYS));
     if (whence != SEEK_DATA && whence != SEEK_HOLE) fail(EINVAL, "no such seek");
-    const std::optional<uint64_t> found =
-        tree.seek(InodeId{inode}, static_cast<uint64_t>(offset), whence == SEEK_DATA);
+    const auto from = static_cast<uint64_t>(offset);
+    std::optional<uint64_t> found;
+    if (!context_of(request).open_files.may_be_mapped_elsewhere(handle_of(file))) {
+      found = tree.seek(InodeId{inode}, from, whence == SEEK_DATA);
+    } else if (const uint64_t size = tree.attributes(InodeId{inode}).size; from < size) {
+      found = whence == SEEK_DATA ? from : size;
+    }
     found ? fuse_reply_lseek(request, static_cast<off_t>(*found)) : fuse_reply_err(request, ENXIO);
   });
 }
@@ -69,11 +80,13 @@ void seek_file(fuse_req_t request, fuse_ino_t inode, off_t offset, int whence, f
 // Without flush, the kernel stops sending it; without locks and copy_file_range, it does them itself.
 void add_file_operations(fuse_lowlevel_ops& operations) {
   operations.create = create_file;
-  operations.open = [](fuse_req_t request, fuse_ino_t, fuse_file_info* file) {
-    serve(request, [&](Tree&) { reply_with_handle(file, [&] { return fuse_reply_open(request, file); }); });
+  operations.open = [](fuse_req_t request, fuse_ino_t inode, fuse_file_info* file) {
+    serve(request, [&](Tree&) {
+      reply_with_handle(request, InodeId{inode}, file, [&] { return fuse_reply_open(request, file); });
+    });
   };
   operations.release = [](fuse_req_t request, fuse_ino_t, fuse_file_info* file) {
-    delete cursor_of(file);
+    context_of(request).open_files.close(handle_of(file));
     fuse_reply_err(request, 0);
   };
   operations.read = read_file;

@@ -103,9 +103,15 @@ void add_name_operations(fuse_lowlevel_ops& operations) {
     serve_plainly(request, [&](Tree& tree) { tree.remove_directory(InodeId{parent}, name); });
   };
   operations.rename = rename_entry;
-  operations.opendir = [](fuse_req_t request, fuse_ino_t, fuse_file_info* file) {
-    file->cache_readdir = file->keep_cache = 1;
-    fuse_reply_open(request, file);
+  operations.opendir = [](fuse_req_t request, fuse_ino_t inode, fuse_file_info* file) {
+    serve(request, [&](Tree& tree) {
+      tree.open_directory(InodeId{inode});
+      file->cache_readdir = file->keep_cache = 1;
+      if (fuse_reply_open(request, file) != 0) tree.close_directory(InodeId{inode});
+    });
+  };
+  operations.releasedir = [](fuse_req_t request, fuse_ino_t inode, fuse_file_info*) {
+    serve_plainly(request, [&](Tree& tree) { tree.close_directory(InodeId{inode}); });
   };
   operations.readdir = [](fuse_req_t request, fuse_ino_t inode, size_t size, off_t offset, fuse_file_info*) {
     read_directory(request, inode, size, offset, false);

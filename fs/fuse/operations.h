@@ -3,14 +3,18 @@
 
 #include <fuse_lowlevel.h>
 
+#include "fs/fuse/open_files.h"
 #include "fs/tree/tree.h"
 
 namespace terrace {
 
 // The session's user data.
 struct FuseContext {
+  FuseContext(Tree& served, bool with_writeback) : tree(served), writeback(with_writeback) {}
+
   Tree& tree;
-  bool writeback = false;
+  bool writeback;
+  OpenFiles open_files;
 };
 
 const fuse_lowlevel_ops& fuse_operations();

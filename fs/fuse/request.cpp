@@ -63,7 +63,7 @@ fuse_entry_param entry_of(const Attributes& attributes) {
   return {.ino = number(attributes.id),
           .generation = 0,
           .attr = stat_of(attributes),
-          .attr_timeout = kCacheSeconds,
+          .attr_timeout = cache_seconds(attributes),
           .entry_timeout = kCacheSeconds};
 }
 

@@ -10,6 +10,10 @@ namespace terrace {
 // We are the only writer, so what the kernel has cached stays true.
 constexpr double kCacheSeconds = 86400;
 
+inline double cache_seconds(const Attributes& attributes) {
+  return attributes.allocation_is_estimate ? 1 : kCacheSeconds;
+}
+
 inline FuseContext& context_of(fuse_req_t request) {
   return *static_cast<FuseContext*>(fuse_req_userdata(request));
 }

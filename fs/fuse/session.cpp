@@ -36,7 +36,7 @@ std::string join_options(const SessionOptions& options) {
 }  // namespace
 
 Session::Session(Tree& tree, const SessionOptions& options)
-    : context_(std::make_unique<FuseContext>(FuseContext{tree, options.writeback})),
+    : context_(std::make_unique<FuseContext>(tree, options.writeback)),
       session_(nullptr, fuse_session_destroy) {
   fuse_set_log_func(log_for_fuse);
   fuse_args arguments = FUSE_ARGS_INIT(0, nullptr);

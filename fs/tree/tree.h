@@ -31,6 +31,7 @@ struct Attributes {
   Timestamp accessed;
   Timestamp modified;
   Timestamp changed;
+  bool allocation_is_estimate = false;  // allocated_bytes may yet change with no further call
 };
 
 struct NewNode {
@@ -49,6 +50,7 @@ struct AttributeChange {
   std::optional<uint64_t> size;
   std::optional<Timestamp> accessed;
   std::optional<Timestamp> modified;
+  std::optional<Timestamp> changed;  // by default, now
 };
 
 enum class RenameMode { kReplace, kNoReplace, kExchange };
@@ -83,6 +85,10 @@ class Tree {
   // `take` runs under the catalog lock, and returns false for an entry that it has no room for.
   void list(InodeId directory, uint64_t after_cookie, bool with_attributes,
             const std::function<bool(const Listed&)>& take);
+  // While a directory is open, list() leaves out the names made since a listing of it last began. So
+  // a program that renames or copies each entry as it comes reaches the end.
+  void open_directory(InodeId directory);
+  void close_directory(InodeId directory);
   void forget(InodeId inode, uint64_t references);
   void unlink(InodeId parent, std::string_view name) { remove(parent, name, false); }
   void remove_directory(InodeId parent, std::string_view name) { remove(parent, name, true); }
@@ -99,8 +105,8 @@ class Tree {
   size_t read(InodeId inode, uint64_t offset, MutableBytes to, ReadCursor& cursor) {
     return files_.read(inode, offset, to, cursor);
   }
-  // With no offset, at the end.
-  void write(InodeId inode, std::optional<uint64_t> offset, Bytes bytes);
+  // With no offset, at the end. `keep_times` is for a caller that sets them itself.
+  void write(InodeId inode, std::optional<uint64_t> offset, Bytes bytes, bool keep_times = false);
   // `mode` as for fallocate(2).
   void allocate(InodeId inode, int mode, uint64_t offset, uint64_t length);
   std::optional<uint64_t> seek(InodeId inode, uint64_t offset, bool data);
@@ -118,6 +124,12 @@ class Tree {
 
  private:
   using Lock = Catalog::Lock;
+  // One for all handles, because the kernel builds one cached listing from what any of them reads.
+  struct OpenDirectory {
+    size_t handles = 0;
+    uint64_t last_cookie = UINT64_MAX;
+  };
+
   // These need the catalog lock.
   Attributes attributes_of(const Inode& inode) const;
   Attributes refer_to(const Inode& inode);
@@ -141,6 +153,7 @@ class Tree {
   // Guarded by the catalog lock.
   std::unordered_map<InodeId, uint64_t> references_;
   std::unordered_set<InodeId> unlinked_;  // of those, the ones without a link
+  std::unordered_map<InodeId, OpenDirectory> open_directories_;
 };
 
 }  // namespace terrace

@@ -10,17 +10,11 @@ namespace terrace {
 Attributes Tree::attributes_of(const Inode& inode) const {
   constexpr uint64_t kDirectoryBytes = 4096;
   const bool directory = S_ISDIR(inode.mode);
-  return {inode.id,
-          inode.mode,
-          inode.uid,
-          inode.gid,
-          inode.links,
-          directory ? kDirectoryBytes : files_.size(inode),
-          files_.allocated_bytes(inode),
-          inode.device,
-          inode.accessed,
-          inode.modified,
-          inode.changed};
+  return {inode.id, inode.mode, inode.uid, inode.gid, inode.links,
+          directory ? kDirectoryBytes : files_.size(inode), files_.allocated_bytes(inode), inode.device,
+          inode.accessed, inode.modified, inode.changed,
+          // Until buffered bytes are stored, it is not known how many of them fill holes.
+          inode.stored_bytes != 0 && store_.buffer.find(inode.id) != nullptr};
 }
 
 Attributes Tree::attributes(InodeId inode) {
@@ -46,7 +40,7 @@ Attributes Tree::change(InodeId inode, const AttributeChange& change) {
   changed.gid = change.gid.value_or(changed.gid);
   changed.accessed = change.accessed.value_or(changed.accessed);
   changed.modified = change.modified.value_or(changed.modified);
-  changed.changed = now();
+  changed.changed = change.changed.value_or(now());
   if (change.mode) {
     changed.mode = (changed.mode & S_IFMT) | (*change.mode & ALLPERMS);
     if (const std::optional<std::string> stored = catalog_.xattrs().find(inode, kAccessAclName)) {
@@ -71,13 +65,13 @@ VolumeStats Tree::volume_stats(InodeId inode) {
           catalog_.ledger().get(Account::kInodes)};
 }
 
-void Tree::write(InodeId inode, std::optional<uint64_t> offset, Bytes bytes) {
+void Tree::write(InodeId inode, std::optional<uint64_t> offset, Bytes bytes, bool keep_times) {
   Chunk chunk = files_.stage(bytes);
   Lock lock = catalog_.lock();
   require_regular(inode);
   if (bytes.empty()) return;
   files_.write(lock, inode, offset, std::move(chunk));
-  touch(inode);
+  if (!keep_times) touch(inode);
 }
 
 void Tree::allocate(InodeId inode, int mode, uint64_t offset, uint64_t length) {

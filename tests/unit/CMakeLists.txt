@@ -10,3 +10,4 @@ set_tests_properties(papers sim_command PROPERTIES LABELS in-process TIMEOUT 300
 
 terrace_test(control_tests control terrace_control)
 terrace_test(offline_tests offline terrace_test_support)
+terrace_test(tree_tests tree terrace_test_support)

@@ -1,0 +1,30 @@
+// The handles that the kernel holds on regular files. Thread-safe.
+#pragma once
+
+#include <mutex>
+#include <unordered_map>
+
+#include "tiering/store/read_ahead.h"
+
+namespace terrace {
+
+struct OpenFile {
+  InodeId inode{};
+  bool can_map_for_writing = false;
+  ReadCursor cursor;
+};
+
+class OpenFiles {
+ public:
+  // `flags` as for open(2). The handle lives until close().
+  OpenFile& open(InodeId inode, int flags);
+  void close(OpenFile& handle);
+  // Whether another handle on its file allows a shared, writable mapping.
+  bool may_be_mapped_elsewhere(const OpenFile& handle);
+
+ private:
+  std::mutex mutex_;  // no other lock is taken under it
+  std::unordered_map<InodeId, size_t> mappable_;
+};
+
+}  // namespace terrace
