@@ -44,11 +44,9 @@ void read_file(fuse_req_t request, fuse_ino_t inode, size_t size, off_t offset, 
 
 // The kernel gives O_APPEND its offset, and follows an O_SYNC write with an fsync.
 void write_file(fuse_req_t request, fuse_ino_t inode, const char* data, size_t size, off_t offset,
-                fuse_file_info* file) {
+                fuse_file_info* /*file*/) {
   serve(request, [&](Tree& tree) {
-    // With writeback the kernel sends the time of the program's write, perhaps before the bytes.
-    const bool keep_times = context_of(request).writeback && file->writepage != 0;
-    tree.write(InodeId{inode}, static_cast<uint64_t>(offset), bytes_of({data, size}), keep_times);
+    tree.write(InodeId{inode}, static_cast<uint64_t>(offset), bytes_of({data, size}));
     fuse_reply_write(request, size);
   });
 }

@@ -13,6 +13,8 @@ void negotiate(void* user_data, fuse_conn_info* connection) {
   const unsigned wanted = FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_EXPORT_SUPPORT | FUSE_CAP_POSIX_ACL |
                           FUSE_CAP_DONT_MASK | (context.writeback ? FUSE_CAP_WRITEBACK_CACHE : 0);
   connection->want |= wanted & connection->capable;
+  // The kernel then keeps the times of files, and sends them when it likes.
+  if ((connection->want & FUSE_CAP_WRITEBACK_CACHE) != 0) context.tree.leave_file_times_to_caller();
   connection->max_write = kMiB;
   connection->max_background = 64;
   connection->congestion_threshold = 48;

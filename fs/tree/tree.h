@@ -102,11 +102,13 @@ class Tree {
   VolumeStats volume_stats(InodeId inode);
 
   // Contents of regular files.
+  // From now on, changing a file's contents or size moves its mtime only as change() is told to.
+  void leave_file_times_to_caller();
   size_t read(InodeId inode, uint64_t offset, MutableBytes to, ReadCursor& cursor) {
     return files_.read(inode, offset, to, cursor);
   }
-  // With no offset, at the end. `keep_times` is for a caller that sets them itself.
-  void write(InodeId inode, std::optional<uint64_t> offset, Bytes bytes, bool keep_times = false);
+  // With no offset, at the end.
+  void write(InodeId inode, std::optional<uint64_t> offset, Bytes bytes);
   // `mode` as for fallocate(2).
   void allocate(InodeId inode, int mode, uint64_t offset, uint64_t length);
   std::optional<uint64_t> seek(InodeId inode, uint64_t offset, bool data);
@@ -140,6 +142,7 @@ class Tree {
   void require_removable(const Entry& entry, bool as_directory);
   void require_outside(InodeId directory, const Entry& moved);
   void touch(InodeId id, int added_links = 0);
+  void touch_contents(InodeId id);
   void drop_link(const Entry& entry);
   void arrive(const Entry& entry, InodeId parent);
   void inherit_acls(Inode& inode, uint32_t umask);
@@ -154,6 +157,7 @@ class Tree {
   std::unordered_map<InodeId, uint64_t> references_;
   std::unordered_set<InodeId> unlinked_;  // of those, the ones without a link
   std::unordered_map<InodeId, OpenDirectory> open_directories_;
+  bool caller_sets_file_times_ = false;
 };
 
 }  // namespace terrace

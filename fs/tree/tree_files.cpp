@@ -27,13 +27,22 @@ void Tree::require_regular(InodeId id) {
   if (!S_ISREG(mode)) fail(S_ISDIR(mode) ? EISDIR : EINVAL, "not a regular file");
 }
 
+void Tree::leave_file_times_to_caller() {
+  const Lock lock = catalog_.lock();
+  caller_sets_file_times_ = true;
+}
+
+void Tree::touch_contents(InodeId id) {
+  if (!caller_sets_file_times_) touch(id);
+}
+
 Attributes Tree::change(InodeId inode, const AttributeChange& change) {
   Lock lock = catalog_.lock();
   files_.admit_change(lock, false);
   if (change.size) {
     require_regular(inode);
     files_.resize(lock, inode, *change.size);
-    touch(inode);
+    touch_contents(inode);
   }
   Inode& changed = catalog_.inodes().edit(inode);
   changed.uid = change.uid.value_or(changed.uid);
@@ -65,13 +74,13 @@ VolumeStats Tree::volume_stats(InodeId inode) {
           catalog_.ledger().get(Account::kInodes)};
 }
 
-void Tree::write(InodeId inode, std::optional<uint64_t> offset, Bytes bytes, bool keep_times) {
+void Tree::write(InodeId inode, std::optional<uint64_t> offset, Bytes bytes) {
   Chunk chunk = files_.stage(bytes);
   Lock lock = catalog_.lock();
   require_regular(inode);
   if (bytes.empty()) return;
   files_.write(lock, inode, offset, std::move(chunk));
-  if (!keep_times) touch(inode);
+  touch_contents(inode);
 }
 
 void Tree::allocate(InodeId inode, int mode, uint64_t offset, uint64_t length) {
@@ -89,7 +98,7 @@ void Tree::allocate(InodeId inode, int mode, uint64_t offset, uint64_t length) {
   if (action != FALLOC_FL_PUNCH_HOLE) files_.allocate(lock, inode, offset, end);
   if (action != 0) files_.punch(lock, inode, offset, end, action == FALLOC_FL_ZERO_RANGE);
   if (!keeps_size && end > files_.size(catalog_.inodes().get(inode))) files_.resize(lock, inode, end);
-  touch(inode);
+  touch_contents(inode);
 }
 
 std::optional<uint64_t> Tree::seek(InodeId inode, uint64_t offset, bool data) {

@@ -37,7 +37,7 @@ def seen(status):
 class Side:
     """One worker's view of one filesystem. Each public method is a call, with all choices from `pick`.
 
-    Workers share the top directory, but each has its own names there, so that no result depends on order.
+    Workers share the top directory, but each has its own names, so that no result depends on order.
     """
 
     def __init__(self, root, worker):
@@ -46,10 +46,14 @@ class Side:
         self.pick = random.Random()
         self.paths = []
 
+    def _name(self):
+        letters = self.pick.choices("abcd", k=self.pick.choice([1, 2, 2, 3]))
+        return "/".join(f"{self.worker}{letter}" for letter in letters)
+
     def _path(self, exists=True):
         """Mostly a name that exists, or a free one, as asked."""
         for _ in range(self.pick.choice([1, 8, 8])):
-            name = f"{self.worker}{'/'.join(self.pick.choices('abcd', k=self.pick.choice([1, 2, 2, 3])))}"
+            name = self._name()
             path = f"{self.root}/{name}"
             if os.path.lexists(path) == exists and os.path.isdir(os.path.dirname(path)):
                 break
@@ -93,7 +97,7 @@ class Side:
         os.mknod(self._path(False), kind | self._mode(), os.makedev(4000, self.pick.getrandbits(20)))
 
     def symlink(self):
-        os.symlink(self.pick.choice(["a", "b/c", f"{self.worker}a", "x" * 300]), self._path(False))
+        os.symlink(self.pick.choice([self._name()] * 5 + ["x" * 300]), self._path(False))
 
     def link(self):
         os.link(self._path(), self._path(False), follow_symlinks=False)

@@ -135,6 +135,19 @@ def test_each_call_moves_its_own_times_and_a_remount_moves_none(make_pool, optio
         assert {key for key, value in times().items() if value != before[key]} == moved
 
 
+def test_with_writeback_the_kernel_and_the_pool_agree_on_times(make_pool):
+    pool = make_pool(options="writeback")
+    for name in ("truncated", "allocated"):
+        (pool / name).write_text("text")
+    os.truncate(pool / "truncated", 4)
+    with opened(pool / "allocated") as file:
+        for size in range(10, 30):
+            os.posix_fallocate(file, 0, size)
+    before = describe(pool.mountpoint)
+    pool.remount()
+    assert describe(pool.mountpoint) == before
+
+
 @pytest.mark.root
 def test_devices_fifos_and_sockets_work(make_pool):
     pool = make_pool(options="dev")
