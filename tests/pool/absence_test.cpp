@@ -58,6 +58,16 @@ TEST_CASE("members are known by label when two swap paths") {
   CHECK(library.intact());
 }
 
+TEST_CASE("two members that return at each other's paths are taken back") {
+  TestPool pool({.redundancy = 2});
+  for (const char* path : {"/disk1", "/disk3"}) pool.disks.unplug(path);
+  pool.settle();
+  pool.disks.plug("/disk1", "/disk3");
+  pool.disks.plug("/disk3", "/disk1");
+  pool.idle(std::chrono::seconds(1));
+  CHECK(pool.health().state == PoolState::kHealthy);
+}
+
 TEST_CASE("a directory that was given another member's label does not stand in for it") {
   const bool both_files = GENERATE(false, true);
   TestPool pool;

@@ -181,6 +181,59 @@ TEST_CASE("with too little room for its redundancy, a write gets ENOSPC and no l
   CHECK(library.intact());
 }
 
+TEST_CASE("a slow replica is waited for, unless another has taken its place", "[threads]") {
+  TestPool pool({.sizes = equal_disks(3), .execution = Execution::kThreads});
+  pool.settle();
+  const std::string slow = TestPool::disk(disks_with_replica(pool).front());
+  const std::string spare = TestPool::disk(disks_with_replica(pool, false).front());
+  for (const std::string& path : {slow, spare}) pool.disks.set_faults(path, {.hangs = true});
+  std::jthread waker([&] {
+    std::this_thread::sleep_for(4 * pool.environment.stalled_after);
+    for (const std::string& path : {slow, spare}) pool.disks.set_faults(path, {});
+  });
+  pool.tree().sync(pool.make_directory("name"));
+  CHECK(disks_with_replica(pool).size() == 2);
+}
+
+TEST_CASE("a disk that gives only errors is failed, though its label still opens, and is taken back") {
+  TestPool pool;
+  Library library(pool);
+  library.add_some_of_each();
+  pool.disks.set_faults("/disk3", {.read_errors = 1000});
+  CHECK(library.intact());
+  CHECK(disk_health(pool, 3).state == "failed");
+  pool.disks.set_faults("/disk3", {});
+  pool.idle(std::chrono::seconds(10));
+  CHECK(pool.health().state == PoolState::kHealthy);
+}
+
+TEST_CASE("shards that died while their member was read-only are deleted once it can be written") {
+  TestPool pool;
+  pool.write("file", pattern(1, 2 * kMiB));
+  pool.run(JobKind::kDemote);
+  pool.settle();
+  pool.disks.set_faults("/disk3", {.read_only = true});
+  pool.remove("file");
+  pool.settle();
+  CHECK(pool.shard_bytes("/disk3") > 0);
+  pool.disks.set_faults("/disk3", {});
+  pool.idle(std::chrono::seconds(10));
+  CHECK(pool.shard_bytes() == 0);
+}
+
+TEST_CASE("a member whose label cannot be written does not cost an epoch for each commit") {
+  TestPool pool;
+  pool.disks.before_call = [](const SimCall& call) {
+    if (call.disk == "/disk4" && call.kind == SimCallKind::kWrite && !call.name.starts_with("shards"))
+      fail(ENOSPC, "full");
+  };
+  pool.reopen();
+  const uint64_t epoch = pool.store().members.roster()->epoch;
+  for (int i = 0; i < 10; ++i, pool.step()) pool.tree().sync(pool.write("file", "x"));
+  CHECK(pool.store().members.roster()->epoch == epoch);
+  CHECK(disk_health(pool, 4).state == "read-only");
+}
+
 TEST_CASE("while a member hangs, reads, fsyncs and status go on without it", "[threads]") {
   const bool has_replica = GENERATE(false, true);
   TestPool pool({.execution = Execution::kThreads});

@@ -1,6 +1,7 @@
 #include "tiering/catalog/catalog.h"
 
 #include <algorithm>
+#include <thread>
 #include <utility>
 
 #include "tiering/catalog/image_copy.h"
@@ -37,6 +38,30 @@ Catalog::Catalog(Members& members, const RecoveredCatalog& recovered)
          version.value_or(0), kSchemaVersion);
   }
   ledger_.load();
+}
+
+Catalog::Lock Catalog::lock() {
+  Lock taken(mutex_, std::try_to_lock);
+  if (taken) return taken;
+  ++waiting_;
+  taken.lock();
+  --waiting_;
+  return taken;
+}
+
+void Catalog::give_way(Lock& lock) {
+  if (waiting_ == 0) return;
+  lock.unlock();
+  std::this_thread::sleep_for(std::chrono::microseconds(50));
+  lock.lock();
+}
+
+void Catalog::require_commits() const {
+  const int code = commit_errno_;
+  if (code != 0 &&
+      members_.environment().clock.steady() - commits_fail_since_.load() > std::chrono::seconds(3)) {
+    fail(code == ENOSPC ? ENOSPC : EIO, "the catalog cannot be written: {}", errno_text(code));
+  }
 }
 
 void Catalog::require_writable() const {
@@ -77,7 +102,14 @@ void Catalog::seal(bool ages_snapshots) {
 
 void Catalog::make_durable() {
   if (!behind_ && !(members_.may_write() && members_.unsettled())) return;
-  mirror_.make_durable();
+  try {
+    mirror_.make_durable();
+  } catch (const Error& error) {
+    if (commit_errno_ == 0) commits_fail_since_ = members_.environment().clock.steady();
+    commit_errno_ = behind_ ? error.code() : 0;
+    throw;
+  }
+  commit_errno_ = 0;
   ledger_.note_durable();
   behind_ = false;
 }
@@ -146,7 +178,7 @@ void Catalog::write_snapshots(Lock& commit_lock, const std::atomic<bool>& stop, 
   if (targets.empty()) return;
   retry_snapshots_at_ = now + std::chrono::minutes(10);
   commit_lock.unlock();
-  ImageCopy copy(pages_, targets, "catalog/image.new");
+  ImageCopy copy(pages_, targets, "catalog/image.new", Patience::kFull);
   commit_lock.lock();
   copy.copy_beside_commits(commit_lock, stop);
   const uint64_t copied = pages_.commit();

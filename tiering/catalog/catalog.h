@@ -32,7 +32,10 @@ class Catalog {
   // Throws ENOTSUP for a schema version that this release does not know.
   Catalog(Members& members, const RecoveredCatalog& recovered);
 
-  [[nodiscard]] Lock lock() { return Lock(mutex_); }
+  [[nodiscard]] Lock lock();
+  // Lets those who wait for the lock have it, between the steps of long work. A mutex is not
+  // fair: releasing it and taking it again would seldom do.
+  void give_way(Lock& lock);
 
   // These need the catalog lock.
   Ledger& ledger() { return ledger_; }
@@ -55,6 +58,8 @@ class Catalog {
   bool writable() const { return active_ && !database_.broken() && members_.may_write(); }
   // Throws EROFS, with the reason.
   void require_writable() const;
+  // Throws the error of the commits, if they have been failing for some seconds.
+  void require_commits() const;
   bool active() const { return active_; }
   bool broken() const { return database_.broken(); }
   // Changes since the last commit; at least 1 while a commit is not durable.
@@ -94,6 +99,7 @@ class Catalog {
   std::mutex upkeep_mutex_;  // taken before the commit lock
   std::mutex commit_mutex_;
   std::mutex mutex_;
+  std::atomic<uint32_t> waiting_ = 0;
   PageStore pages_;
   Mirror mirror_;
   Database database_;
@@ -108,6 +114,8 @@ class Catalog {
   JobTable jobs_{database_, ledger_};
   std::atomic<bool> active_ = false;
   std::atomic<bool> behind_ = false;
+  std::atomic<int> commit_errno_ = 0;
+  std::atomic<Duration> commits_fail_since_{};
   std::atomic<uint64_t> rounds_started_ = 0;
   uint64_t last_good_round_ = 0;
   Duration retry_snapshots_at_{};

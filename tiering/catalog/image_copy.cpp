@@ -8,8 +8,9 @@
 
 namespace terrace {
 
-ImageCopy::ImageCopy(PageStore& pages, const std::vector<MemberPtr>& targets, std::string draft)
-    : pages_(pages), draft_(std::move(draft)), members_(targets) {
+ImageCopy::ImageCopy(PageStore& pages, const std::vector<MemberPtr>& targets, std::string draft,
+                     Patience patience)
+    : pages_(pages), draft_(std::move(draft)), patience_(patience), members_(targets) {
   for (const MemberPtr& member : targets) {
     const auto file = std::make_shared<std::shared_ptr<File>>();
     targets_.push_back(
@@ -44,10 +45,10 @@ void ImageCopy::send(Lane lane, const PageSet& pages, bool sync) {
 }
 
 void ImageCopy::wait() {
-  std::erase_if(targets_, [](Target& target) {
+  std::erase_if(targets_, [this](Target& target) {
     try {
       for (const OperationPtr& write : std::exchange(target.writes, {}))
-        target.member->await(write, Patience::kBrief);
+        target.member->await(write, patience_);
       return false;
     } catch (const Error& error) {
       log_warning("cannot copy the catalog: {}", error.what());

@@ -13,7 +13,7 @@ namespace terrace {
 class ImageCopy {
  public:
   // `draft` is the name that the copy has until install(). A member that fails drops out.
-  ImageCopy(PageStore& pages, const std::vector<MemberPtr>& targets, std::string draft);
+  ImageCopy(PageStore& pages, const std::vector<MemberPtr>& targets, std::string draft, Patience patience);
   ImageCopy(const ImageCopy&) = delete;
   ImageCopy& operator=(const ImageCopy&) = delete;
   ~ImageCopy();
@@ -38,6 +38,7 @@ class ImageCopy {
 
   PageStore& pages_;
   std::string draft_;
+  Patience patience_;
   std::vector<MemberPtr> members_;
   std::vector<Target> targets_;
   uint32_t next_page_ = 1;

@@ -10,6 +10,13 @@
 
 namespace terrace {
 
+namespace {
+
+// A catalog up to this size is copied while a commit waits; a larger one by upkeep().
+constexpr uint32_t kPagesCopiedAtOnce = 32 * kMiB / kPageBytes;
+
+}  // namespace
+
 Mirror::Mirror(Members& members, PageStore& pages, const RecoveredCatalog& recovered)
     : members_(members), pages_(pages), durable_(recovered.commit) {
   for (const RecoveredReplica& found : recovered.replicas) {
@@ -63,29 +70,34 @@ void Mirror::drop_changed() {
 
 // Runs one step on all replicas at once. On return, those that remain have done it.
 void Mirror::on_replicas(const std::function<OperationPtr(Replica&)>& start) {
-  std::vector<OperationPtr> operations;
-  operations.reserve(replicas_.size());
-  for (Replica& replica : replicas_) operations.push_back(start(replica));
+  std::vector<std::pair<MemberPtr, OperationPtr>> operations;
+  for (Replica& replica : replicas_) {
+    if (OperationPtr operation = start(replica))
+      operations.emplace_back(replica.member(), std::move(operation));
+  }
   std::vector<std::pair<MemberPtr, Error>> failures;
-  for (size_t i = 0; i < replicas_.size(); ++i) {
-    const MemberPtr& member = replicas_[i].member();
+  for (const auto& [member, operation] : operations) {
     try {
-      try {
-        if (operations[i]) member->await(operations[i], Patience::kBrief);
-      } catch (const Error& error) {
-        // A disk that is only slow is waited for, unless another can take its place.
-        const bool replaceable = error.code() == ETIMEDOUT && failures.size() + 1 < replicas_.size() &&
-                                 members_.domains_away() < members_.roster()->redundancy &&
-                                 !newcomers({member}).empty();
-        if (error.code() != ETIMEDOUT || replaceable) throw;
-        member->await(operations[i]);
-      }
+      await_or_replace(member, operation);
     } catch (const Error& error) {
-      replicas_[i].distrust_log();
+      std::ranges::find(replicas_, member, &Replica::member)->distrust_log();
       failures.emplace_back(member, error);
     }
   }
   if (!failures.empty()) retire(failures);
+}
+
+// A disk that is only slow is given up only once another has taken its place.
+void Mirror::await_or_replace(const MemberPtr& member, const OperationPtr& operation) {
+  try {
+    return member->await(operation, Patience::kBrief);
+  } catch (const Error& error) {
+    if (error.code() != ETIMEDOUT || operation->done()) return member->await(operation);
+    const bool may_go = members_.domains_away() < members_.roster()->redundancy &&
+                        pages_.committed_pages() <= kPagesCopiedAtOnce;
+    if (may_go && replenish({member}, Patience::kBrief)) throw;
+  }
+  member->await(operation);
 }
 
 void Mirror::retire(const std::vector<std::pair<MemberPtr, Error>>& failures) {
@@ -127,12 +139,19 @@ void Mirror::settle(const std::function<void(Roster&)>& change, const Attachment
 void Mirror::resume() {
   const uint64_t commit = pages_.commit();
   const PageSet logged = pages_.logged();
-  // Every log must have the last commit before any database file gets a page of it.
+  // Every log must have all these pages before the checkpoint writes, and may tear, one of them.
+  const uint64_t oldest_base = std::ranges::min_element(replicas_, {}, &Replica::base)->base();
   on_replicas([&](Replica& replica) {
-    const bool whole = replica.commit() == commit && std::ranges::count(without_log_, replica.member()) == 0;
+    const bool whole = replica.commit() == commit && replica.base() == oldest_base &&
+                       std::ranges::count(without_log_, replica.member()) == 0;
     return whole ? replica.sync_log() : replica.rewrite_log(logged, commit, salt(), log_limit());
   });
-  checkpoint();
+  try {
+    checkpoint();
+  } catch (const Error& error) {
+    // The logs have it all, and deleting must work on a full disk.
+    if (error.code() != ENOSPC) throw;
+  }
   pages_.reader().allow_repairs();
 }
 
@@ -149,8 +168,6 @@ void Mirror::log() {
 }
 
 void Mirror::make_durable() {
-  // A catalog up to this size is copied before the commit is acknowledged; a larger one by upkeep().
-  constexpr uint32_t kPagesCopiedAtOnce = 32 * kMiB / kPageBytes;
   if (!members_.may_write())
     fail(EROFS, "too many disks are away to write to the pool: see 'terrace status'");
   if (replicas_.empty() && !replenish()) fail(EIO, "cannot write the catalog to any disk");
@@ -187,13 +204,13 @@ void Mirror::checkpoint() {
 }
 
 // Whether all the members that were chosen have become replicas.
-bool Mirror::replenish(const std::vector<MemberPtr>& unfit) {
+bool Mirror::replenish(const std::vector<MemberPtr>& unfit, Patience patience) {
   std::vector<MemberPtr> targets = newcomers(unfit);
   // One that the labels still name must not be overwritten: a crash would take it for current.
   const std::shared_ptr<const Roster> roster = members_.roster();
   std::erase_if(targets, [&](const MemberPtr& member) { return roster->find(member->id())->replica; });
   const size_t wanted = replicas_.size() + targets.size();
-  ImageCopy copy(pages_, targets, "catalog/replica.new");
+  ImageCopy copy(pages_, targets, "catalog/replica.new", patience);
   copy.copy_at_once();
   enlist(copy.install(kReplicaFile));
   return !targets.empty() && replicas_.size() == wanted;
@@ -204,7 +221,8 @@ void Mirror::enlist(const std::vector<MemberPtr>& members) {
   for (const MemberPtr& member : members) {
     Replica replica(member, commit, commit);
     try {
-      member->await(replica.rewrite_log({}, commit, salt(), log_limit()), Patience::kBrief);
+      // The next checkpoint writes these pages again, and may tear them.
+      member->await(replica.rewrite_log(pages_.logged(), commit, salt(), log_limit()));
       replicas_.push_back(replica);
       log_info("the catalog has a new replica on {}", quote(member->view().path));
     } catch (const Error& error) {
@@ -220,16 +238,18 @@ void Mirror::upkeep(std::unique_lock<std::mutex>& commit_lock, const std::atomic
   settle(nullptr);
   const Duration now = members_.environment().clock.steady();
   if (const std::vector<MemberPtr> targets = newcomers(); !targets.empty() && now >= replenish_at_) {
+    replenish_at_ = now + std::chrono::seconds(5);
     commit_lock.unlock();
-    ImageCopy copy(pages_, targets, "catalog/image.new");
+    ImageCopy copy(pages_, targets, "catalog/image.new", Patience::kFull);
     commit_lock.lock();
     copy.copy_beside_commits(commit_lock, stop);
     log();
     settle(nullptr);
     // A commit may have needed one of them first.
-    if (newcomers() != targets) return;
+    const std::vector<MemberPtr> current = holders();
+    if (std::ranges::find_first_of(current, targets) != current.end()) return;
     enlist(copy.install(kReplicaFile));
-    if (!newcomers().empty()) replenish_at_ = now + std::chrono::seconds(5);
+    if (newcomers().empty()) replenish_at_ = {};
   }
   const std::vector<MemberPtr> best = choose_replicas(members_, holders(), UINT64_MAX);
   std::vector<MemberPtr> surplus;

@@ -34,12 +34,13 @@ class Mirror {
  private:
   void log();
   void on_replicas(const std::function<OperationPtr(Replica&)>& start);
+  void await_or_replace(const MemberPtr& member, const OperationPtr& operation);
   void retire(const std::vector<std::pair<MemberPtr, Error>>& failures);
   void drop(const MemberPtr& member);
   void drop_changed();
   std::vector<MemberPtr> holders() const;
   std::vector<MemberPtr> newcomers(const std::vector<MemberPtr>& unfit = {}) const;
-  bool replenish(const std::vector<MemberPtr>& unfit = {});
+  bool replenish(const std::vector<MemberPtr>& unfit = {}, Patience patience = Patience::kFull);
   void enlist(const std::vector<MemberPtr>& members);
   uint32_t salt() const;
 

@@ -30,10 +30,9 @@ PagePtr copy_page(Bytes page);
 // The length of the database in pages, as SQLite records it in page 1.
 uint32_t pages_in_database(const Page& first);
 
-// The files of a replica and of a snapshot, within a member.
+// The files of a replica, within a member.
 inline constexpr char kCatalogDirectory[] = "catalog";
 inline constexpr char kReplicaFile[] = "catalog/catalog.db";
 inline constexpr char kWalFile[] = "catalog/catalog.db-wal";
-inline constexpr char kSnapshotFile[] = "catalog/snapshot.db";
 
 }  // namespace terrace

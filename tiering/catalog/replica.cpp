@@ -7,6 +7,23 @@
 
 namespace terrace {
 
+namespace {
+
+void replace_log(Volume& volume, Bytes bytes) {
+  const std::string draft = std::string(kWalFile) + ".new";
+  volume.remove(draft);
+  const auto log = volume.create(draft, Caching::kBuffered);
+  // In small pieces, or the page cache may hold it in large ones and rewrite one for each commit.
+  for (size_t at = 0; at < bytes.size(); at += 16 * kKiB) {
+    log->write(at, bytes.subspan(at, std::min<size_t>(16 * kKiB, bytes.size() - at)));
+  }
+  log->sync();
+  volume.rename(draft, kWalFile);
+  volume.sync_name(kWalFile);
+}
+
+}  // namespace
+
 void write_pages(File& file, const PageSet& pages) {
   std::vector<uint8_t> run;
   uint64_t start = 0;
@@ -32,7 +49,7 @@ OperationPtr Replica::append(const PageSet& pages, uint64_t commit) {
   return member_->write(Lane::kCatalog, cursor_->end - offset,
                         [offset, frames = std::move(frames)](Volume& volume) {
                           const auto log = volume.open(kWalFile, Access::kWrite, Caching::kBuffered);
-                          log->write(offset, frames);
+                          volume.with_room([&](bool) { log->write(offset, frames); });
                           log->sync();
                         });
 }
@@ -42,22 +59,14 @@ OperationPtr Replica::rewrite_log(const PageSet& pages, uint64_t commit, uint32_
   std::vector<uint8_t> bytes;
   cursor_ = start_wal(base_, random, bytes);
   if (!pages.empty()) append_commit(*cursor_, pages, bytes);
-  // Space that is written already takes a commit with one flush, and even on a full disk.
-  bytes.resize(std::max<size_t>(bytes.size(), reserve_bytes));
   commit_ = commit;
   attachment_ = member_->attachments();
-  const uint64_t size = bytes.size();
-  return member_->write(Lane::kCatalog, size, [bytes = std::move(bytes)](Volume& volume) {
-    const std::string draft = std::string(kWalFile) + ".new";
-    volume.remove(draft);
-    const auto log = volume.create(draft, Caching::kBuffered);
-    // In small pieces, or the page cache may hold it in large ones and rewrite one for each commit.
-    for (size_t at = 0; at < bytes.size(); at += 16 * kKiB) {
-      log->write(at, Bytes(bytes).subspan(at, std::min<size_t>(16 * kKiB, bytes.size() - at)));
-    }
-    log->sync();
-    volume.rename(draft, kWalFile);
-    volume.sync_name(kWalFile);
+  const uint64_t size = std::max<uint64_t>(bytes.size(), reserve_bytes);
+  return member_->write(Lane::kCatalog, size, [bytes = std::move(bytes), size](Volume& volume) {
+    // Space that is written already takes a commit with one flush, and even on a full disk.
+    std::vector<uint8_t> padded = bytes;
+    padded.resize(size);
+    volume.with_room([&](bool tight) { replace_log(volume, tight ? bytes : padded); });
   });
 }
 
@@ -72,7 +81,7 @@ OperationPtr Replica::write_database(const PageSet& pages) {
   return member_->write(Lane::kCatalog, pages.size() * kPageBytes, [pages](Volume& volume) {
     volume.forget(kReplicaFile);
     const auto database = volume.open(kReplicaFile, Access::kWrite, Caching::kBuffered);
-    write_pages(*database, pages);
+    volume.with_room([&](bool) { write_pages(*database, pages); });
     const uint64_t size = pages.empty() ? UINT64_MAX : page_offset(pages_in_database(*pages.at(1)) + 1);
     if (database->size() > size) database->truncate(size);
     database->sync();

@@ -20,6 +20,7 @@ class Replica {
   const MemberPtr& member() const { return member_; }
   // Whether the member has been away since this replica was last known to be good.
   bool was_away() const { return attachment_ != member_->attachments(); }
+  uint64_t base() const { return base_; }
   uint64_t commit() const { return commit_; }
   uint64_t log_bytes() const { return cursor_ ? cursor_->end : 0; }
   // A log is only appended to if we started it and no write to it has failed.

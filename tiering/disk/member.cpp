@@ -82,7 +82,7 @@ void Member::run(Volume& volume, uint64_t bytes, bool writes, const Work& work) 
     const bool full = error.code() == ENOSPC || error.code() == EDQUOT;
     // Whoever misses a file knows whether it should have been there.
     if (error.code() != ENOENT && !full) ++(writes ? counters_.write_errors : counters_.read_errors);
-    if (still_there(volume) && writes && error.code() != ENOENT) note_write_error(error);
+    if (still_there(volume, error.code() == EIO) && writes && error.code() != ENOENT) note_write_error(error);
     throw Error(full ? ENOSPC : error.code(), error.what());
   }
   if (closed_) return;
@@ -96,9 +96,9 @@ void Member::run(Volume& volume, uint64_t bytes, bool writes, const Work& work) 
   }
 }
 
-bool Member::still_there(Volume& volume) {
+bool Member::still_there(Volume& volume, bool ask_the_disk) {
   try {
-    volume.check_label();
+    ask_the_disk ? volume.read_label() : volume.check_label();
     return true;
   } catch (const Error& error) {
     if (error.code() == EMFILE || error.code() == ENFILE || error.code() == ENOMEM) return true;
@@ -123,9 +123,29 @@ void Member::note_write_error(const Error& error) {
   }
   log_warning("{}", error.what());
   if ((++failed_writes_ < kFailuresInARow && error.code() != EROFS) || !writable()) return;
+  turn_read_only("writing fails: " + errno_text(error.code()));
+}
+
+// With mutex_ held.
+void Member::turn_read_only(const std::string& cause) {
   retry_pause_ = std::clamp<Duration>(2 * retry_pause_, std::chrono::seconds(1), std::chrono::minutes(10));
-  retry_writing_at_ = now + retry_pause_;
-  change_state(MemberState::kReadOnly, "writing fails: " + errno_text(error.code()));
+  retry_writing_at_ = environment_.clock.steady() + retry_pause_;
+  change_state(MemberState::kReadOnly, cause);
+}
+
+void Member::suspend_writes(const std::string& cause) {
+  const std::lock_guard lock(mutex_);
+  if (writable()) turn_read_only(cause);
+}
+
+bool Member::was_full_lately() const {
+  const std::lock_guard lock(mutex_);
+  return full_until_ != Duration{} && environment_.clock.steady() < full_until_ + std::chrono::hours(24);
+}
+
+DiskId Member::stranger() const {
+  const std::lock_guard lock(mutex_);
+  return stranger_;
 }
 
 void Member::measure_space(Volume& volume) {
@@ -232,7 +252,9 @@ void Member::retry_writing(Volume& volume) {
   volume.remove(kWriteTestFile);
   const std::lock_guard lock(mutex_);
   failed_writes_ = 0;
-  if (view_.state == MemberState::kReadOnly) change_state(MemberState::kOnline, "");
+  if (view_.state != MemberState::kReadOnly) return;
+  ++resumptions_;
+  change_state(MemberState::kOnline, "");
 }
 
 void Member::look_for_return(const Roster& roster, const std::vector<std::string>& paths) {
@@ -240,12 +262,18 @@ void Member::look_for_return(const Roster& roster, const std::vector<std::string
     // Work that was given up may still land, and must not do so after newer work.
     const std::lock_guard lock(mutex_);
     if (!old_volume_.expired()) return;
+    stranger_ = {};
   }
   for (const std::string& path : paths) {
     try {
       Attachment found = examine(environment_.disks, path);
       const Label& label = found.labels.label();
-      if (label.roster.pool != roster.pool || label.self != id_) continue;
+      if (label.roster.pool != roster.pool) continue;
+      if (label.self != id_) {
+        const std::lock_guard lock(mutex_);
+        if (path == view_.path) stranger_ = label.self;
+        continue;
+      }
       if (!roster.descends_from(label.roster)) {
         return detach(MemberState::kFailed,
                       "it holds changes that this mount has not seen: unmount, and mount again");

@@ -75,6 +75,12 @@ class Member : public std::enable_shared_from_this<Member> {
   MemberCounters& counters() { return counters_; }
   // How often it has been attached: after each time, its files may have changed.
   uint64_t attachments() const { return attachments_; }
+  // That, and how often it has become writable again: each time, it may have missed deletions.
+  uint64_t returns() const { return attachments_ + resumptions_; }
+  // Whether it has refused a write for lack of space in the last day, whatever room it reports.
+  bool was_full_lately() const;
+  // The other member of the pool that the last probe found at this one's path, if any.
+  DiskId stranger() const;
 
   // `work` must own all that it touches. Errors are counted, and may change the member's state.
   using Work = std::function<void(Volume&)>;
@@ -86,6 +92,8 @@ class Member : public std::enable_shared_from_this<Member> {
   void check_pulse();
 
   void attach(Attachment attachment);
+  // Makes it read-only until a test write succeeds.
+  void suspend_writes(const std::string& cause);
   void detach(MemberState state, const std::string& cause);
   // Looks whether the member has gone or can be written again; or, if it is away, whether it is
   // back at one of `paths` with a label from this roster's history. Only a read-only member is
@@ -101,8 +109,9 @@ class Member : public std::enable_shared_from_this<Member> {
   std::shared_ptr<Volume> volume() const;
   OperationPtr submit(Lane lane, uint64_t bytes, bool writes, Work work);
   void run(Volume& volume, uint64_t bytes, bool writes, const Work& work);
-  bool still_there(Volume& volume);
+  bool still_there(Volume& volume, bool ask_the_disk = false);
   void note_write_error(const Error& error);
+  void turn_read_only(const std::string& cause);
   void measure_space(Volume& volume);
   void retry_writing(Volume& volume);
   void look_for_return(const Roster& roster, const std::vector<std::string>& paths);
@@ -115,6 +124,7 @@ class Member : public std::enable_shared_from_this<Member> {
   DiskSpeed speed_;
   std::atomic<MemberState> state_ = MemberState::kMissing;
   std::atomic<uint64_t> attachments_ = 0;
+  std::atomic<uint64_t> resumptions_ = 0;
   std::atomic<uint32_t> failed_writes_ = 0;  // in a row
   std::atomic<bool> closed_ = false;
 
@@ -124,6 +134,7 @@ class Member : public std::enable_shared_from_this<Member> {
   std::weak_ptr<Volume> old_volume_;
   std::optional<LabelPair> labels_;
   OperationPtr probe_;
+  DiskId stranger_{};
   Duration retry_writing_at_{};
   Duration retry_pause_{};
   Duration full_until_{};

@@ -90,7 +90,7 @@ bool Members::needs_epoch(const Roster& roster) const {
   });
 }
 
-// Passes over members that have stalled, if the others are enough.
+// Passes over members that have stalled, if they hold no replica and the others are enough.
 std::vector<MemberPtr> Members::reachable(const Roster& roster, const std::map<DiskId, MemberPtr>& members,
                                           const std::set<DiskId>& lost) const {
   std::vector<MemberPtr> writable;
@@ -99,7 +99,7 @@ std::vector<MemberPtr> Members::reachable(const Roster& roster, const std::map<D
     const MemberPtr& member = members.at(record.id);
     if (!member->writable() || lost.contains(record.id)) continue;
     writable.push_back(member);
-    if (!member->stalled()) prompt.push_back(member);
+    if (record.replica || !member->stalled()) prompt.push_back(member);
   }
   if (is_enough(roster, prompt)) return prompt;
   if (is_enough(roster, writable)) return writable;
@@ -122,7 +122,7 @@ std::set<DiskId> Members::write_labels(const std::vector<MemberPtr>& members, co
               std::string_view(file) == kSettledLabelFile ? labels.settled : labels.proposed;
           kept.reset();
           if (labels.settled || labels.proposed) member->note_labels(labels);
-          write_label(volume.disk(), file, label);
+          volume.with_room([&](bool) { write_label(volume.disk(), file, label); });
           kept = label;
           member->note_labels(labels);
         }));
@@ -195,12 +195,16 @@ void Members::settle(uint64_t commit, const std::function<void(Roster&)>& change
       const Patience patience =
           std::ranges::any_of(targets, &Member::stalled) ? Patience::kFull : Patience::kBrief;
       std::set<DiskId> failed = write_labels(targets, kSettledLabelFile, catch_up, patience);
+      // No other label may name a member that has none yet.
+      if (failed.empty() && newcomer) failed = write_labels({newcomer}, kProposedLabelFile, label, patience);
       if (failed.empty()) failed = write_labels(targets, kProposedLabelFile, label, patience);
       if (failed.empty()) failed = write_labels(targets, kSettledLabelFile, label, patience);
       if (failed.empty()) return publish(std::move(next), std::move(members), targets);
       demand_epoch(false);
       for (const DiskId id : failed) {
-        if (++failures[id] == kTriesPerMember) lost.insert(id);
+        if (++failures[id] < kTriesPerMember) continue;
+        lost.insert(id);
+        members.at(id)->suspend_writes("its label cannot be written");
       }
     }
   } catch (const Error&) {
@@ -222,16 +226,19 @@ void Members::publish(Roster roster, std::map<DiskId, MemberPtr> members,
 
 void Members::probe(Duration wait, bool may_write) {
   const std::vector<MemberPtr> members = all();
-  std::vector<std::string> vacant;
+  // Each looks only where it was or has been seen, so that a path that hangs holds up no other.
+  std::map<DiskId, std::vector<std::string>> paths;
   for (const MemberPtr& member : members) {
-    if (!member->readable() && !member->stalled()) vacant.push_back(member->view().path);
+    if (member->readable()) continue;
+    for (const DiskId id : {member->id(), member->stranger()}) paths[id].push_back(member->view().path);
   }
   std::vector<OperationPtr> probes;
   probes.reserve(members.size());
   // A member may return with an epoch that we began and could not finish.
   const auto known = std::make_shared<Roster>(*roster());
   known->epoch = highest_epoch_;
-  for (const MemberPtr& member : members) probes.push_back(member->probe(known, vacant, may_write));
+  for (const MemberPtr& member : members)
+    probes.push_back(member->probe(known, paths[member->id()], may_write));
   const auto deadline = std::chrono::steady_clock::now() + wait;
   for (const OperationPtr& operation : probes) {
     Operation::wait_any({&operation, 1}, deadline - std::chrono::steady_clock::now());

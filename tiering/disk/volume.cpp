@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "codec/geometry.h"
 #include "tiering/base/error.h"
 #include "tiering/disk/label_files.h"
 
@@ -90,6 +91,26 @@ void Volume::remember(const std::string& name, Cached cached) {
   if (files_.size() <= kOpenFiles) return;
   closing = std::move(files_.oldest().second);
   files_.erase_oldest();
+}
+
+void Volume::with_room(const std::function<void(bool tight)>& write) {
+  try {
+    write(false);
+  } catch (const Error& error) {
+    if (error.code() != ENOSPC && error.code() != EDQUOT) throw;
+    remove(kSnapshotFile);
+    sync_name(kSnapshotFile);
+    write(true);
+  }
+}
+
+void Volume::read_label() {
+  const AlignedBuffer block(kBlockBytes);
+  try {
+    disk_->open(kSettledLabelFile, Access::kRead, Caching::kDirect)->read(0, block.bytes());
+  } catch (const Error&) {
+    disk_->open(kProposedLabelFile, Access::kRead, Caching::kDirect)->read(0, block.bytes());
+  }
 }
 
 void Volume::check_label() {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <mutex>
 #include <set>
@@ -9,6 +10,9 @@
 #include "tiering/disk/disk.h"
 
 namespace terrace {
+
+// The member's snapshot of the catalog.
+inline constexpr char kSnapshotFile[] = "catalog/snapshot.db";
 
 // A labelled directory while it is reachable, with a bounded cache of open files. Thread-safe.
 class Volume {
@@ -27,6 +31,11 @@ class Volume {
   void forget(const std::string& name);
   // Throws unless the label is still there. Wakes no sleeping disk.
   void check_label();
+  // Throws unless the disk itself gives a label: a dead one may still open it from the cache.
+  void read_label();
+  // For labels and commits. If another program has filled the filesystem, the snapshot makes way,
+  // and `write` is called again with `tight` set.
+  void with_room(const std::function<void(bool tight)>& write);
 
  private:
   struct Cached {

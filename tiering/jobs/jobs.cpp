@@ -1,7 +1,6 @@
 #include "tiering/jobs/jobs.h"
 
 #include <algorithm>
-#include <thread>
 #include <utility>
 
 #include "tiering/base/log.h"
@@ -22,10 +21,10 @@ Jobs::Jobs(Store& store, Files& files, bool catalog_is_certain)
               {catalog_care_, "verifying the catalog"}} {}
 
 std::unique_lock<std::mutex> Jobs::pause() {
-  ++waiting_;
-  std::unique_lock lock(mutex_);
-  --waiting_;
-  return lock;
+  // A mutex is not fair, and the jobs' thread would take it again at once. Whoever waits for it
+  // holds the turnstile, and so is next.
+  const std::lock_guard turn(turnstile_);
+  return std::unique_lock(mutex_);
 }
 
 uint64_t Jobs::ask_to_settle() {
@@ -36,6 +35,7 @@ uint64_t Jobs::ask_to_settle() {
 
 bool Jobs::run(Catalog::Lock& lock, ChoreState& state, Urgency urgency) {
   if (store_.clock().steady() < state.backoff.until || stopping_ || !store_.catalog.writable()) return false;
+  store_.catalog.give_way(lock);
   const uint64_t moved = store_.hot_tier.activity().moved_bytes;
   try {
     const bool worked = state.chore.step(lock, urgency);
@@ -71,9 +71,7 @@ bool Jobs::start_rebuild() {
 }
 
 bool Jobs::step() {
-  // A mutex is not fair, and this thread would take it again at once.
-  while (waiting_ != 0) std::this_thread::yield();
-  const std::lock_guard job_lock(mutex_);
+  const std::unique_lock job_lock = pause();
   const uint64_t asked = asked_;
   Catalog::Lock lock = store_.catalog.lock();
   if (!store_.catalog.writable()) return false;

@@ -51,7 +51,7 @@ class Jobs {
 
   Store& store_;
   std::mutex mutex_;  // the job lock
-  std::atomic<int> waiting_ = 0;
+  std::mutex turnstile_;
   std::atomic<bool> stopping_ = false;
   std::atomic<uint64_t> asked_ = 0;
   std::atomic<uint64_t> settled_ = 0;

@@ -154,7 +154,7 @@ JobStep RebalanceJob::step(Catalog::Lock& lock, JobRecord& record) {
     record.last = StripeId{store_.catalog.ledger().get(Account::kLastStripe)};
     surveyed_ = false;
     surplus_.clear();
-    return record.pass++ == kEveningPass ? JobStep::kDone : JobStep::kWorked;
+    return record.pass++ >= kEveningPass ? JobStep::kDone : JobStep::kWorked;
   }
 
   const uint64_t moved_before = store_.hot_tier.activity().moved_bytes;

@@ -1,5 +1,7 @@
 #include "tiering/jobs/reclaimer.h"
 
+#include <algorithm>
+#include <set>
 #include <utility>
 
 #include "tiering/base/log.h"
@@ -7,6 +9,36 @@
 #include "tiering/stripe/live_blocks.h"
 
 namespace terrace {
+
+namespace {
+
+struct Request {
+  MemberPtr member;
+  OperationPtr operation;
+  std::optional<size_t> holes;
+  std::shared_ptr<bool> supported;
+};
+
+// A few holes a request, because a disk that takes long over one request counts as stalled.
+void start_punching(const MemberPtr& member, ShardName name, std::span<const BlockRange> runs, size_t holes,
+                    std::vector<Request>& requests) {
+  constexpr size_t kHolesAtOnce = 32;
+  while (!runs.empty()) {
+    const std::span<const BlockRange> front = runs.first(std::min(runs.size(), kHolesAtOnce));
+    runs = runs.subspan(front.size());
+    const auto supported = std::make_shared<bool>();
+    OperationPtr operation =
+        member->write(Lane::kBackground, 0,
+                      [name, supported, some = std::vector(front.begin(), front.end())](Volume& volume) {
+                        const auto file = volume.open(shard_path(name), Access::kWrite, Caching::kDirect);
+                        *supported = std::ranges::all_of(
+                            some, [&](BlockRange run) { return file->punch(run.offset(), run.bytes()); });
+                      });
+    requests.push_back({member, std::move(operation), holes, supported});
+  }
+}
+
+}  // namespace
 
 void Reclaimer::plan_holes(const Stripe& stripe, uint32_t shard, const std::vector<BlockRange>& live,
                            Urgency urgency) {
@@ -64,36 +96,36 @@ void Reclaimer::release(Catalog::Lock& lock) {
   const std::future<void> readers = store_.pins.retire();
   const auto removals = std::exchange(removals_, {});
   const std::vector<Holes> holes = std::exchange(holes_, {});
-  const auto punched = std::make_shared<std::vector<std::atomic<bool>>>(holes.size());
+  std::vector<bool> punched(holes.size(), true);
   unlocked(lock, [&] {
     readers.wait();
     // What a member that is away or fails keeps, its next sweep finds.
-    std::vector<std::pair<MemberPtr, OperationPtr>> operations;
+    std::vector<Request> requests;
     for (const auto& [disk, names] : removals) {
       const MemberPtr member = store_.members.find(disk);
-      if (member && member->writable())
-        operations.emplace_back(member, remove_shards(*member, names, Lane::kBackground));
+      if (!member || !member->writable()) continue;
+      for (OperationPtr& removal : remove_shards(*member, names, Lane::kBackground))
+        requests.push_back({member, std::move(removal)});
     }
     for (size_t i = 0; i < holes.size(); ++i) {
       const MemberPtr member = store_.members.find(holes[i].disk);
-      if (!member || !member->writable()) continue;
-      operations.emplace_back(
-          member, member->write(Lane::kBackground, 0, [punched, i, these = holes[i]](Volume& volume) {
-            const auto file = volume.open(shard_path(these.name), Access::kWrite, Caching::kDirect);
-            (*punched)[i] = std::ranges::all_of(
-                these.runs, [&](BlockRange run) { return file->punch(run.offset(), run.bytes()); });
-          }));
+      punched[i] = member && member->writable();
+      if (punched[i]) start_punching(member, holes[i].name, holes[i].runs, i, requests);
     }
-    for (const auto& [member, operation] : operations) {
+    std::set<DiskId> warned;
+    for (const Request& request : requests) {
       try {
-        member->await(operation, Patience::kBrief);
+        request.member->await(request.operation, Patience::kBrief);
+        if (request.holes && !*request.supported) punched[*request.holes] = false;
       } catch (const Error& error) {
-        log_warning("cannot give space back: {}", error.what());
+        if (request.holes) punched[*request.holes] = false;
+        if (warned.insert(request.member->id()).second)
+          log_warning("cannot give space back: {}", error.what());
       }
     }
   });
   for (size_t i = 0; i < holes.size(); ++i) {
-    if (!(*punched)[i] || !store_.catalog.stripes().find(holes[i].name.stripe)) continue;
+    if (!punched[i] || !store_.catalog.stripes().find(holes[i].name.stripe)) continue;
     store_.catalog.stripes().edit(holes[i].name.stripe, [&](Stripe& stripe) {
       Shard& shard = stripe.shards[holes[i].name.shard];
       if (shard.disk == holes[i].disk) shard.bytes -= holes[i].bytes_freed;
@@ -105,6 +137,7 @@ bool Reclaimer::step(Catalog::Lock& lock, Urgency urgency) {
   constexpr size_t kStripesAtOnce = 256;
   if (!store_.doomed.empty()) {
     if (files_.destroy_some(store_.doomed.front())) store_.doomed.pop_front();
+    store_.catalog.give_way(lock);
     return true;
   }
   // Every pass commits, so routine ones wait for more to gather.

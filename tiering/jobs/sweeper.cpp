@@ -37,7 +37,7 @@ void Sweeper::begin(Catalog::Lock& lock, const MemberPtr& member) {
     std::vector<std::string> shard_directories;
     std::vector<std::string> catalog_files;
   };
-  const uint64_t attachment = member->attachments();
+  const uint64_t returns = member->returns();
   const auto found = std::make_shared<Found>();
   unlocked(lock, [&] {
     member->await(
@@ -56,7 +56,7 @@ void Sweeper::begin(Catalog::Lock& lock, const MemberPtr& member) {
   if (std::ranges::none_of(found->catalog_files, is_snapshot) || were_away_.contains(member->id())) {
     store_.catalog.ledger().set(Account::kSnapshotDue, number(member->id()), 0);
   }
-  sweep_ = {member, attachment};
+  sweep_ = {member, returns};
   for (const std::string& name : found->shard_directories) {
     const uint64_t directory = std::strtoull(name.c_str(), nullptr, 16);
     if (name == fmt::format("{:x}", directory) && directory < uint64_t{1} << 48)
@@ -67,7 +67,7 @@ void Sweeper::begin(Catalog::Lock& lock, const MemberPtr& member) {
 // With the least size that each must have.
 std::map<ShardName, uint64_t> Sweeper::expected_in(uint64_t directory) {
   const DiskId disk = sweep_->member->id();
-  const bool check_sizes = were_away_.contains(disk) || sweep_->attachment > 1;
+  const bool check_sizes = were_away_.contains(disk) || sweep_->returns > 1;
   std::map<ShardName, uint64_t> expected;
   for (const auto& [id, shard] :
        store_.catalog.stripes().shards_on(disk, first_in(directory), first_in(directory + 1))) {
@@ -80,34 +80,41 @@ std::map<ShardName, uint64_t> Sweeper::expected_in(uint64_t directory) {
 
 void Sweeper::sweep_directory(Catalog::Lock& lock, uint64_t directory) {
   const MemberPtr member = sweep_->member;
-  const auto lacking = std::make_shared<std::map<ShardName, uint64_t>>(expected_in(directory));
-  const auto unexpected = std::make_shared<std::vector<ShardName>>();
+  std::map<ShardName, uint64_t> lacking = expected_in(directory);
+  const auto files = std::make_shared<std::vector<std::string>>();
+  std::vector<ShardName> unexpected;
   unlocked(lock, [&] {
-    member->await(
-        member->read(Lane::kBackground, 0,
-                     [lacking, unexpected, path = directory_path(directory)](Volume& volume) {
-                       for (const std::string& file : list_if_there(volume.disk(), path)) {
-                         const std::optional<ShardName> name =
-                             parse_shard_path(fmt::format("{}/{}", path, file));
-                         const auto expected = name ? lacking->find(*name) : lacking->end();
-                         if (expected == lacking->end()) {
-                           if (name) unexpected->push_back(*name);
-                         } else if (expected->second == 0 ||
-                                    volume.open(shard_path(*name), Access::kRead, Caching::kDirect)->size() >=
-                                        expected->second) {
-                           lacking->erase(expected);
-                         }
-                       }
-                       volume.check_label();
-                     }),
-        Patience::kBrief);
+    const auto ask = [&](Member::Work work) {
+      member->await(member->read(Lane::kBackground, 0, std::move(work)), Patience::kBrief);
+    };
+    const std::string path = directory_path(directory);
+    ask([files, path](Volume& volume) {
+      *files = list_if_there(volume.disk(), path);
+      volume.check_label();
+    });
+    for (const std::string& file : *files) {
+      const std::optional<ShardName> name = parse_shard_path(fmt::format("{}/{}", path, file));
+      if (!name) continue;
+      const auto expected = lacking.find(*name);
+      if (expected == lacking.end()) {
+        unexpected.push_back(*name);
+        continue;
+      }
+      const auto size = std::make_shared<uint64_t>();
+      if (expected->second != 0) {
+        ask([size, name](Volume& volume) {
+          *size = volume.open(shard_path(*name), Access::kRead, Caching::kDirect)->size();
+        });
+      }
+      if (*size >= expected->second) lacking.erase(expected);
+    }
   });
 
-  if (!lacking->empty())
-    log_warning("{} shards are missing or cut short on {}", lacking->size(), quote(member->view().path));
-  for (const auto& entry : *lacking) healer_.mark_damaged(entry.first);
+  if (!lacking.empty())
+    log_warning("{} shards are missing or cut short on {}", lacking.size(), quote(member->view().path));
+  for (const auto& entry : lacking) healer_.mark_damaged(entry.first);
   const uint64_t last_id = store_.catalog.ledger().get(Account::kLastStripe);
-  for (const ShardName name : *unexpected) {
+  for (const ShardName name : unexpected) {
     // It may have been written since we asked the catalog. An id from the future is not ours to judge.
     const StripePtr stripe = store_.catalog.stripes().find(name.stripe);
     const bool named =
@@ -125,7 +132,7 @@ bool Sweeper::step(Catalog::Lock& lock, Urgency /*urgency*/) {
   if (!sweep_) {
     const std::vector<MemberPtr> members = store_.members.all();
     const auto next = std::ranges::find_if(members, [&](const MemberPtr& member) {
-      return member->readable() && !member->stalled() && swept_[member->id()] != member->attachments();
+      return member->readable() && !member->stalled() && swept_[member->id()] != member->returns();
     });
     if (next == members.end()) return false;
     begin(lock, *next);
@@ -136,7 +143,7 @@ bool Sweeper::step(Catalog::Lock& lock, Urgency /*urgency*/) {
     sweep_->directories.insert(number(next) >> kShardDirectoryBits);
   }
   if (sweep_->directories.empty()) {
-    swept_[sweep_->member->id()] = sweep_->attachment;
+    swept_[sweep_->member->id()] = sweep_->returns;
     sweep_.reset();
     return true;
   }

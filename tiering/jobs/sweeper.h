@@ -21,7 +21,7 @@ class Sweeper final : public Chore {
  private:
   struct Sweep {
     MemberPtr member;
-    uint64_t attachment = 0;
+    uint64_t returns = 0;
     std::set<uint64_t> directories;  // those that are left
     StripeId done_through{};
   };
@@ -34,7 +34,7 @@ class Sweeper final : public Chore {
   Healer& healer_;
   const bool may_delete_;
   std::set<DiskId> were_away_;
-  std::map<DiskId, uint64_t> swept_;  // as of which attachment
+  std::map<DiskId, uint64_t> swept_;  // as of which return
   std::optional<Sweep> sweep_;
 };
 

@@ -78,8 +78,7 @@ DamagedFiles DamageSurvey::run(Duration time_limit) {
     for (const StripeId id : ids) examine(id, {});
     progress_->cursor = ids.empty() ? StripeId{} : ids.back();
     if (ids.empty()) progress_->disks_left.pop_back();
-    lock.unlock();
-    lock.lock();
+    store_.catalog.give_way(lock);
   }
   DamagedFiles found{{progress_->paths.begin(), progress_->paths.end()}, progress_->disks_left.empty()};
   if (found.complete) progress_.reset();

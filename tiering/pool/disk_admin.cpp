@@ -158,8 +158,7 @@ RemovalPlan plan_removal(Pool& pool, DiskId disk) {
                                                stripe->shards.begin());
       if (!store.placer.find_home(*stripe, shard, {})) plan.recoded_bytes += stripe->primary_bytes;
     }
-    lock.unlock();
-    lock.lock();
+    store.catalog.give_way(lock);
   }
   return plan;
 }
@@ -219,7 +218,7 @@ DiskChange replace_disk(Pool& pool, DiskId old, const std::string& path, const D
 }
 
 DiskChange set_disk(Pool& pool, DiskId disk, const DiskSettings& settings) {
-  const auto paused = prepare(pool);
+  auto paused = prepare(pool);
   if (settings.size_limit) check_size_limit(*settings.size_limit);
   if (settings.domain) check_name("failure domain", *settings.domain);
   Roster changed = *pool.store().members.roster();
@@ -250,13 +249,14 @@ DiskChange set_disk(Pool& pool, DiskId disk, const DiskSettings& settings) {
     *roster.find(disk) = record;
     roster.slots = changed.slots;
   });
-  pool.keep_catalog();
   // One that is running may have passed the stripes that must now move.
   Catalog::Lock lock = pool.store().catalog.lock();
   const JobId job = pool.jobs().list().start({.kind = JobKind::kRebalance});
   lock.unlock();
   pool.store().flusher.commit();
+  paused.unlock();
   pool.store().wake_jobs();
+  pool.keep_catalog();
   return {disk, job};
 }
 

@@ -46,7 +46,7 @@ void set_policy(Pool& pool, InodeId inode, const PolicyChange& change) {
   const uint32_t old = get_policy(pool, inode).effective.redundancy;
   const uint64_t bytes = pins_hot || redundancy > old ? locate(pool, inode).total_bytes() : 0;
 
-  const auto paused = pool.jobs().pause();
+  auto paused = pool.jobs().pause();
   Catalog::Lock lock = store.catalog.lock();
   const uint32_t mode = store.catalog.inodes().get(inode).mode;
   if (!S_ISREG(mode) && !S_ISDIR(mode)) fail(EINVAL, "only files and directories have a policy");
@@ -56,10 +56,9 @@ void set_policy(Pool& pool, InodeId inode, const PolicyChange& change) {
          format_size(bytes), format_size(store.space.hot_size()));
   }
   lock.unlock();
-  // The names must be as safe as the data, and before it.
+  // The names must be as safe as the data.
   if (redundancy > store.members.roster()->redundancy) {
     store.catalog.settle([&](Roster& roster) { roster.redundancy = *redundancy; });
-    pool.keep_catalog();
   }
   lock.lock();
   const OwnPolicy own = store.catalog.policies().own(inode);
@@ -67,7 +66,9 @@ void set_policy(Pool& pool, InodeId inode, const PolicyChange& change) {
       inode, {change.redundancy.value_or(own.redundancy), change.pin.value_or(own.pin)});
   lock.unlock();
   store.flusher.commit();
+  paused.unlock();
   store.wake_jobs();
+  pool.keep_catalog();
 }
 
 std::optional<uint32_t> parse_redundancy(std::string_view text) {

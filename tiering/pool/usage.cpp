@@ -66,7 +66,7 @@ Whereabouts locate(Pool& pool, InodeId inode) {
   Whereabouts where{.policy = store.catalog.inodes().get(inode).policy};
   std::optional<uint32_t> least;
   std::set<DiskId> disks;
-  for (TreeWalk walk(store.catalog, inode); !walk.done(); lock.unlock(), lock.lock()) {
+  for (TreeWalk walk(store.catalog, inode); !walk.done(); store.catalog.give_way(lock)) {
     for (const Object& object : walk.next()) {
       where.mirrored_bytes += object.mirrored_bytes;
       where.extents += store.catalog.extents().find(object.id, Layer::kPrimary).size();

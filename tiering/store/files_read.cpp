@@ -113,6 +113,10 @@ std::optional<uint64_t> Files::seek(Lock& lock, InodeId inode, uint64_t offset, 
     const std::vector<Object> objects = store_.catalog.objects().of_file(inode, part, kObjectsAtOnce);
     if (objects.empty()) return data ? std::nullopt : std::optional(std::min(offset, file_size));
     for (const Object& object : objects) {
+      if (!data && object.data_bytes() == kObjectBytes && object.start() <= offset) {
+        offset = object.start() + kObjectBytes;
+        continue;
+      }
       for (const Extent& extent : store_.catalog.extents().find(
                object.id, Layer::kPrimary, static_cast<uint32_t>(minus(offset, object.start())))) {
         const uint64_t start = object.start() + extent.offset;
@@ -123,6 +127,7 @@ std::optional<uint64_t> Files::seek(Lock& lock, InodeId inode, uint64_t offset, 
       }
     }
     part = objects.back().part + 1;
+    store_.catalog.give_way(lock);
   }
 }
 

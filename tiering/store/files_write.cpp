@@ -20,6 +20,7 @@ void Files::admit_change(Lock& lock, bool grows) {
   // Bounds the memory of a transaction, should the flusher fall behind.
   constexpr uint64_t kMostChanges = 200'000;
   store_.catalog.require_writable();
+  if (grows) store_.catalog.require_commits();
   if (store_.catalog.changes() > kMostChanges) unlocked(lock, [&] { store_.flusher.commit(); });
   while (grows && store_.space.working_room(store_.members.roster()->redundancy) == 0) {
     if (!unlocked(lock, [&] { return store_.relieve(Shortage::kSpace); })) fail(ENOSPC, "the pool is full");

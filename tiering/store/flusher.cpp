@@ -218,7 +218,8 @@ bool Flusher::order_before_commit(Lock& lock, InodeId inode) {
   if (file == nullptr) return true;
   // Every later commit depends on this flush, so it must be small, and sure to fit.
   const bool roomy =
-      parts_.space.mirror_room(parts_.catalog.inodes().get(inode).policy.redundancy) > 2 * kLargestBuffer;
+      parts_.space.mirror_room(parts_.catalog.inodes().get(inode).policy.redundancy) > 2 * kLargestBuffer &&
+      std::ranges::none_of(parts_.members.all(), &Member::was_full_lately);
   if (!preparing_ && roomy && !file->in_flight() && file->dirty.bytes() <= kBulkBytes) {
     ordered_.insert(inode);
     return true;

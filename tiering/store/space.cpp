@@ -25,7 +25,7 @@ void Space::refresh() {
     if (!member) continue;
     const MemberView view = member->view();
     MemberSpace& space = spaces_.emplace_back(MemberSpace{record, member});
-    space.writable = view.state == MemberState::kOnline && !excluded_.contains(record.id);
+    space.writable = view.state == MemberState::kOnline && !record.vacated && !excluded_.contains(record.id);
     space.hot_bytes = ledger.get(Account::kDiskHotBytes, number(record.id));
     space.used_bytes = ledger.get(Account::kDiskBytes, number(record.id));
     if (space.writable) writable.insert(record.slot);

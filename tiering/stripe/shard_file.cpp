@@ -108,15 +108,19 @@ void ShardSink::drain(size_t outstanding, Patience patience) {
   }
 }
 
-OperationPtr remove_shards(Member& member, std::vector<ShardName> names, Lane lane) {
+// One request each, because a disk that takes long over one request counts as stalled.
+std::vector<OperationPtr> remove_shards(Member& member, std::vector<ShardName> names, Lane lane) {
   std::ranges::sort(names);
-  return member.write(lane, 0, [names = std::move(names)](Volume& volume) {
-    const auto directory = [&](size_t i) { return number(names[i].stripe) >> kShardDirectoryBits; };
-    for (size_t i = 0; i < names.size(); ++i) {
-      volume.remove(shard_path(names[i]));
-      if (i + 1 == names.size() || directory(i) != directory(i + 1)) volume.sync_name(shard_path(names[i]));
-    }
-  });
+  const auto directory = [&](size_t i) { return number(names[i].stripe) >> kShardDirectoryBits; };
+  std::vector<OperationPtr> removals;
+  for (size_t i = 0; i < names.size(); ++i) {
+    const bool last = i + 1 == names.size() || directory(i) != directory(i + 1);
+    removals.push_back(member.write(lane, 0, [path = shard_path(names[i]), last](Volume& volume) {
+      volume.remove(path);
+      if (last) volume.sync_name(path);
+    }));
+  }
+  return removals;
 }
 
 }  // namespace terrace

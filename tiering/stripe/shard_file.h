@@ -78,6 +78,6 @@ class ShardSink {
 };
 
 // Queues the removal of shard files on one member, durably. They must be in no committed stripe.
-OperationPtr remove_shards(Member& member, std::vector<ShardName> names, Lane lane);
+std::vector<OperationPtr> remove_shards(Member& member, std::vector<ShardName> names, Lane lane);
 
 }  // namespace terrace

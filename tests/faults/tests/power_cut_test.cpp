@@ -39,7 +39,23 @@ void crash_with_commits(Simulation& run) {
   run.cut_power_during(6 + run.random.below(4), [&] { run.user.fsync("small"); });
 }
 
-// Those that a later commit must still find whole end with one.
+// Between the restarts of the two logs, so that one replica has a log and the other none.
+void crash_in_checkpoint(Simulation& run) {
+  add_files(run);
+  int restarts = 0;
+  run.pool.disks.before_call = [&](const SimCall& call) {
+    const bool restart = call.kind == SimCallKind::kWrite && call.name == kWalFile && call.offset == 0;
+    if (restart && ++restarts == 2) run.pool.disks.cut_power_in(0);
+  };
+  run.cut_power_during(UINT64_MAX, [&] { commit_often(run, 10); });
+  run.pool.disks.before_call = nullptr;
+}
+
+void recover(Simulation& run) {
+  run.pool.open();
+  if (run.pool.disks.has_power()) run.model.verify_recovered(run.pool);
+}
+
 const std::vector<Scenario>& scenarios() {
   static const std::vector<Scenario> kScenarios = {
       {"first write and fsync", [](Simulation&) {}, [](Simulation& run) { add_files(run); }},
@@ -53,11 +69,17 @@ const std::vector<Scenario>& scenarios() {
       {"destage and demote", add_files, [](Simulation& run) { run.pool.run(JobKind::kDemote); }},
       {"checkpoint", add_files, [](Simulation& run) { commit_often(run, 5); }},
       {"unmount", add_files, [](Simulation& run) { run.pool.close(); }},
-      {"recovery", crash_with_commits,
+      {"recovery", crash_with_commits, recover},
+      {"recovery from a checkpoint", crash_in_checkpoint, recover},
+      {"a new replica's first checkpoint",
        [](Simulation& run) {
-         run.pool.open();
-         if (run.pool.disks.has_power()) run.model.verify_recovered(run.pool);
-       }},
+         add_files(run);
+         run.pool.disks.unplug("/disk1");
+         run.pool.step();
+         run.pool.disks.plug("/disk1");
+         run.pool.step();
+       },
+       [](Simulation& run) { run.pool.close(); }},
       {"disk replace", add_files,
        [](Simulation& run) {
          run.pool.wait_for(
