@@ -105,7 +105,7 @@ Attributes Tree::link(InodeId inode, InodeId parent, std::string_view name) {
   linked.parent = parent;
   catalog_.entries().add(parent, name, inode, linked.mode);
   touch(parent);
-  if (linked.policy != catalog_.inodes().get(parent).policy) catalog_.policies().refresh(inode);
+  if (linked.policy != catalog_.inodes().get(parent).policy) catalog_.policies().relink(inode, parent);
   return refer_to(linked);
 }
 
@@ -160,7 +160,7 @@ void Tree::drop_link(const Entry& entry) {
   inode.links = directory ? 0 : inode.links - 1;
   inode.changed = now();
   if (inode.links != 0) {
-    catalog_.policies().refresh(entry.inode);
+    catalog_.policies().relink(entry.inode);
   } else if (references_.contains(entry.inode)) {
     unlinked_.insert(entry.inode);
   } else {

@@ -22,7 +22,7 @@ void Tree::arrive(const Entry& entry, InodeId parent) {
   Inode& inode = catalog_.inodes().edit(entry.inode);
   inode.changed = now();
   inode.parent = parent;
-  if (entry.parent != parent) catalog_.policies().refresh(entry.inode);
+  if (entry.parent != parent) catalog_.policies().relink(entry.inode, parent);
 }
 
 void Tree::rename(InodeId parent, std::string_view name, InodeId new_parent, std::string_view new_name,

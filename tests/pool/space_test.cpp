@@ -99,6 +99,18 @@ TEST_CASE("space that is dead within stripes is compacted before any ENOSPC") {
   CHECK(library.intact());
 }
 
+TEST_CASE("a stripe that is sparse only by its padding is not compacted for ever") {
+  TestPool pool;
+  for (int size = 20; size <= 64; size += 4) {
+    for (int i = 0; i < 4 + size % 7; ++i)
+      pool.write(fmt::format("file{}-{}", size, i), pattern(i, size * kKiB));
+    pool.run(JobKind::kDemote);
+    int steps = 0;
+    while (steps < 100 && pool.store().relieve(Shortage::kSpace)) ++steps;
+    REQUIRE(steps < 100);
+  }
+}
+
 TEST_CASE("allocated space is kept for its file when the pool fills") {
   TestPool pool({.sizes = equal_disks(3, 32 * kMiB)});
   const InodeId file = pool.write("allocated", "");

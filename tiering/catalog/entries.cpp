@@ -51,6 +51,12 @@ std::vector<Entry> EntryTable::links_to(InodeId inode) {
   return database_.all(read_entry, "SELECT * FROM entries WHERE inode = ?", inode);
 }
 
+void EntryTable::visit_parents(InodeId inode, const std::function<bool(InodeId)>& visit) {
+  Rows rows = database_.query("SELECT parent FROM entries WHERE inode = ?", inode);
+  while (rows.next() && visit(rows.get<InodeId>())) {
+  }
+}
+
 std::vector<std::string> EntryTable::paths_of(InodeId inode) {
   std::vector<std::string> paths;
   for (const Entry& link : links_to(inode)) {

@@ -1,6 +1,7 @@
 // The entries table: the names in directories.
 #pragma once
 
+#include <functional>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -32,6 +33,8 @@ class EntryTable {
   // In order of cookie.
   std::vector<Entry> list(InodeId parent, uint64_t after_cookie, size_t limit);
   std::vector<Entry> links_to(InodeId inode);
+  // Calls `visit` with the directory of each link, until it returns false.
+  void visit_parents(InodeId inode, const std::function<bool(InodeId)>& visit);
   // Every path of an inode, from the root and without a leading slash.
   std::vector<std::string> paths_of(InodeId inode);
 

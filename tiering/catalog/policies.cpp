@@ -4,6 +4,14 @@
 
 namespace terrace {
 
+namespace {
+
+Policy stronger(const Policy& one, const Policy& other) {
+  return {std::max(one.redundancy, other.redundancy), std::max(one.pin, other.pin)};
+}
+
+}  // namespace
+
 const char* const PolicyTable::kSchema = R"(
   CREATE TABLE policies (inode INTEGER PRIMARY KEY, redundancy INTEGER, pin INTEGER);
   CREATE INDEX policies_by_redundancy ON policies (redundancy);
@@ -25,13 +33,18 @@ void PolicyTable::set_own(InodeId inode, const OwnPolicy& policy) {
   refresh(inode);
 }
 
-void PolicyTable::refresh(InodeId inode) {
+void PolicyTable::relink(InodeId inode, InodeId gained) {
+  const Policy old = inodes_.get(inode).policy;
+  inherit(inode, gained == InodeId{} ? old : stronger(old, inodes_.get(gained).policy));
+}
+
+void PolicyTable::inherit(InodeId inode, const Policy& at_most) {
   std::optional<Policy> inherited;
-  for (const Entry& link : entries_.links_to(inode)) {
-    const Policy above = inodes_.get(link.parent).policy;
-    inherited = {std::max(above.redundancy, inherited.value_or(above).redundancy),
-                 std::max(above.pin, inherited.value_or(above).pin)};
-  }
+  entries_.visit_parents(inode, [&](InodeId parent) {
+    const Policy above = inodes_.get(parent).policy;
+    inherited = stronger(above, inherited.value_or(above));
+    return stronger(*inherited, at_most) != *inherited;
+  });
   const Policy old = inodes_.get(inode).policy;
   if (inode == kRootInode) inherited = {old.redundancy, Pin::kAuto};
   const OwnPolicy asked = own(inode);

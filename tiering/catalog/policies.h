@@ -3,6 +3,7 @@
 
 #include <optional>
 
+#include "codec/reed_solomon.h"
 #include "tiering/catalog/entries.h"
 #include "tiering/catalog/inodes.h"
 
@@ -29,9 +30,11 @@ class PolicyTable {
   OwnPolicy own(InodeId inode);
   // Also refreshes the inode.
   void set_own(InodeId inode, const OwnPolicy& policy);
-  // Call after an inode has gained or lost a link. Gives it its own policy, or else the strongest of
+  // Gives an inode its own policy, or else the strongest of
   // its directories'; if that is a change, queues it so that its data and children follow.
-  void refresh(InodeId inode);
+  void refresh(InodeId inode) { inherit(inode, {kMaxParityShards, Pin::kHot}); }
+  // The same, when only one link has gone, or come to `gained`. It seldom looks at all the links.
+  void relink(InodeId inode, InodeId gained = {});
   void remove(InodeId inode);
   uint32_t highest_redundancy();
 
@@ -45,6 +48,8 @@ class PolicyTable {
   uint64_t enqueued() const { return enqueued_; }
 
  private:
+  void inherit(InodeId inode, const Policy& at_most);
+
   Database& database_;
   InodeTable& inodes_;
   EntryTable& entries_;

@@ -1,5 +1,8 @@
 #include "tiering/jobs/compactor.h"
 
+#include <set>
+#include <utility>
+
 #include "tiering/jobs/tier_moves.h"
 
 namespace terrace {
@@ -38,6 +41,7 @@ std::vector<StripePtr> Compactor::choose(bool hot, uint32_t fill_below, Urgency 
       break;
     const bool in_use =
         store_.open_stripes.is_held(id) || (urgency != Urgency::kSpace && store_.open_stripes.is_waiting(id));
+    if (tried_.contains(id) && tried_[id] != stripe->live_bytes) tried_.erase(id);
     if (stripe->live_bytes == 0 || stripe->untidy || in_use || tried_.contains(id)) continue;
     chosen.push_back(stripe);
     bytes += stripe->live_bytes;
@@ -45,10 +49,29 @@ std::vector<StripePtr> Compactor::choose(bool hot, uint32_t fill_below, Urgency 
   return chosen;
 }
 
-uint64_t Compactor::move(Catalog::Lock& lock, const std::vector<Move>& moves, const MoveOrder& order) {
-  const uint64_t moved = move_ranges(store_, lock, moves, order).moved_bytes;
-  store_.hot_tier.activity().compacted_bytes += moved;
-  return moved;
+void Compactor::note_tried(StripeId id) {
+  const StripePtr stripe = store_.catalog.stripes().find(id);
+  if (stripe && stripe->live_bytes != 0 && stripe->fill_percent() < kSparseFill)
+    tried_[id] = stripe->live_bytes;
+}
+
+void Compactor::move(Catalog::Lock& lock, const std::vector<Move>& moves, const MoveOrder& order) {
+  const Ledger& ledger = store_.catalog.ledger();
+  Activity& activity = store_.hot_tier.activity();
+  const uint64_t last_stripe = ledger.get(Account::kLastStripe);
+  const uint64_t moved = activity.moved_bytes;
+  const auto take_stock = [&] {
+    activity.compacted_bytes += activity.moved_bytes - moved;
+    for (uint64_t id = last_stripe + 1; id <= ledger.get(Account::kLastStripe); ++id)
+      note_tried(StripeId{id});
+  };
+  try {
+    move_ranges(store_, lock, moves, order);
+  } catch (const Error&) {
+    take_stock();
+    throw;
+  }
+  take_stock();
 }
 
 bool Compactor::compact_coded(Catalog::Lock& lock, Urgency urgency) {
@@ -76,9 +99,7 @@ bool Compactor::compact_coded(Catalog::Lock& lock, Urgency urgency) {
     moves.insert(moves.end(), out.begin(), out.end());
   }
   move(lock, moves, {});
-  for (const StripePtr& stripe : stripes) {
-    if (store_.catalog.stripes().get(stripe->id)->live_bytes != 0) tried_.insert(stripe->id);
-  }
+  for (const StripePtr& stripe : stripes) note_tried(stripe->id);
   return true;
 }
 
@@ -102,9 +123,7 @@ bool Compactor::compact_hot(Catalog::Lock& lock, Urgency urgency) {
   }
   move(lock, moves[Layer::kPrimary], {.kind = StripeKind::kMirrored});
   move(lock, moves[Layer::kCache], {.kind = StripeKind::kCached, .recopies = true});
-  for (const StripePtr& stripe : stripes) {
-    if (store_.catalog.stripes().get(stripe->id)->live_bytes != 0) tried_.insert(stripe->id);
-  }
+  for (const StripePtr& stripe : stripes) note_tried(stripe->id);
   return true;
 }
 

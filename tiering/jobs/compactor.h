@@ -2,7 +2,7 @@
 // stripes that are at least an eighth dead, which bounds the bytes written for each byte freed.
 #pragma once
 
-#include <set>
+#include <map>
 #include <vector>
 
 #include "tiering/jobs/chore.h"
@@ -25,10 +25,13 @@ class Compactor final : public Chore {
   std::vector<StripePtr> choose(bool hot, uint32_t fill_below, Urgency urgency);
   bool compact_coded(Catalog::Lock& lock, Urgency urgency);
   bool compact_hot(Catalog::Lock& lock, Urgency urgency);
-  uint64_t move(Catalog::Lock& lock, const std::vector<Move>& moves, const MoveOrder& order);
+  void note_tried(StripeId id);
+  void move(Catalog::Lock& lock, const std::vector<Move>& moves, const MoveOrder& order);
 
   Store& store_;
-  std::set<StripeId> tried_;  // still there after a move: something in them cannot be read
+  // Stripes that compaction has written, or could not empty, with their live bytes then. Until they
+  // lose some, moving them again would gain nothing, and might never end.
+  std::map<StripeId, uint64_t> tried_;
   uint64_t tried_in_epoch_ = 0;
 };
 

@@ -119,6 +119,10 @@ bool Jobs::relieve(Shortage shortage) {
   Catalog::Lock lock = store_.catalog.lock();
   store_.catalog.require_writable();
   if (shortage == Shortage::kSpace) return make_room(lock);
+  if (shortage == Shortage::kPromise) {
+    return attempt(
+        [&] { return reclaimer_.step(lock, Urgency::kSpace) || catalog_care_.step(lock, Urgency::kSpace); });
+  }
   // The step that we waited for may have done it.
   if (store_.space.hot_used() < arrived) return true;
   // What eviction has freed is reclaimed at once when the pool is nearly full.

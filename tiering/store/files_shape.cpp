@@ -46,7 +46,7 @@ void Files::set_size(InodeId inode, uint64_t size) {
 
 void Files::punch(Lock& lock, InodeId inode, uint64_t from, uint64_t to, bool stays_allocated) {
   for (uint64_t at = from; at < to;) {
-    if (at != from) unlocked(lock, [] {});
+    if (at != from) store_.catalog.give_way(lock);
     admit_change(lock, false);
     store_.flusher.wait_for_flight(lock, inode);
     const uint64_t old_size = size(store_.catalog.inodes().get(inode));
@@ -62,7 +62,7 @@ void Files::resize(Lock& lock, InodeId inode, uint64_t new_size) {
   // From the end, so that a crash in between leaves a shorter file, and no hole.
   for (size_t cuts = 0;; ++cuts) {
     if (cuts % kObjectsPerStep == 0) {
-      if (cuts != 0) unlocked(lock, [] {});
+      if (cuts != 0) store_.catalog.give_way(lock);
       admit_change(lock, false);
       store_.flusher.wait_for_flight(lock, inode);
     }
@@ -101,7 +101,7 @@ void Files::allocate(Lock& lock, InodeId inode, uint64_t from, uint64_t to) {
   admit_change(lock, true);
   const uint32_t redundancy = store_.catalog.inodes().get(inode).policy.redundancy;
   while (space(redundancy).available_bytes < to - from - bytes_in(inode, from, to, false)) {
-    if (!unlocked(lock, [&] { return store_.relieve(Shortage::kSpace); }))
+    if (!unlocked(lock, [&] { return store_.relieve(Shortage::kPromise); }))
       fail(ENOSPC, "the pool has too little room");
   }
   reserve(lock, inode, from, to);
@@ -110,7 +110,7 @@ void Files::allocate(Lock& lock, InodeId inode, uint64_t from, uint64_t to) {
 void Files::reserve(Lock& lock, InodeId inode, uint64_t from, uint64_t to) {
   for (uint64_t part = from / kObjectBytes; part * kObjectBytes < to; ++part) {
     if ((part + 1) % kObjectsPerStep == 0) {
-      unlocked(lock, [] {});
+      store_.catalog.give_way(lock);
       admit_change(lock, false);
     }
     store_.catalog.inodes().get(inode);

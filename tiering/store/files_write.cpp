@@ -43,7 +43,8 @@ bool Files::make_space(Lock& lock, uint32_t redundancy, uint64_t bytes, bool res
     store_.flusher.drain(lock);
     return false;
   }
-  if (unlocked(lock, [&] { return store_.relieve(Shortage::kSpace); }) || store_.buffer.load().total != 0)
+  const Shortage shortage = promised(bytes) ? Shortage::kSpace : Shortage::kPromise;
+  if (unlocked(lock, [&] { return store_.relieve(shortage); }) || store_.buffer.load().total != 0)
     return false;
   // The last bytes pass through the working reserve, one write at a time.
   const uint64_t room = reserved ? space.working_room(redundancy) / 2

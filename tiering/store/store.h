@@ -10,7 +10,11 @@
 
 namespace terrace {
 
-enum class Shortage { kHotTier, kSpace };
+enum class Shortage {
+  kHotTier,
+  kSpace,
+  kPromise,  // df has too little left, and it already counts on eviction and compaction
+};
 
 struct Store {
   Store(Members& pool_members, Catalog& pool_catalog) : members(pool_members), catalog(pool_catalog) {}
