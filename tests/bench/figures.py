@@ -65,7 +65,8 @@ def hot_share(pool, name):
 
 
 def main_path(_options):
-    with on_ext4([1024] * 6, "--hot-size", "128M") as pool, tempfile.TemporaryDirectory(dir="/dev/shm") as source:
+    sources = tempfile.TemporaryDirectory(dir="/dev/shm")
+    with on_ext4([1024] * 6, "--hot-size", "128M") as pool, sources as source:
         run("cp", "-a", "/usr/include", source)
         for number in range(4):
             write_large(Path(source, f"large{number}"), 512 * MIB, number)
@@ -119,7 +120,7 @@ def movement(_options):
         sizes = [sum(files.values()) for files in after]
         mean = sum(sizes) / 7
         yield "add: moved / least possible", pool.stats()["disks"][6]["written_bytes"] / mean
-        yield "add: shards that came to old disks", sum(len(a.keys() - b.keys()) for a, b in zip(after, before))
+        yield "add: shards new on old disks", sum(len(a.keys() - b.keys()) for a, b in zip(after, before))
         yield "add: largest distance from the mean", max(abs(size / mean - 1) for size in sizes)
         moved = pool.stats()["counters"]["moved_bytes"]
         pool.command("disk remove", pool.members[1], timeout=600)
@@ -192,7 +193,8 @@ def small_overwrite(_options):
         after = [shard_files(member) for member in pool.members]
         yield "bytes read from the devices", sum(disk.bytes_moved()[0] for disk in pool.disks) - read
         yield "old shards changed", sum(len(b.items() - a.items()) for a, b in zip(after, shards))
-        yield "bytes in new shards", sum(size for a, b in zip(after, shards) for _, size in a.items() - b.items())
+        new = [size for a, b in zip(after, shards) for _, size in a.items() - b.items()]
+        yield "bytes in new shards", sum(new)
 
 
 def small_files(_options):
@@ -222,8 +224,9 @@ def churn(_options):
                 del sizes[number]
             elif number in sizes and choice < 0.5:
                 offset = dice.randrange(sizes[number])
+                length = 1 + dice.randrange(sizes[number] - offset)
                 with open(pool / str(number), "r+b") as file:
-                    wrote += os.pwrite(file.fileno(), noise[:dice.randrange(sizes[number] - offset) + 1], offset)
+                    wrote += os.pwrite(file.fileno(), noise[:length], offset)
             else:
                 sizes[number] = (pool / str(number)).write_bytes(noise[:1 + dice.randrange(MIB)])
                 wrote += sizes[number]
@@ -235,7 +238,8 @@ def churn(_options):
 
 def main():
     figures = {figure.__name__: figure for figure in [
-        main_path, capacity, large_capacity, movement, working_set, trace, small_overwrite, small_files, churn]}
+        main_path, capacity, large_capacity, movement, working_set, trace, small_overwrite, small_files,
+        churn]}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--trace", help="a block trace in the CloudPhysics layout")
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(figures))

@@ -120,6 +120,7 @@ def test_members_on_ext4_xfs_and_btrfs_fill_to_what_df_promised(cleanup, make_po
     with open(pool / "filler", "rb") as file:
         assert all(file.read(MIB) == chunk for _ in range(written // MIB))
     (pool / "filler").unlink()
-    wait_until(lambda: pool.settle() or shutil.disk_usage(pool.mountpoint).free > 0.95 * promised, "the space")
+    pool.settle()
+    wait_until(lambda: shutil.disk_usage(pool.mountpoint).free > 0.95 * promised, "the space")
     pool.unmount()
     terrace("check", pool.members[0])
