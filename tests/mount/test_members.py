@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -39,21 +40,17 @@ def test_scrub_reads_the_disk_and_not_its_cache(make_loop_pool):
     write_synced(pool / "file", marker)
     pool.tier("demote")
     pool.command("scrub")
-    for shard in pool.members[0].rglob("shards/*/*"):
-        shard.read_bytes()
-    damaged = 0
-    for disk in pool.disks:
-        image = Path("/sys/block", Path(disk.device).name, "loop/backing_file").read_text().strip()
-        with open(image, "r+b", buffering=0) as device:
-            at = device.read().rfind(marker[:1000])
-            if at >= 0 and not damaged:
-                os.pwrite(device.fileno(), b"rot", at)
-                os.fsync(device.fileno())
-                damaged += 1
-    assert damaged == 1
+    # Reading the shards also puts them, still sound, into the page cache.
+    index = next(index for index, member in enumerate(pool.members)
+                 if any(marker[:1000] in shard.read_bytes() for shard in member.glob("shards/*/*")))
+    image = Path("/sys/block", Path(pool.disks[index].device).name, "loop/backing_file").read_text().strip()
+    with open(image, "r+b", buffering=0) as device:
+        for found in re.finditer(re.escape(marker[:1000]), device.read()):
+            os.pwrite(device.fileno(), b"rot", found.start())
     pool.command("scrub")
     pool.remount()
-    assert sum(disk["checksum_errors"] for disk in pool.status()["disks"]) == 1
+    errors = [disk["checksum_errors"] for disk in pool.status()["disks"]]
+    assert errors.pop(index) > 0 and errors == [0, 0]
     assert (pool / "file").read_bytes() == marker
 
 
@@ -121,6 +118,8 @@ def test_members_on_ext4_xfs_and_btrfs_fill_to_what_df_promised(cleanup, make_po
         assert all(file.read(MIB) == chunk for _ in range(written // MIB))
     (pool / "filler").unlink()
     pool.settle()
+    for member in pool.members:
+        run("sync", "-f", member)  # btrfs frees space only when it commits
     wait_until(lambda: shutil.disk_usage(pool.mountpoint).free > 0.95 * promised, "the space")
     pool.unmount()
     terrace("check", pool.members[0])
