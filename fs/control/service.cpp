@@ -99,6 +99,7 @@ Json ControlService::settle(const ControlRequest& request) {
   if (!request.has("ticket")) store.flusher.sync_all();
   const uint64_t ticket = request.has("ticket") ? request.number("ticket") : pool_.jobs().ask_to_settle();
   const bool settled = pool_.jobs().has_settled(ticket);
+  if (settled) pool_.keep_catalog();
   Json answer = list_jobs();
   answer["ticket"] = ticket;
   answer["settled"] = settled;
