@@ -121,7 +121,7 @@ JobStatus TestPool::wait_for(JobId job) {
   for (int steps = 0; steps < kMostSteps; ++steps) {
     {
       const Catalog::Lock lock = store().catalog.lock();
-      const JobStatus status = pool().jobs().list().find(job).value();
+      JobStatus status = pool().jobs().list().find(job).value();
       if (status.state != JobState::kRunning) return status;
     }
     store().catalog.require_writable();

@@ -18,7 +18,7 @@ struct Timestamp {
   uint32_t nanoseconds = 0;
 
   static Timestamp of(Duration since_1970);
-  auto operator<=>(const Timestamp&) const = default;
+  auto operator<=>(const Timestamp&) const = default;  // NOLINT(modernize-use-nullptr): misread by LLVM 14
 };
 
 // In order of strength, for a file with links in several directories.

@@ -12,7 +12,7 @@ namespace terrace {
 struct Target {
   StripeKind kind{};
   uint32_t redundancy = 0;
-  auto operator<=>(const Target&) const = default;
+  auto operator<=>(const Target&) const = default;  // NOLINT(modernize-use-nullptr): misread by LLVM 14
 };
 
 struct PlacementHints {

@@ -21,7 +21,7 @@ constexpr int kShardDirectoryBits = 12;
 struct ShardName {
   StripeId stripe{};
   uint32_t shard = 0;
-  auto operator<=>(const ShardName&) const = default;
+  auto operator<=>(const ShardName&) const = default;  // NOLINT(modernize-use-nullptr): misread by LLVM 14
 };
 // "shards/1a/1a2b3.4": shard 4 of stripe 0x1a2b3.
 std::string shard_path(ShardName name);

@@ -72,8 +72,9 @@ TEST_CASE("users see no error and no wrong byte while tiers churn and disks come
 
   for (const DiskHealth& disk : pool.health().disks) CHECK(disk.read_errors + disk.checksum_errors == 0);
   pool.close();
-  CHECK(check_pool(pool.environment, pool.discover(), {.read_data = true}).problems ==
-        std::vector<std::string>());
+  const CheckReport report = check_pool(pool.environment, pool.discover(), {.read_data = true});
+  CAPTURE(report.problems);
+  CHECK(report.sound());
   pool.open();
   for (const auto& directory : files) {
     for (const auto& [path, contents] : directory) CHECK((pool.read(path) == contents));
