@@ -181,6 +181,27 @@ TEST_CASE("with too little room for its redundancy, a write gets ENOSPC and no l
   CHECK(library.intact());
 }
 
+TEST_CASE("with no room anywhere to restore a replica, changes get ENOSPC until there is") {
+  TestPool pool({.sizes = equal_disks(2)});
+  Library library(pool);
+  library.add_some_of_each();
+  pool.reopen();
+  library.add("last", 10);
+  pool.sync();
+  pool.crash();
+  for (const char* file : {kWalFile, kSnapshotFile})
+    pool.disks.tamper("/disk1", [&](SimDevice& device) { device.names.change(file, "", nullptr); });
+  pool.disks.set_faults("/disk1", {.foreign_bytes = 64 * kMiB});
+  pool.open();
+  CHECK(library.intact());
+  CHECK(errno_of([&] { pool.write("new", "x"); }) == ENOSPC);
+  pool.disks.set_faults("/disk1", {});
+  pool.idle(std::chrono::seconds(3));
+  library.add("new", 1);
+  pool.settle();
+  CHECK(pool.health().state == PoolState::kHealthy);
+}
+
 TEST_CASE("a slow replica is waited for, unless another has taken its place", "[threads]") {
   TestPool pool({.sizes = equal_disks(3), .execution = Execution::kThreads});
   pool.settle();

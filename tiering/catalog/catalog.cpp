@@ -68,6 +68,8 @@ void Catalog::require_writable() const {
   if (database_.broken()) fail(EROFS, "the catalog has failed: unmount, and run 'terrace check'");
   if (!members_.may_write())
     fail(EROFS, "too many disks are away to write to the pool: see 'terrace status'");
+  if (!active_ && lacks_room_)
+    fail(ENOSPC, "a disk has no room for its catalog replica: free some space on its filesystem");
   if (!active_) fail(EROFS, "the pool is mounted read-only");
 }
 
@@ -75,11 +77,17 @@ void Catalog::activate(bool forks) {
   const Lock commit_lock(commit_mutex_);
   if (active_) return;
   members_.demand_epoch(forks);
-  if (pages_.commit() != 0) mirror_.resume();
-  commit_bookkeeping([&] {
-    if (ledger_.get(Account::kMounted) != 0) ledger_.skip_lost_ids();
-    ledger_.set(Account::kMounted, 0, 1);
-  });
+  try {
+    if (pages_.commit() != 0) mirror_.resume();
+    commit_bookkeeping([&] {
+      if (ledger_.get(Account::kMounted) != 0) ledger_.skip_lost_ids();
+      ledger_.set(Account::kMounted, 0, 1);
+    });
+  } catch (const Error& error) {
+    lacks_room_ = error.code() == ENOSPC;
+    throw;
+  }
+  lacks_room_ = false;
   active_ = true;
 }
 

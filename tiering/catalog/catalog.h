@@ -56,7 +56,7 @@ class Catalog {
 
   // These need no lock.
   bool writable() const { return active_ && !database_.broken() && members_.may_write(); }
-  // Throws EROFS, with the reason.
+  // Throws EROFS or ENOSPC, with the reason.
   void require_writable() const;
   // Throws the error of the commits, if they have been failing for some seconds.
   void require_commits() const;
@@ -113,6 +113,7 @@ class Catalog {
   ExtentTable extents_{database_, inodes_, stripes_};
   JobTable jobs_{database_, ledger_};
   std::atomic<bool> active_ = false;
+  std::atomic<bool> lacks_room_ = false;  // why it could not be activated
   std::atomic<bool> behind_ = false;
   std::atomic<int> commit_errno_ = 0;
   std::atomic<Duration> commits_fail_since_{};
