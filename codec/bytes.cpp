@@ -4,13 +4,19 @@
 
 #include <cstring>
 
+#include "codec/buffer_pool.h"
+
 namespace terrace {
 
 // glibc's aligned allocator fragments badly under buffers of mixed sizes, so align by hand.
-AlignedBuffer::AlignedBuffer(size_t size) {
+AlignedBuffer::AlignedBuffer(size_t size) : storage_(nullptr, return_pooled_buffer) {
   constexpr size_t kAlignment = 4096;
   size_t space = size + kAlignment;
-  storage_ = std::make_unique_for_overwrite<uint8_t[]>(space);
+  if (size > kPooledBytes / 4 * 3 && size <= kPooledBytes) {
+    storage_.reset(take_pooled_buffer());
+  } else {
+    storage_ = {new uint8_t[space], [](uint8_t* memory) { delete[] memory; }};
+  }
   void* start = storage_.get();
   bytes_ = {static_cast<uint8_t*>(std::align(kAlignment, size, start, space)), size};
 }

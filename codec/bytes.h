@@ -28,7 +28,7 @@ class AlignedBuffer {
   MutableBytes bytes() const { return bytes_; }
 
  private:
-  std::unique_ptr<uint8_t[]> storage_;
+  std::unique_ptr<uint8_t, void (*)(uint8_t*)> storage_;
   MutableBytes bytes_;
 };
 

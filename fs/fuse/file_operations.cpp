@@ -46,7 +46,7 @@ void read_file(fuse_req_t request, fuse_ino_t inode, size_t size, off_t offset, 
 void write_file(fuse_req_t request, fuse_ino_t inode, const char* data, size_t size, off_t offset,
                 fuse_file_info* /*file*/) {
   serve(request, [&](Tree& tree) {
-    tree.write(InodeId{inode}, static_cast<uint64_t>(offset), bytes_of({data, size}));
+    tree.write(InodeId{inode}, static_cast<uint64_t>(offset), bytes_of({data, size}), request_memory);
     fuse_reply_write(request, size);
   });
 }

@@ -15,7 +15,7 @@ void negotiate(void* user_data, fuse_conn_info* connection) {
   connection->want |= wanted & connection->capable;
   // The kernel then keeps the times of files, and sends them when it likes.
   if ((connection->want & FUSE_CAP_WRITEBACK_CACHE) != 0) context.tree.leave_file_times_to_caller();
-  connection->max_write = kMiB;
+  connection->max_write = kLargestWrite;
   connection->max_background = 64;
   connection->congestion_threshold = 48;
   connection->time_gran = 1;

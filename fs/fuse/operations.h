@@ -8,6 +8,11 @@
 
 namespace terrace {
 
+constexpr uint32_t kLargestWrite = kMiB;
+
+// What holds the request that this thread is serving.
+inline thread_local std::shared_ptr<AlignedBuffer> request_memory;
+
 // The session's user data.
 struct FuseContext {
   FuseContext(Tree& served, bool with_writeback) : tree(served), writeback(with_writeback) {}

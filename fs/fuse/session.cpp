@@ -1,9 +1,13 @@
 #include "fs/fuse/session.h"
 
+#include <poll.h>
+#include <sys/signalfd.h>
+
 #include <array>
 #include <csignal>
 #include <cstdio>
 
+#include "fs/fuse/listener.h"
 #include "fs/fuse/operations.h"
 #include "tiering/base/log.h"
 #include "tiering/base/text.h"
@@ -54,21 +58,23 @@ Session::Session(Tree& tree, const SessionOptions& options)
 Session::~Session() { fuse_session_unmount(session_.get()); }
 
 void Session::serve() {
-  // Enough that requests which wait for slow disks leave some for the rest.
-  constexpr unsigned kWorkers = 32;
-  const std::unique_ptr<fuse_loop_config, void (*)(fuse_loop_config*)> config(fuse_loop_cfg_create(),
-                                                                              fuse_loop_cfg_destroy);
-  fuse_loop_cfg_set_max_threads(config.get(), kWorkers);
-  if (fuse_set_signal_handlers(session_.get()) != 0) fail(EIO, "cannot handle signals");
   sigset_t ending;
-  sigset_t before;
   sigemptyset(&ending);
   for (const int signal : {SIGTERM, SIGINT, SIGHUP}) sigaddset(&ending, signal);
-  pthread_sigmask(SIG_UNBLOCK, &ending, &before);
-  const int result = fuse_session_loop_mt(session_.get(), config.get());
-  pthread_sigmask(SIG_SETMASK, &before, nullptr);
-  fuse_remove_signal_handlers(session_.get());
-  if (result < 0) fail(-result, "cannot read requests from the kernel: {}", errno_text(-result));
+  const Descriptor signals(signalfd(-1, &ending, SFD_CLOEXEC));
+  if (!signals) fail(errno, "cannot handle signals: {}", errno_text(errno));
+  const Listener listener(fuse_session_fd(session_.get()), kLargestWrite + 4 * kKiB,
+                          [this](MutableBytes request, const std::shared_ptr<AlignedBuffer>& memory) {
+                            const fuse_buf buffer{.size = request.size(), .mem = request.data()};
+                            request_memory = memory;
+                            fuse_session_process_buf(session_.get(), &buffer);
+                            request_memory.reset();
+                          });
+  std::array<pollfd, 2> waited{{{signals.get(), POLLIN}, {listener.ended(), POLLIN}}};
+  while (poll(waited.data(), waited.size(), -1) <= 0) {
+  }
+  if (const int error = listener.error())
+    fail(error, "cannot read requests from the kernel: {}", errno_text(error));
 }
 
 }  // namespace terrace

@@ -28,7 +28,7 @@ class Session {
   ~Session();
 
   // Serves requests on several threads until the filesystem is unmounted, or the process gets
-  // SIGTERM, SIGINT or SIGHUP. Those must be blocked in all threads that were started before.
+  // SIGTERM, SIGINT or SIGHUP. Those must be blocked in all threads.
   void serve();
 
  private:

@@ -107,8 +107,9 @@ class Tree {
   size_t read(InodeId inode, uint64_t offset, MutableBytes to, ReadCursor& cursor) {
     return files_.read(inode, offset, to, cursor);
   }
-  // With no offset, at the end.
-  void write(InodeId inode, std::optional<uint64_t> offset, Bytes bytes);
+  // With no offset, at the end. If the bytes lie in `holder`, nobody may change it afterwards.
+  void write(InodeId inode, std::optional<uint64_t> offset, Bytes bytes,
+             const std::shared_ptr<AlignedBuffer>& holder = nullptr);
   // `mode` as for fallocate(2).
   void allocate(InodeId inode, int mode, uint64_t offset, uint64_t length);
   std::optional<uint64_t> seek(InodeId inode, uint64_t offset, bool data);

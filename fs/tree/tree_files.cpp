@@ -74,8 +74,9 @@ VolumeStats Tree::volume_stats(InodeId inode) {
           catalog_.ledger().get(Account::kInodes)};
 }
 
-void Tree::write(InodeId inode, std::optional<uint64_t> offset, Bytes bytes) {
-  Chunk chunk = files_.stage(bytes);
+void Tree::write(InodeId inode, std::optional<uint64_t> offset, Bytes bytes,
+                 const std::shared_ptr<AlignedBuffer>& holder) {
+  Chunk chunk = files_.stage(bytes, holder);
   Lock lock = catalog_.lock();
   require_regular(inode);
   if (bytes.empty()) return;

@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "codec/buffer_pool.h"
 #include "tiering/base/log.h"
 #include "tiering/base/text.h"
 #include "tiering/pool/member_records.h"
@@ -76,6 +77,7 @@ void Pool::stop_workers() {
 void Pool::watch_members() {
   members_.probe(milliseconds(200), catalog_.active());
   store_.reader.drop_unused();
+  shrink_buffer_pool();
   const Catalog::Lock lock = catalog_.lock();
   if (catalog_.writable()) save_member_records(store_);
 }

@@ -19,6 +19,13 @@ Chunk Chunk::copy_of(Bytes bytes, std::atomic<uint64_t>& memory) {
           view};
 }
 
+Chunk Chunk::from(const std::shared_ptr<AlignedBuffer>& buffer, Bytes bytes, std::atomic<uint64_t>& memory) {
+  if (!buffer || bytes.size() < buffer->bytes().size() / 8 * 7) return copy_of(bytes, memory);
+  const uint64_t cost = buffer->bytes().size();
+  memory += cost;
+  return {{bytes.data(), [&memory, cost, buffer](const uint8_t*) { memory -= cost; }}, bytes};
+}
+
 std::map<uint64_t, Chunk>::const_iterator ByteRanges::first_reaching(uint64_t offset) const {
   const auto after = chunks_.upper_bound(offset);
   if (after == chunks_.begin()) return after;

@@ -11,11 +11,13 @@
 namespace terrace {
 
 struct Chunk {
-  std::shared_ptr<const uint8_t[]> owner;
+  std::shared_ptr<const void> owner;
   Bytes bytes;
 
   // A copy, counted in `memory` for as long as any part of it is held.
   static Chunk copy_of(Bytes bytes, std::atomic<uint64_t>& memory);
+  // The same, for bytes in a buffer that nobody will change. If they nearly fill it, it is kept instead.
+  static Chunk from(const std::shared_ptr<AlignedBuffer>& buffer, Bytes bytes, std::atomic<uint64_t>& memory);
 };
 
 class ByteRanges {

@@ -32,9 +32,8 @@ Deposit::Deposit(const DepositParts& parts, Catalog::Lock& lock, std::deque<Piec
     : parts_(parts), target_(target), lane_(lane), pieces_(std::move(pieces)), holds_{parts.open_stripes} {
   while (!pieces_.empty()) {
     parts_.catalog.require_writable();
-    size_t at_once = 1;
-    std::vector<Part> round = target.kind == StripeKind::kCoded ? plan_coded() : plan_appends(at_once);
-    unlocked(lock, [&] { write(round, at_once); });
+    std::vector<Part> round = target.kind == StripeKind::kCoded ? plan_coded() : plan_appends();
+    unlocked(lock, [&] { write(round); });
     for (const Part& part : round) claim(part, -1);
     for (Part& part : round) {
       if (part.error) parts_.open_stripes.end_appends(part.stripe.id);
@@ -89,22 +88,29 @@ std::vector<Deposit::Part> Deposit::plan_coded() {
   return round;
 }
 
-// A large write is spread over stripes on different disks, so that a burst uses them all.
-std::vector<Deposit::Part> Deposit::plan_appends(size_t& at_once) {
-  constexpr size_t kMaxParts = 16;
+// A large write is spread over tracks, each an equal share on disks of its own, so that a burst uses
+// all disks and they end together. A track whose stripe fills goes on in another.
+std::vector<Deposit::Part> Deposit::plan_appends() {
+  constexpr size_t kMaxParts = 32;
   const uint64_t bytes = packed_bytes(pieces_);
   const size_t side_by_side = parts_.space.members().size() / (target_.redundancy + 1);
-  at_once = std::clamp<size_t>(bytes / (2 * kMiB), 1, std::max<size_t>(side_by_side, 1));
-  const uint32_t share = blocks_for(bytes / at_once) + 32;
+  const size_t tracks = std::clamp<size_t>(bytes / (2 * kMiB), 1, std::max<size_t>(side_by_side, 1));
+  std::vector<uint32_t> shares(tracks, blocks_for(bytes / tracks) + 32);
   std::vector<Part> round;
   try {
-    while (!pieces_.empty() && round.size() < kMaxParts) {
-      if (round.size() % at_once == 0) hints_.busy.clear();
+    for (size_t turn = 0; !pieces_.empty() && turn < kMaxParts; ++turn) {
+      const size_t track = turn % tracks;
+      if (shares[track] < kLeastAppendBlocks) continue;
+      hints_.busy.clear();
+      for (const Part& other : round) {
+        if (other.track == track) continue;
+        for (const Shard& shard : other.stripe.shards) hints_.busy.insert(shard.disk);
+      }
       StripePlan plan = open_stripe();
-      Part& part = round.emplace_back(Part{plan.stripe, plan.stripe.geometry.shard_blocks});
-      part.pieces = pack_append(pieces_, part.stripe.geometry, std::min(plan.max_blocks, share));
+      Part& part = round.emplace_back(Part{plan.stripe, plan.stripe.geometry.shard_blocks, track});
+      part.pieces = pack_append(pieces_, part.stripe.geometry, std::min(plan.max_blocks, shares[track]));
+      shares[track] -= part.stripe.geometry.shard_blocks - part.old_blocks;
       claim(part, 1);
-      for (const Shard& shard : part.stripe.shards) hints_.busy.insert(shard.disk);
     }
   } catch (const Error&) {
     if (round.empty()) throw;  // otherwise the next round meets it, with the claims settled
@@ -112,7 +118,7 @@ std::vector<Deposit::Part> Deposit::plan_appends(size_t& at_once) {
   return round;
 }
 
-void Deposit::write(std::vector<Part>& parts, size_t at_once) {
+void Deposit::write(std::vector<Part>& parts) {
   // An fsync does not wait for a disk that has stalled, if the data can go elsewhere.
   const bool spare =
       parts_.members.roster()->members.size() > target_.redundancy + 1 + parts_.members.domains_away();
@@ -127,11 +133,14 @@ void Deposit::write(std::vector<Part>& parts, size_t at_once) {
       parts[i].error = error;
     }
   }
-  for (size_t active = 1; active != 0;) {
-    active = 0;
-    for (size_t i = 0; i < writes.size() && active < at_once; ++i)
-      active += writes[i] && writes[i]->advance() ? 1 : 0;
-  }
+  std::set<size_t> advanced;
+  do {
+    advanced.clear();
+    for (size_t i = 0; i < writes.size(); ++i) {
+      if (!advanced.contains(parts[i].track) && writes[i] && writes[i]->advance())
+        advanced.insert(parts[i].track);
+    }
+  } while (!advanced.empty());
   for (size_t i = 0; i < parts.size(); ++i) {
     if (!writes[i]) continue;
     parts[i].error = writes[i]->finish();

@@ -43,6 +43,7 @@ class Deposit {
   struct Part {
     Stripe stripe;  // as it will be
     uint32_t old_blocks = 0;
+    size_t track = 0;  // the parts of one track are written in turn
     std::vector<PackedPiece> pieces;
     std::optional<Error> error;
     DiskId failed_disk{};
@@ -53,11 +54,11 @@ class Deposit {
     ~Holds();
   };
   std::vector<Part> plan_coded();
-  std::vector<Part> plan_appends(size_t& at_once);
+  std::vector<Part> plan_appends();
   StripePlan open_stripe();
   StripePlan new_stripe();
   void claim(const Part& part, int64_t sign);
-  void write(std::vector<Part>& parts, size_t at_once);
+  void write(std::vector<Part>& parts);
   void record(Part& part);
   void retry(Part& part);
 

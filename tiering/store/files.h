@@ -31,8 +31,10 @@ class Files {
 
   // Returns fewer bytes only at the end of the file. Throws EIO rather than give a wrong byte.
   size_t read(InodeId inode, uint64_t offset, MutableBytes to, ReadCursor& cursor);
-  // Copies the bytes for write(). Needs no lock.
-  Chunk stage(Bytes bytes) { return Chunk::copy_of(bytes, store_.buffer.memory()); }
+  // Copies the bytes for write(), or keeps `holder`, if they lie in one. Needs no lock.
+  Chunk stage(Bytes bytes, const std::shared_ptr<AlignedBuffer>& holder) {
+    return Chunk::from(holder, bytes, store_.buffer.memory());
+  }
   // All or nothing. With no offset, at the end. It waits for room, and throws ENOSPC if there is none.
   void write(Lock& lock, InodeId inode, std::optional<uint64_t> offset, Chunk chunk);
   void resize(Lock& lock, InodeId inode, uint64_t size);

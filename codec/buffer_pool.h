@@ -1,0 +1,21 @@
+// Memory for buffers of about a cell, which bulk data passes through. Thread-safe.
+//
+// It is reused, and lies in huge pages where the kernel grants them: page faults, and pinning small
+// pages for direct I/O, would cost more than coding and checksums together.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace terrace {
+
+// A cell with a shard's header, or the largest write with the kernel's.
+constexpr size_t kPooledBytes = (1 << 20) + 4096;
+
+// kPooledBytes, on a 4 KiB boundary.
+uint8_t* take_pooled_buffer();
+void return_pooled_buffer(uint8_t* buffer);
+// Gives the system what has lain unused since the last call.
+void shrink_buffer_pool();
+
+}  // namespace terrace

@@ -1,0 +1,149 @@
+#include "fs/fuse/listener.h"
+
+#include <fcntl.h>
+#include <linux/fuse.h>
+#include <poll.h>
+#include <sys/eventfd.h>
+
+#include <cstring>
+#include <utility>
+
+#include "tiering/base/error.h"
+#include "tiering/base/units.h"
+
+namespace terrace {
+namespace {
+
+using std::chrono::microseconds;
+using std::chrono::steady_clock;
+
+// Enough that requests which wait for slow disks leave some for the rest.
+constexpr size_t kMostThreads = 32;
+// A program that has been answered mostly asks again within this time.
+constexpr microseconds kPollFor(100);
+constexpr microseconds kSlowRequest(100);
+constexpr microseconds kTakeOverAfter(1000);
+constexpr uint32_t kPileOfRequests = 4;
+
+// Large reads and writes are kinds of their own.
+size_t kind_of(Bytes request) {
+  struct {
+    fuse_in_header header;
+    fuse_read_in transfer;
+  } start{};
+  std::memcpy(&start, request.data(), std::min(request.size(), sizeof start));
+  const uint32_t opcode = start.header.opcode;
+  const bool large = (opcode == FUSE_READ || opcode == FUSE_WRITE) && start.transfer.size > 64 * kKiB;
+  return opcode % 64 + (large ? 64 : 0);
+}
+
+}  // namespace
+
+Listener::Listener(int device, size_t largest_request, Server server)
+    : device_(device),
+      largest_request_(largest_request),
+      server_(std::move(server)),
+      ended_(eventfd(0, EFD_CLOEXEC)) {
+  if (!ended_ || fcntl(device, F_SETFL, O_NONBLOCK) != 0) fail_errno("listen to", "/dev/fuse");
+  const std::lock_guard lock(mutex_);
+  threads_.emplace_back([this] { work(); });
+}
+
+Listener::~Listener() {
+  end();
+  for (std::thread& thread : threads_) thread.join();
+}
+
+void Listener::end() {
+  const std::lock_guard lock(mutex_);
+  stopped_ = true;
+  eventfd_write(ended_.get(), 1);
+  wake_standby_.notify_all();
+  wake_spare_.notify_all();
+}
+
+void Listener::work() {
+  for (bool served = false; take_turn(served); served = true) {
+    const auto memory = std::make_shared<AlignedBuffer>(largest_request_);
+    const MutableBytes request = memory->bytes().first(receive(memory->bytes()));
+    if (request.empty()) return end();
+    std::atomic<bool>& slow = slow_.at(kind_of(request));
+    leave_turn(slow || found_waiting_ >= kPileOfRequests);
+    const Time start = steady_clock::now();
+    server_(request, memory);
+    slow = steady_clock::now() - start > kSlowRequest;
+  }
+}
+
+// Of the idle threads one stands by, and the rest are spare.
+bool Listener::take_turn(bool served) {
+  std::unique_lock lock(mutex_);
+  if (listening_ || (!served && turns_ != 0)) {
+    spares_ += served ? 1 : 0;
+    wake_spare_.wait(lock, [&] { return stopped_ || !has_standby_; });
+    --spares_;
+    has_standby_ = true;
+    for (uint64_t seen = turns_ - 1; !stopped_ && (listening_ || (!handed_over_ && seen != turns_));) {
+      standby_sleeps_ = std::exchange(seen, turns_) == turns_;
+      if (standby_sleeps_) {
+        wake_standby_.wait(lock);
+      } else {
+        wake_standby_.wait_for(lock, kTakeOverAfter);
+      }
+    }
+    has_standby_ = standby_sleeps_ = false;
+  }
+  handed_over_ = false;
+  listening_ = true;
+  return !stopped_;
+}
+
+void Listener::leave_turn(bool hand_over) {
+  std::unique_lock lock(mutex_);
+  listening_ = false;
+  handed_over_ = hand_over;
+  ++turns_;
+  if (has_standby_) {
+    const bool wake = std::exchange(standby_sleeps_, false) || hand_over;
+    lock.unlock();
+    if (wake) wake_standby_.notify_one();
+  } else if (spares_ != 0) {
+    lock.unlock();
+    wake_spare_.notify_one();
+  } else if (threads_.size() < kMostThreads && !stopped_) {
+    try {
+      threads_.emplace_back([this] { work(); });
+      ++spares_;
+    } catch (const std::system_error&) {
+      return;  // those that we have will do
+    }
+  }
+}
+
+// Returns 0 at the end.
+size_t Listener::receive(MutableBytes to) {
+  const Time start = steady_clock::now();
+  for (bool first = true; !stopped_; first = false) {
+    const ssize_t got = read(device_, to.data(), to.size());
+    const int error = errno;
+    const bool soon = steady_clock::now() - start < kPollFor;
+    if (got > 0) {
+      found_waiting_ = first ? found_waiting_ + 1 : 0;
+      polls_ = soon || first;
+      return static_cast<size_t>(got);
+    }
+    if (got == 0 || (error != EAGAIN && error != EINTR && error != ENOENT)) {
+      error_ = got == 0 || error == ENODEV ? 0 : error;
+      break;
+    }
+    if (polls_ && soon) {
+      std::this_thread::yield();
+    } else {
+      std::array<pollfd, 2> waited{{{device_, POLLIN}, {ended_.get(), POLLIN}}};
+      poll(waited.data(), waited.size(), -1);
+    }
+  }
+  return 0;
+}
+
+}  // namespace terrace
