@@ -12,5 +12,5 @@ cp -r CMakeLists.txt ./*.md codec tiering fs tools packaging docs build-deb/terr
 cp -r packaging/debian build-deb/terrace/
 (cd build-deb/terrace && dpkg-buildpackage --build=binary --no-sign)
 rm -rf build-deb/terrace
-lintian --fail-on error,warning build-deb/*.changes
-ls build-deb/*.deb
+lintian --display-info --pedantic --fail-on error,warning build-deb/*.changes
+ls build-deb/terrace_*.deb build-deb/terrace-sim_*.deb

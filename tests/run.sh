@@ -11,14 +11,9 @@ strict=()
 configure build -DBUILD_TESTING=ON "${strict[@]}"
 build build
 
-# Debian ships promtool with the Prometheus server, which installing the package would start.
-if ! command -v promtool >/dev/null && [[ ! -x build/bin/promtool ]] && command -v apt-get >/dev/null; then
-  download=$(mktemp -d)
-  if (cd "$download" && apt-get -qq download prometheus && dpkg-deb -x ./*.deb .); then
-    cp "$download/usr/bin/promtool" build/bin/
-  fi
-  rm -rf "$download"
-fi
+# Installing these packages would start their servers.
+unpack_program prometheus /usr/bin/promtool build/bin
+unpack_program samba /usr/sbin/smbd build/bin
 
 status=0
 ctest --test-dir build --output-on-failure --no-tests=error --parallel 2 "$@" || status=$?

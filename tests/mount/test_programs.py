@@ -13,7 +13,8 @@ from posix_calls import ACCESS_ACL, DEFAULT_ACL, acl, churning, describe, opened
 
 
 def program(name):
-    return shutil.which(name, path=os.environ["PATH"] + ":/usr/sbin") or pytest.skip(f"needs {name}")
+    path = f"{os.environ['PATH']}:/usr/sbin:{TERRACE.parent}"
+    return shutil.which(name, path=path) or pytest.skip(f"needs {name}")
 
 
 @pytest.fixture
