@@ -8,7 +8,7 @@ import subprocess
 
 import pytest
 
-from harness import KIB, MIB, SOURCE, random_bytes, run, terrace, wait_until
+from harness import KIB, MIB, SOURCE, TERRACE, random_bytes, run, terrace, wait_until
 from posix_calls import ACCESS_ACL, DEFAULT_ACL, acl, churning, describe, opened
 
 
