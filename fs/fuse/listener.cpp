@@ -5,6 +5,7 @@
 #include <poll.h>
 #include <sys/eventfd.h>
 
+#include <algorithm>
 #include <cstring>
 #include <utility>
 
@@ -19,8 +20,6 @@ using std::chrono::steady_clock;
 
 // Enough that requests which wait for slow disks leave some for the rest.
 constexpr size_t kMostThreads = 32;
-// A program that has been answered mostly asks again within this time.
-constexpr microseconds kPollFor(100);
 constexpr microseconds kSlowRequest(100);
 constexpr microseconds kTakeOverAfter(1000);
 constexpr uint32_t kPileOfRequests = 4;
@@ -122,28 +121,21 @@ void Listener::leave_turn(bool hand_over) {
 
 // Returns 0 at the end.
 size_t Listener::receive(MutableBytes to) {
-  const Time start = steady_clock::now();
-  for (bool first = true; !stopped_; first = false) {
-    const ssize_t got = read(device_, to.data(), to.size());
-    const int error = errno;
-    const bool soon = steady_clock::now() - start < kPollFor;
-    if (got > 0) {
-      found_waiting_ = first ? found_waiting_ + 1 : 0;
-      polls_ = soon || first;
-      return static_cast<size_t>(got);
-    }
-    if (got == 0 || (error != EAGAIN && error != EINTR && error != ENOENT)) {
-      error_ = got == 0 || error == ENODEV ? 0 : error;
-      break;
-    }
-    if (polls_ && soon) {
-      std::this_thread::yield();
-    } else {
-      std::array<pollfd, 2> waited{{{device_, POLLIN}, {ended_.get(), POLLIN}}};
+  ssize_t got = 0;
+  const auto heard = [&] {
+    got = read(device_, to.data(), to.size());
+    if (got >= 0 || errno == ENODEV) return true;
+    if (errno != EAGAIN && errno != EINTR && errno != ENOENT) error_ = errno;
+    return error_ != 0;
+  };
+  found_waiting_ = heard() ? found_waiting_ + 1 : 0;
+  if (found_waiting_ == 0 && !spinner_.spin(heard)) {
+    std::array<pollfd, 2> waited{{{device_, POLLIN}, {ended_.get(), POLLIN}}};
+    do {
       poll(waited.data(), waited.size(), -1);
-    }
+    } while (!stopped_ && !heard());
   }
-  return 0;
+  return static_cast<size_t>(std::max<ssize_t>(got, 0));
 }
 
 }  // namespace terrace

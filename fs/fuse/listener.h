@@ -16,6 +16,7 @@
 
 #include "codec/bytes.h"
 #include "tiering/base/descriptor.h"
+#include "tiering/base/spinner.h"
 
 namespace terrace {
 
@@ -50,8 +51,8 @@ class Listener {
   std::array<std::atomic<bool>, 128> slow_{};  // by kind of request
 
   // For the thread whose turn it is.
-  bool polls_ = false;
-  uint32_t found_waiting_ = 0;  // requests in a row
+  Spinner spinner_{std::chrono::microseconds(60)};  // a program that has been answered soon asks again
+  uint32_t found_waiting_ = 0;                      // requests in a row
 
   std::mutex mutex_;  // a leaf; guards the rest
   std::condition_variable wake_standby_;

@@ -45,6 +45,13 @@ def read_time(pool, streams):
     return seconds(lambda: run("sh", "-c", " ".join(reads) + " wait", cwd=pool.mountpoint))
 
 
+def data_shards_time(members):
+    """The least that a reader of the data shards alone needs: each disk reads its own, in order."""
+    reads = [f"for f in {member}/shards/*/*.[0-4]; do dd if=$f of=/dev/null bs=1M iflag=direct; done &"
+             for member in members]
+    return seconds(lambda: run("sh", "-c", " ".join(reads) + " wait"))
+
+
 def slow_reads(pool, duration):
     """The 99th percentile of random 4 KiB reads."""
     file = os.open(pool / "file", os.O_RDONLY)
@@ -74,8 +81,10 @@ def figures():
         disks[1].fail()
         pool.command("disk replace", "--no-wait", "2", members[7])
         yield "99th-percentile read, replacing / idle", slow_reads(pool, 2) / idle
-    with coded_pool(["25,8"] + ["100,8"] * 5) as (pool, _, _):
-        yield "8 streams, one disk 4 x slower / healthy", healthy_streams / read_time(pool, 8)
+    with coded_pool(["25,8"] + ["100,8"] * 5) as (pool, _, members):
+        slowed = read_time(pool, 8)
+        yield "8 streams, one disk 4 x slower / healthy", healthy_streams / slowed
+        yield "the same / reading only the data shards", data_shards_time(members) / slowed
 
 
 if __name__ == "__main__":

@@ -67,6 +67,19 @@ class SimDisks::OpenFile final : public File, Handle {
     return node_->read(offset, to);
   }
 
+  // A disk that a test may hold up is never prompt.
+  bool read_promptly(uint64_t offset, const std::shared_ptr<AlignedBuffer>& to, Duration /*limit*/) override {
+    const std::lock_guard lock(disks_.mutex_);
+    if (disks_.before_call || !alive() || device_->faults.hangs || device_->faults.read_errors != 0)
+      return false;
+    require_alignment(offset, to->bytes());
+    if (node_->read(offset, to->bytes()) != to->bytes().size()) return false;
+    if (name_.starts_with("shards/")) device_->traffic.shard_bytes_read += to->bytes().size();
+    return true;
+  }
+
+  std::optional<double> place() override { return std::nullopt; }
+
   void write(uint64_t offset, Bytes from) override {
     const auto lock = enter({SimCallKind::kWrite, path_, name_, offset}, true);
     require_alignment(offset, from);

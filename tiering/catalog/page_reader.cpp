@@ -21,6 +21,10 @@ std::vector<MemberPtr> PageReader::replicas() const {
 
 PageReader::Answer PageReader::ask(const MemberPtr& member, uint32_t first, size_t count,
                                    Caching caching) const {
+  if (caching == Caching::kBuffered) {
+    if (auto cached = member->read_promptly(file_, page_offset(first), count * kPageBytes, caching))
+      return {member, std::move(cached), Operation::ended()};
+  }
   const auto buffer = std::make_shared<AlignedBuffer>(count * kPageBytes);
   // Reads that the page cache may serve say nothing about the disk's speed.
   const uint64_t timed_bytes = caching == Caching::kDirect ? count * kPageBytes : 0;

@@ -6,10 +6,12 @@
 
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
 #include "codec/bytes.h"
+#include "tiering/base/clock.h"
 
 namespace terrace {
 
@@ -18,6 +20,11 @@ class File {
   virtual ~File() = default;
   // Returns fewer bytes than asked for only at the end of the file.
   virtual size_t read(uint64_t offset, MutableBytes to) = 0;
+  // A short cut for a thread that must not hang: false unless it filled `to`, which it tries for no
+  // longer than `limit`. After a failure `to` may still be written to, and is of no further use.
+  virtual bool read_promptly(uint64_t offset, const std::shared_ptr<AlignedBuffer>& to, Duration limit) = 0;
+  // Where its first bytes lie, from 0 at the start of the disk to 1 at its end, if the filesystem tells.
+  virtual std::optional<double> place() = 0;
   // Until sync() returns, a power cut may drop or garble any 4 KiB block that this touches.
   virtual void write(uint64_t offset, Bytes from) = 0;
   // Makes the contents and length durable, but not the name. After a failure, what was written

@@ -9,15 +9,6 @@
 #include "tiering/base/units.h"
 
 namespace terrace {
-namespace {
-
-OperationPtr failed_operation(const Error& error) {
-  auto operation = std::make_shared<Operation>();
-  operation->finish(error);
-  return operation;
-}
-
-}  // namespace
 
 Attachment examine(DiskSource& disks, const std::string& path) {
   const std::shared_ptr<Disk> disk = disks.open(path);
@@ -55,25 +46,44 @@ void Member::note_labels(const LabelPair& labels) {
   labels_ = labels;
 }
 
-OperationPtr Member::read(Lane lane, uint64_t bytes, Work work) {
-  return submit(lane, bytes, false, std::move(work));
+OperationPtr Member::read(Lane lane, uint64_t bytes, Work work, uint64_t file) {
+  return submit(lane, bytes, false, std::move(work), file);
 }
 OperationPtr Member::write(Lane lane, uint64_t bytes, Work work) {
-  return submit(lane, bytes, true, std::move(work));
+  return submit(lane, bytes, true, std::move(work), 0);
 }
 
-OperationPtr Member::submit(Lane lane, uint64_t bytes, bool writes, Work work) {
+std::shared_ptr<AlignedBuffer> Member::read_promptly(const std::string& name, uint64_t offset, size_t bytes,
+                                                     Caching caching) {
+  constexpr Duration kLimit = std::chrono::milliseconds(4);
+  const bool direct = caching == Caching::kDirect;
+  if (direct && busy_seconds() + speed_.seconds_for(bytes) > seconds_of(kLimit) / 8) return nullptr;
+  const std::shared_ptr<Volume> attached = volume();
+  const std::shared_ptr<File> file = attached ? attached->if_open(name) : nullptr;
+  if (!file) return nullptr;
+  auto buffer = std::make_shared<AlignedBuffer>(bytes);
+  const Duration start = environment_.clock.steady();
+  const bool done = file->read_promptly(offset, buffer, kLimit);
+  if (const Duration took = environment_.clock.steady() - start; direct && (done || took >= kLimit)) {
+    counters_.read_bytes += bytes;
+    speed_.observe(bytes, seconds_of(took));
+    queue_.note_user();
+  }
+  return done ? buffer : nullptr;
+}
+
+OperationPtr Member::submit(Lane lane, uint64_t bytes, bool writes, Work work, uint64_t file) {
   std::shared_ptr<Volume> attached = volume();
   if (!attached || (writes && !writable())) {
     const MemberView now = view();
-    return failed_operation(Error(ENXIO, fmt::format("cannot use {}: {}", quote(now.path), now.cause)));
+    return Operation::ended(Error(ENXIO, fmt::format("cannot use {}: {}", quote(now.path), now.cause)));
   }
-  return queue_.submit(lane, speed_.seconds_for(bytes),
-                       [self = shared_from_this(), attached = std::move(attached), bytes, writes,
-                        work = std::move(work)] { self->run(*attached, bytes, writes, work); });
+  return queue_.submit(lane, speed_.seconds_for(bytes, file),
+                       [self = shared_from_this(), attached = std::move(attached), bytes, writes, file,
+                        work = std::move(work)] { self->run(*attached, bytes, writes, work, file); });
 }
 
-void Member::run(Volume& volume, uint64_t bytes, bool writes, const Work& work) {
+void Member::run(Volume& volume, uint64_t bytes, bool writes, const Work& work, uint64_t file) {
   const Duration start = environment_.clock.steady();
   try {
     work(volume);
@@ -92,7 +102,7 @@ void Member::run(Volume& volume, uint64_t bytes, bool writes, const Work& work) 
     measure_space(volume);
   } else {
     counters_.read_bytes += bytes;
-    speed_.observe(bytes, seconds_of(environment_.clock.steady() - start));
+    speed_.observe(bytes, seconds_of(environment_.clock.steady() - start), file);
   }
 }
 
@@ -221,7 +231,7 @@ void Member::detach(MemberState state, const std::string& cause) {
 OperationPtr Member::probe(std::shared_ptr<const Roster> roster, std::vector<std::string> paths,
                            bool may_write) {
   check_pulse();
-  if (stalled()) return failed_operation(Error(ETIMEDOUT, "no answer"));
+  if (stalled()) return Operation::ended(Error(ETIMEDOUT, "no answer"));
   {
     const std::lock_guard lock(mutex_);
     if (probe_ && !probe_->done()) return probe_;

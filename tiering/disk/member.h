@@ -71,7 +71,7 @@ class Member : public std::enable_shared_from_this<Member> {
   Duration stuck_for() const { return queue_.stuck_for(); }
   bool stalled() const { return stuck_for() >= environment_.stalled_after; }
   double busy_seconds() const { return queue_.busy_seconds(); }
-  const DiskSpeed& speed() const { return speed_; }
+  DiskSpeed& speed() { return speed_; }
   MemberCounters& counters() { return counters_; }
   // How often it has been attached: after each time, its files may have changed.
   uint64_t attachments() const { return attachments_; }
@@ -84,8 +84,13 @@ class Member : public std::enable_shared_from_this<Member> {
 
   // `work` must own all that it touches. Errors are counted, and may change the member's state.
   using Work = std::function<void(Volume&)>;
-  OperationPtr read(Lane lane, uint64_t bytes, Work work);
+  // `file` is as DiskSpeed takes it.
+  OperationPtr read(Lane lane, uint64_t bytes, Work work, uint64_t file = 0);
   OperationPtr write(Lane lane, uint64_t bytes, Work work);
+  // Reads an open file on the caller's thread, if the page cache or a quick disk answers at once.
+  // Null if not, for whatever reason: the caller then queues the read.
+  std::shared_ptr<AlignedBuffer> read_promptly(const std::string& name, uint64_t offset, size_t bytes,
+                                               Caching caching);
   // Throws the operation's error, or ETIMEDOUT.
   void await(const OperationPtr& operation, Patience patience = Patience::kFull);
   // Fails the member if it has hung for too long.
@@ -107,8 +112,8 @@ class Member : public std::enable_shared_from_this<Member> {
 
  private:
   std::shared_ptr<Volume> volume() const;
-  OperationPtr submit(Lane lane, uint64_t bytes, bool writes, Work work);
-  void run(Volume& volume, uint64_t bytes, bool writes, const Work& work);
+  OperationPtr submit(Lane lane, uint64_t bytes, bool writes, Work work, uint64_t file);
+  void run(Volume& volume, uint64_t bytes, bool writes, const Work& work, uint64_t file);
   bool still_there(Volume& volume, bool ask_the_disk = false);
   void note_write_error(const Error& error);
   void turn_read_only(const std::string& cause);

@@ -12,6 +12,12 @@ struct Operation::Waiter {
   bool woken = false;
 };
 
+OperationPtr Operation::ended(std::optional<Error> error) {
+  auto operation = std::make_shared<Operation>();
+  operation->finish(std::move(error));
+  return operation;
+}
+
 void Operation::finish(std::optional<Error> error) {
   std::vector<std::shared_ptr<Waiter>> waiters;
   {

@@ -15,6 +15,7 @@ namespace terrace {
 // The outcome of work on a disk's queue. Its owner may walk away from it at any time.
 class Operation {
  public:
+  static std::shared_ptr<Operation> ended(std::optional<Error> error = std::nullopt);
   bool done() const { return done_.load(std::memory_order_acquire); }
   // Only once done(). Null on success.
   const Error* error() const { return error_ ? &*error_ : nullptr; }

@@ -2,26 +2,31 @@
 
 #include <dirent.h>
 #include <fcntl.h>
+#include <linux/fiemap.h>
+#include <linux/fs.h>
 #include <sys/file.h>
+#include <sys/ioctl.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
 #include <unistd.h>
 
 #include <algorithm>
+#include <array>
 #include <filesystem>
 
 #include "tiering/base/descriptor.h"
 #include "tiering/base/error.h"
 #include "tiering/base/text.h"
 #include "tiering/disk/device.h"
+#include "tiering/disk/prompt_read.h"
 
 namespace terrace {
 namespace {
 
 class PosixFile final : public File {
  public:
-  PosixFile(Descriptor fd, std::string path, bool drop_cache)
-      : fd_(std::move(fd)), path_(std::move(path)), drop_cache_(drop_cache) {}
+  PosixFile(Descriptor fd, std::string path, Caching caching, bool drop_cache)
+      : fd_(std::move(fd)), path_(std::move(path)), caching_(caching), drop_cache_(drop_cache) {}
 
   size_t read(uint64_t offset, MutableBytes to) override {
     if (drop_cache_) {
@@ -38,6 +43,27 @@ class PosixFile final : public File {
       done += static_cast<size_t>(got);
     }
     return done;
+  }
+
+  bool read_promptly(uint64_t offset, const std::shared_ptr<AlignedBuffer>& to, Duration limit) override {
+    if (caching_ == Caching::kBuffered) return read_if_cached(fd_.get(), offset, to->bytes());
+    return !drop_cache_ && read_within(fd_.get(), offset, to, limit);
+  }
+
+  std::optional<double> place() override {
+    std::array<uint64_t, (sizeof(fiemap) + sizeof(fiemap_extent)) / sizeof(uint64_t)> memory{};
+    auto* const map = reinterpret_cast<fiemap*>(memory.data());
+    map->fm_length = FIEMAP_MAX_OFFSET;
+    map->fm_extent_count = 1;
+    struct statvfs status {};
+    if (ioctl(fd_.get(), FS_IOC_FIEMAP, map) != 0 || map->fm_mapped_extents == 0 ||
+        fstatvfs(fd_.get(), &status) != 0 || status.f_blocks == 0) {
+      return std::nullopt;
+    }
+    const fiemap_extent& first = *static_cast<fiemap_extent*>(map->fm_extents);
+    if ((first.fe_flags & FIEMAP_EXTENT_UNKNOWN) != 0) return std::nullopt;
+    return std::min(
+        static_cast<double>(first.fe_physical) / static_cast<double>(status.f_blocks * status.f_frsize), 1.0);
   }
 
   void write(uint64_t offset, Bytes from) override {
@@ -77,6 +103,7 @@ class PosixFile final : public File {
  private:
   Descriptor fd_;
   std::string path_;
+  Caching caching_;
   bool drop_cache_;  // stands in for direct I/O where the filesystem has none
 };
 
@@ -104,7 +131,7 @@ class PosixDisk final : public Disk {
     // Both are refused by some filesystems, and neither is needed for correctness.
     const int quiet = fcntl(fd.get(), F_SETFL, O_NOATIME) == 0 ? O_NOATIME : 0;
     const bool cached = caching == Caching::kDirect && fcntl(fd.get(), F_SETFL, quiet | O_DIRECT) != 0;
-    return std::make_shared<PosixFile>(std::move(fd), full(name), cached);
+    return std::make_shared<PosixFile>(std::move(fd), full(name), caching, cached);
   }
 
   void remove(const std::string& name) override {

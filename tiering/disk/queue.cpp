@@ -155,6 +155,11 @@ double DiskQueue::busy_seconds() const {
   return seconds;
 }
 
+void DiskQueue::note_user() {
+  const std::lock_guard lock(state_->mutex);
+  state_->last_user_operation = state_->clock.steady();
+}
+
 Duration DiskQueue::stuck_for() const {
   const std::lock_guard lock(state_->mutex);
   return state_->running.empty() ? Duration{} : state_->clock.steady() - state_->running.front().since;

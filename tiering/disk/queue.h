@@ -36,6 +36,8 @@ class DiskQueue {
   OperationPtr submit(Lane lane, double expected_seconds, std::function<void()> work);
   // How long users' work on this disk is expected to last, counting what is overdue.
   double busy_seconds() const;
+  // For a user's request that went past the queue, so that background work gives way to it too.
+  void note_user();
   // For how long the oldest running operation has run.
   Duration stuck_for() const;
   // Fails all that is queued or running.

@@ -8,9 +8,9 @@ namespace terrace {
 namespace {
 
 // A moving average that one stall cannot drag far. A lost update between threads is harmless.
-void blend(std::atomic<double>& average, double sample) {
+void blend(std::atomic<double>& average, double sample, double inertia = 8) {
   const double old = average;
-  average = old + (std::clamp(sample, old / 8, old * 8) - old) / 8;
+  average = old + (std::clamp(sample, old / 8, old * 8) - old) / inertia;
 }
 
 }  // namespace
@@ -20,13 +20,39 @@ void DiskSpeed::assume(bool rotational) {
   seconds_per_byte_ = rotational ? 1 / 150e6 : 1 / 500e6;
 }
 
-void DiskSpeed::observe(uint64_t bytes, double seconds) {
+void DiskSpeed::locate(uint64_t file, double place) {
+  constexpr size_t kFilesRemembered = 4096;
+  const auto zones = static_cast<double>(zone_factors_.size());
+  const std::lock_guard lock(mutex_);
+  zones_[file] = static_cast<uint8_t>(std::clamp(place * zones, 0.0, zones - 1));
+  if (zones_.size() > kFilesRemembered) zones_.erase_oldest();
+}
+
+std::optional<size_t> DiskSpeed::zone_of(uint64_t file) const {
+  const std::lock_guard lock(mutex_);
+  const uint8_t* zone = zones_.find(file);
+  return zone != nullptr ? std::optional<size_t>(*zone) : std::nullopt;
+}
+
+double DiskSpeed::seconds_for(uint64_t bytes, uint64_t file) const {
+  const std::optional<size_t> zone = file != 0 && bytes >= kLongRead ? zone_of(file) : std::nullopt;
+  return seek_seconds_ +
+         static_cast<double>(bytes) * seconds_per_byte_ * (zone ? zone_factors_.at(*zone).load() : 1);
+}
+
+void DiskSpeed::observe(uint64_t bytes, double seconds, uint64_t file) {
   if (bytes == 0 || seconds <= 0) return;
   const auto size = static_cast<double>(bytes);
   if (bytes <= 64 * kKiB) {
     blend(seek_seconds_, std::max(seconds - size * seconds_per_byte_, seconds / 2));
-  } else if (bytes >= 256 * kKiB) {
-    blend(seconds_per_byte_, std::max(seconds - seek_seconds_, seconds * 3 / 4) / size);
+  } else if (bytes >= kLongRead) {
+    double per_byte = std::max(seconds - seek_seconds_, seconds * 3 / 4) / size;
+    if (const std::optional<size_t> zone = zone_of(file)) {
+      std::atomic<double>& factor = zone_factors_.at(*zone);
+      blend(factor, std::clamp(per_byte / seconds_per_byte_, 0.5, 2.0), 32);
+      per_byte /= factor;
+    }
+    blend(seconds_per_byte_, per_byte);
     // Without small reads this is all that we learn of seeks: none is longer than a whole read.
     if (seconds < seek_seconds_) blend(seek_seconds_, seconds / 2);
   }

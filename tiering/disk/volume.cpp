@@ -30,6 +30,12 @@ std::shared_ptr<File> Volume::open(const std::string& name, Access access, Cachi
   return file;
 }
 
+std::shared_ptr<File> Volume::if_open(const std::string& name) {
+  const std::lock_guard lock(mutex_);
+  const Cached* cached = files_.find(name);
+  return cached != nullptr ? cached->file : nullptr;
+}
+
 std::shared_ptr<File> Volume::create(const std::string& name, Caching caching) {
   check_label();
   make_directories(directory_of(name));
@@ -84,7 +90,7 @@ void Volume::forget(const std::string& name) {
 }
 
 void Volume::remember(const std::string& name, Cached cached) {
-  constexpr size_t kOpenFiles = 32;
+  constexpr size_t kOpenFiles = 128;
   Cached closing;
   const std::lock_guard lock(mutex_);
   closing = std::exchange(files_[name], std::move(cached));

@@ -22,6 +22,8 @@ class Volume {
 
   // An existing file, from the cache if it is there.
   std::shared_ptr<File> open(const std::string& name, Access access, Caching caching);
+  // Null unless it is in the cache.
+  std::shared_ptr<File> if_open(const std::string& name);
   // Opens or makes a file, and durably the directories above it. Its own name is not yet durable.
   std::shared_ptr<File> create(const std::string& name, Caching caching);
   void sync_name(const std::string& name);

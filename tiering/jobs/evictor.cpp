@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <map>
+#include <utility>
 
 #include "tiering/jobs/tier_moves.h"
 
@@ -64,10 +65,18 @@ bool Evictor::destage_aged(Catalog::Lock& lock) {
   return true;
 }
 
-bool Evictor::promote(Catalog::Lock& lock) {
+// Promotion is meant to make reads quicker, so while there are any it takes a twentieth of the time.
+bool Evictor::promote(Catalog::Lock& lock, Urgency urgency) {
+  const Activity& activity = store_.hot_tier.activity();
+  const uint64_t reads = activity.hot_reads + activity.cold_reads;
+  const Duration start = store_.clock().steady();
+  if (std::exchange(reads_seen_, reads) != reads) quiet_at_ = start + std::chrono::seconds(1);
+  const bool sparing = urgency == Urgency::kRoutine && start < quiet_at_;
+  if (sparing && start < next_promotion_at_) return false;
   const uint64_t size = store_.space.hot_size();
+  const uint64_t batch = std::min<uint64_t>(sparing ? kObjectBytes : kBatchBytes, size / 10 + 1);
   std::map<uint32_t, std::vector<ObjectId>> by_copies;
-  for (uint64_t bytes = 0; bytes < std::min(kBatchBytes, size / 10 + 1);) {
+  for (uint64_t bytes = 0; bytes < batch;) {
     const std::optional<Promotion> next = store_.hot_tier.next_promotion();
     if (!next) break;
     const std::optional<Object> object = store_.catalog.objects().find(next->object);
@@ -79,10 +88,11 @@ bool Evictor::promote(Catalog::Lock& lock) {
     bytes += object->coded_bytes * next->copies;
   }
   for (const auto& [copies, objects] : by_copies) promote_objects(store_, lock, objects, copies);
+  next_promotion_at_ = start + 20 * (store_.clock().steady() - start);
   return !by_copies.empty();
 }
 
-bool Evictor::step(Catalog::Lock& lock, Urgency /*urgency*/) {
+bool Evictor::step(Catalog::Lock& lock, Urgency urgency) {
   store_.hot_tier.measure_costs();
   store_.hot_tier.store_hits(false);
   const uint64_t size = store_.space.hot_size();
@@ -92,7 +102,7 @@ bool Evictor::step(Catalog::Lock& lock, Urgency /*urgency*/) {
     if (evict(lock, used - low_watermark(size), false) || (used > size && evict(lock, used - size, true)))
       return true;
   }
-  return promote(lock) || destage_aged(lock);
+  return promote(lock, urgency) || destage_aged(lock);
 }
 
 }  // namespace terrace

@@ -17,10 +17,13 @@ class Evictor final : public Chore {
  private:
   bool evict(Catalog::Lock& lock, uint64_t raw_bytes, bool pinned_too);
   bool destage_aged(Catalog::Lock& lock);
-  bool promote(Catalog::Lock& lock);
+  bool promote(Catalog::Lock& lock, Urgency urgency);
 
   Store& store_;
   bool evicting_ = false;
+  uint64_t reads_seen_ = 0;
+  Duration quiet_at_{};
+  Duration next_promotion_at_{};
 };
 
 }  // namespace terrace

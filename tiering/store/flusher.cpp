@@ -10,7 +10,6 @@ namespace {
 
 // A file with more than this buffered is flushed apart from small ones, which so never wait for it.
 constexpr uint64_t kBulkBytes = kMiB;
-constexpr uint64_t kLargestBuffer = 96 * kMiB;
 // With a flush in flight and its own, each about a second, a write is durable within five.
 constexpr Duration kCommitAfter = std::chrono::milliseconds(1500);
 constexpr uint64_t kChangesPerCommit = 50'000;
@@ -196,7 +195,7 @@ uint64_t Flusher::hot_limit(uint32_t redundancy) {
 bool Flusher::is_full(uint64_t bytes, bool stream, uint32_t redundancy) {
   const BufferLoad& load = buffer_.load();
   if (load.total == 0) return false;
-  if (load.total + bytes > limit_ || buffer_.memory() > kLargestBuffer + kLargestBuffer / 2) return true;
+  if (load.total + bytes > limit_ || buffer_.memory() > kLargestBuffer + kLargestBuffer / 4) return true;
   return !stream && load.total_for_hot_tier != 0 && load.total_for_hot_tier + bytes > hot_limit(redundancy);
 }
 

@@ -18,6 +18,8 @@ namespace terrace {
 class Flusher {
  public:
   using Lock = Catalog::Lock;
+  // Half of it is written while the other half fills, so a stream's stripes hold about half.
+  static constexpr uint64_t kLargestBuffer = 160 * kMiB;
   // `make_room` is called without the catalog lock, and is false once nothing more can be freed.
   Flusher(const DepositParts& parts, WriteBuffer& buffer, HotTier& hot_tier, std::function<bool()> make_room)
       : parts_(parts), buffer_(buffer), hot_tier_(hot_tier), make_room_(std::move(make_room)) {}

@@ -59,7 +59,8 @@ double expected_finish(const Members& members, const StripeRange& range) {
     const bool has_it = stripe.geometry.k == 1 ? (range.copies >> shard & 1) != 0 : shard == run.shard;
     const MemberPtr member = has_it ? members.find(stripe.shards[shard].disk) : nullptr;
     if (member && member->readable())
-      soonest = std::min(soonest, member->busy_seconds() + member->speed().seconds_for(run.length));
+      soonest = std::min(soonest,
+                         member->busy_seconds() + member->speed().seconds_for(run.length, number(stripe.id)));
   }
   return soonest;
 }

@@ -12,7 +12,8 @@ class DiskLoads {
  public:
   explicit DiskLoads(const Members& members) : members_(members) {}
 
-  std::optional<ReadOption> option(const Shard& shard, uint64_t bytes) {
+  std::optional<ReadOption> option(const Stripe& stripe, uint32_t index, uint64_t bytes) {
+    const Shard& shard = stripe.shards[index];
     auto found = std::ranges::find(disks_, shard.disk, &Member::id);
     if (found == disks_.end()) {
       MemberPtr member = members_.find(shard.disk);
@@ -21,8 +22,9 @@ class DiskLoads {
       found = disks_.insert(disks_.end(), std::move(member));
     }
     constexpr double kLastResort = 1000;
-    return ReadOption{static_cast<uint32_t>(found - disks_.begin()),
-                      (*found)->speed().seconds_for(bytes) + (shard.damaged ? kLastResort : 0)};
+    return ReadOption{
+        static_cast<uint32_t>(found - disks_.begin()),
+        (*found)->speed().seconds_for(bytes, number(stripe.id)) + (shard.damaged ? kLastResort : 0)};
   }
   double finish(const ReadOption& option) const { return busy_[option.disk] + option.seconds; }
   const std::vector<double>& busy() const { return busy_; }
@@ -76,7 +78,7 @@ Candidates candidates_for(DiskLoads& loads, const ReadNeed& need) {
   Candidates candidates{{.needed = k}};
   const auto offer = [&](uint32_t shard) {
     const auto option =
-        (need.copies >> shard & 1) != 0 ? loads.option(need.stripe->shards[shard], need.bytes) : std::nullopt;
+        (need.copies >> shard & 1) != 0 ? loads.option(*need.stripe, shard, need.bytes) : std::nullopt;
     if (!option) return false;
     candidates.request.options.push_back(*option);
     candidates.shards.push_back(shard);

@@ -98,7 +98,8 @@ void StripeReader::read_wave(std::span<CellRead> cells, Lane lane) {
   const std::vector<std::vector<uint32_t>> plan = plan_reads(members_, needs);
   for (size_t i = 0; i < groups.size(); ++i) {
     for (const uint32_t shard : plan[i]) {
-      const FetchPtr fetch = start_fetch(members_, *needs[i].stripe, shard, groups[i].blocks, {lane});
+      const FetchPtr fetch = start_fetch(members_, *needs[i].stripe, shard, groups[i].blocks,
+                                         {.lane = lane, .alone = groups.size() == 1 && plan[i].size() == 1});
       for (const size_t cell : groups[i].cells) requests[cell].row.add(fetch);
     }
   }

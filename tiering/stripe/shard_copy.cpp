@@ -9,14 +9,12 @@ namespace {
 struct CopyStep {
   ShardCopy* copy = nullptr;
   ShardSink* sink = nullptr;
-  std::optional<StripeReader::Request> request;  // none for the header, and for the end
-  bool last = false;
+  std::optional<StripeReader::Request> request;  // none for the header
 };
 
 void take_step(uint64_t pool, StripeReader& reader, CopyStep& step) {
   constexpr size_t kWritesInFlight = 8;
   ShardCopy& copy = *step.copy;
-  if (step.last) return step.sink->finish(copy.stripe->geometry.shard_bytes());
   std::shared_ptr<AlignedBuffer> buffer;
   if (step.request) {
     const std::optional<Bytes> blocks = reader.finish(*step.request);
@@ -34,9 +32,8 @@ void take_step(uint64_t pool, StripeReader& reader, CopyStep& step) {
   step.sink->drain(kWritesInFlight, Patience::kFull);
 }
 
-}  // namespace
-
-void copy_shards(const Members& members, StripeReader& reader, std::span<ShardCopy> copies) {
+// They are synced together at the end, so that the member's filesystem commits its journal once.
+void copy_together(const Members& members, StripeReader& reader, std::span<ShardCopy> copies) {
   constexpr size_t kStepsInFlight = 6;
   std::deque<ShardSink> sinks;
   std::deque<CopyStep> steps;
@@ -66,14 +63,23 @@ void copy_shards(const Members& members, StripeReader& reader, std::span<ShardCo
       reader.start(*steps.back().request);
       catch_up(kStepsInFlight);
     }
-    steps.push_back({&copy, &sink, std::nullopt, true});
   }
   catch_up(0);
+  for (size_t i = 0; i < copies.size(); ++i)
+    attempt(copies[i], [&] { sinks[i].finish(copies[i].stripe->geometry.shard_bytes()); });
   for (size_t i = 0; i < copies.size(); ++i) {
     attempt(copies[i], [&] { sinks[i].drain(0, Patience::kFull); });
     if (copies[i].error)
       remove_shards(*sinks[i].member(), {{copies[i].stripe->id, copies[i].shard}}, Lane::kBackground);
   }
+}
+
+}  // namespace
+
+void copy_shards(const Members& members, StripeReader& reader, std::span<ShardCopy> copies) {
+  constexpr size_t kFilesOpenAtOnce = 64;
+  for (size_t at = 0; at < copies.size(); at += kFilesOpenAtOnce)
+    copy_together(members, reader, copies.subspan(at, std::min(kFilesOpenAtOnce, copies.size() - at)));
 }
 
 }  // namespace terrace

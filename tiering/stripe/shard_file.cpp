@@ -39,6 +39,12 @@ FetchPtr start_fetch(const Members& members, const Stripe& stripe, uint32_t shar
                      FetchOptions options) {
   const MemberPtr member = members.find(stripe.shards.at(shard).disk);
   if (!member || !member->readable()) return nullptr;
+  const ShardName name{stripe.id, shard};
+  if (options.alone && options.lane == Lane::kRead) {
+    if (auto read =
+            member->read_promptly(shard_path(name), blocks.offset(), blocks.bytes(), Caching::kDirect))
+      return std::make_shared<Fetch>(Fetch{member, shard, blocks, std::move(read), Operation::ended()});
+  }
   const auto buffer = std::make_shared<AlignedBuffer>(blocks.bytes());
   // Far beyond the usual spread, because a race costs reads on k other disks.
   const std::chrono::duration<double> patience(
@@ -47,13 +53,16 @@ FetchPtr start_fetch(const Members& members, const Stripe& stripe, uint32_t shar
       members.environment().clock.steady() + std::chrono::duration_cast<Duration>(patience);
   OperationPtr operation = member->read(
       options.lane, blocks.bytes(),
-      [buffer, blocks, reopen = options.reopen, name = ShardName{stripe.id, shard}](Volume& volume) {
+      [buffer, blocks, member, reopen = options.reopen, name](Volume& volume) {
         const std::string path = shard_path(name);
         if (reopen) volume.forget(path);
-        const size_t got =
-            volume.open(path, Access::kRead, Caching::kDirect)->read(blocks.offset(), buffer->bytes());
-        std::ranges::fill(buffer->bytes().subspan(got), 0);
-      });
+        const std::shared_ptr<File> file = volume.open(path, Access::kRead, Caching::kDirect);
+        std::ranges::fill(buffer->bytes().subspan(file->read(blocks.offset(), buffer->bytes())), 0);
+        if (blocks.bytes() < DiskSpeed::kLongRead || member->speed().has_located(number(name.stripe))) return;
+        if (const std::optional<double> place = file->place())
+          member->speed().locate(number(name.stripe), *place);
+      },
+      number(stripe.id));
   return std::make_shared<Fetch>(Fetch{member, shard, blocks, buffer, std::move(operation), overdue_at,
                                        options.lane == Lane::kReadAhead});
 }

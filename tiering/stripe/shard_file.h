@@ -46,6 +46,7 @@ using FetchPtr = std::shared_ptr<const Fetch>;
 struct FetchOptions {
   Lane lane = Lane::kRead;
   bool reopen = false;  // and so notice a file that was deleted while we held it open
+  bool alone = false;   // the caller has nothing else to start, and so may as well read it itself
 };
 // Null if the shard's member cannot be read.
 FetchPtr start_fetch(const Members& members, const Stripe& stripe, uint32_t shard, BlockRange blocks,
