@@ -1,3 +1,5 @@
+#include <unistd.h>
+
 #include "tests/catch.h"
 #include "tests/unit/offline/fixture.h"
 #include "tiering/pool/disk_admin.h"
@@ -10,7 +12,7 @@ struct AgingPool {
   AgingPool() {
     give_to_us(pool);
     pool.open();
-    pool.make_directory("renews the snapshots");
+    pool.tree().change(pool.make_directory("renews the snapshots"), {.uid = ::geteuid(), .gid = ::getegid()});
     pool.reopen();
     snapshot = load(pool, {"/disk1", kSnapshotFile});
   }
