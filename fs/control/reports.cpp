@@ -65,7 +65,10 @@ Json report(const Health& health) {
   Json findings = Json::array();
   for (const Finding& finding : health.findings)
     findings.push_back(
-        {{"problem", finding.problem}, {"advice", finding.advice}, {"command", finding.command}});
+        {{"severity", finding.severity == PoolState::kHealthy ? "notice" : pool_state_name(finding.severity)},
+         {"problem", finding.problem},
+         {"advice", finding.advice},
+         {"command", finding.command}});
   Json disks = Json::array();
   for (const DiskHealth& disk : health.disks) disks.push_back(disk_report(disk));
   return {{"state", pool_state_name(health.state)},
@@ -145,8 +148,9 @@ Json report(const PolicyView& policy) {
 Json report(const std::vector<SettingView>& settings) {
   Json all = Json::object();
   for (const SettingView& view : settings) {
-    all[std::string(view.info.name)] = {{"value", view.value},
-                                        {"unit", view.info.is_time ? "milliseconds" : "bytes"},
+    const char* amount = view.info.setting == Setting::kScrubRate ? "bytes_per_second" : "bytes";
+    all[std::string(view.info.name)] = {{"value", view.value ? Json(*view.value) : Json()},
+                                        {"unit", view.info.is_time ? "milliseconds" : amount},
                                         {"default", view.is_default},
                                         {"meaning", view.info.meaning}};
   }

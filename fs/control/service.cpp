@@ -5,6 +5,7 @@
 
 #include "fs/control/reports.h"
 #include "tiering/base/text.h"
+#include "tiering/pool/remarks.h"
 
 namespace terrace {
 namespace {
@@ -136,7 +137,12 @@ Json ControlService::change_disk(const ControlRequest& request) {
   } else {
     fail(ENOTSUP, "the daemon does not know the request {}: mount the pool again", quote(request.operation));
   }
-  return {{"disk", number(change.disk)}, {"job", number(change.job)}};
+  Remarks remarks;
+  const Catalog::Lock lock = pool_.store().catalog.lock();
+  if (settings.size_limit) remark_on_size_limits(pool_.store().space, {change.disk}, remarks);
+  if (request.operation == "disk-remove" || (request.operation == "disk-set" && settings.domain))
+    remark_on_quorum(*pool_.store().members.roster(), remarks);
+  return {{"disk", number(change.disk)}, {"job", number(change.job)}, {"remarks", remarks}};
 }
 
 Json ControlService::policy(const ControlRequest& request) {
@@ -145,16 +151,26 @@ Json ControlService::policy(const ControlRequest& request) {
   if (request.has("redundancy")) change.redundancy.emplace(parse_redundancy(request.text("redundancy")));
   if (request.has("pin")) change.pin.emplace(parse_pin(request.text("pin")));
   if (change.redundancy || change.pin) set_policy(pool_, inode, change);
-  return report(get_policy(pool_, inode));
+  Json policy = report(get_policy(pool_, inode));
+  const std::shared_ptr<const Roster> roster = pool_.store().members.roster();
+  Remarks remarks;
+  if (change.redundancy && *change.redundancy == roster->redundancy) remark_on_quorum(*roster, remarks);
+  policy["remarks"] = remarks;
+  return policy;
 }
 
 Json ControlService::config(const ControlRequest& request) {
+  Remarks remarks;
   if (request.has("value")) {
     const auto* setting = std::ranges::find(kSettings, request.text("key"), &SettingInfo::name);
     if (setting == kSettings.end()) fail(EINVAL, "there is no setting {}", quote(request.text("key")));
     set_setting(pool_, *setting, request.text("value"));
+    const Catalog::Lock lock = pool_.store().catalog.lock();
+    if (setting->setting == Setting::kHotSize) remark_on_hot_size(pool_.store().space, remarks);
   }
-  return report(get_settings(pool_));
+  Json settings = report(get_settings(pool_));
+  settings["remarks"] = remarks;
+  return settings;
 }
 
 }  // namespace terrace

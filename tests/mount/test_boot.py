@@ -1,7 +1,10 @@
 """Mounting at boot, ending at shutdown, and telling the admin in between."""
 
+import itertools
 import os
+import re
 import signal
+import socket
 import subprocess
 import threading
 from pathlib import Path
@@ -98,6 +101,46 @@ def test_a_pool_that_lost_too_many_disks_can_be_unmounted(pool, scratch):
     assert pool.daemon_has_gone() and not pool.mounted
 
 
+def test_changes_that_no_disk_can_take_are_given_up_only_by_force(pool, scratch):
+    (pool / "file").write_text("synced")
+    pool.sync()
+    with open(pool / "late", "wb", buffering=0) as file, pytest.raises(OSError):
+        for count in itertools.count():
+            file.write(b"x")
+            for member in pool.members[:3] if count == 100 else []:
+                move_contents(member, scratch / member.name)
+    assert "--force" in pool.command("unmount", status=1).stderr and pool.mounted
+    assert "given up" in pool.command("unmount", "--force").stderr
+    assert pool.daemon_has_gone() and not pool.mounted
+    for member in pool.members[:3]:
+        move_contents(scratch / member.name, member)
+    terrace("check", pool.members[0])
+    pool.mount()
+    assert (pool / "file").read_text() == "synced"
+
+
+@pytest.mark.root
+def test_the_daemon_logs_to_syslog_with_priorities(make_pool, scratch):
+    pool = make_pool(mount=False, create=["--name", "%s%n"])
+    pool.members[3].rename(scratch / "away")
+    devices = scratch / "dev"
+    devices.mkdir()
+    # A private /dev, whose log socket is ours. It has the old /dev/shm, where the pool may be.
+    script = """cd "$1"; shift; mkdir shm; touch null fuse
+        for name in shm null fuse; do mount --bind /dev/$name $name; done; mount --rbind . /dev
+        "$1" mount "$2" "$3"; "$1" unmount "$3" """
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as log:
+        log.bind(str(devices / "log"))
+        log.settimeout(30)
+        run("unshare", "-m", "sh", "-ec", script, "sh", devices, TERRACE, pool.members[0], pool.mountpoint)
+        heard = ""
+        while "is unmounted" not in heard:
+            heard += log.recv(4096).decode() + "\n"
+    # 28 and 30 are the facility daemon, at warning and at info.
+    assert re.search(r"^<28>.* terrace\[\d+\]: disk 4 .* is away", heard, re.MULTILINE), heard
+    assert re.search(r"^<30>.* terrace\[\d+\]: the pool '%s%n' is mounted on", heard, re.MULTILINE), heard
+
+
 @pytest.mark.root
 def test_root_raises_the_kernels_read_ahead(pool):
     device = os.stat(pool.mountpoint).st_dev
@@ -149,5 +192,8 @@ def test_an_installation_has_units_that_systemd_accepts(scratch):
     for unit in units:
         program = "/" / next(scratch.rglob("bin/terrace")).relative_to(scratch)
         unit.write_text(unit.read_text().replace(str(program), str(TERRACE)))
-    done = run("systemd-analyze", "verify", "--man=no", *units)
+    # Where systemd has never run, only root could make its directory.
+    scope = "--system" if os.geteuid() == 0 or os.path.exists("/run/systemd") else "--user"
+    done = run("systemd-analyze", scope, "verify", "--man=no", *units,
+               env={**os.environ, "XDG_RUNTIME_DIR": str(scratch)})
     assert len(units) == 3 and "terrace" not in done.stderr

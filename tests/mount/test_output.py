@@ -1,14 +1,18 @@
 """Help, man pages, completion, metrics and colour."""
 
+import contextlib
 import os
 import pty
 import re
+import select
 import shutil
+import signal
 import subprocess
+import termios
 
 import pytest
 
-from harness import MIB, SOURCE, TERRACE, move_contents, random_bytes, run, terrace, wait_until
+from harness import MIB, SOURCE, TERRACE, move_contents, random_bytes, run, terrace, terrace_json, wait_until
 
 
 def commands():
@@ -27,6 +31,31 @@ def on_terminal(*words, **variables):
     os.close(ours)
     os.close(theirs)
     return output
+
+
+def watch_terminal(words, until, size=(24, 80)):
+    """What a command that does not end draws, up to a pattern. Ctrl-C must then end it."""
+    ours, theirs = pty.openpty()
+    termios.tcsetwinsize(theirs, size)
+    with contextlib.ExitStack() as stack:
+        process = subprocess.Popen([TERRACE, *words], stdout=theirs, stderr=theirs,
+                                   env={"TERM": "xterm", "NO_COLOR": "1"},
+                                   preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+        for step in (lambda: os.close(ours), lambda: os.close(theirs), process.wait, process.kill):
+            stack.callback(step)
+        drawn = ""
+        while not re.search(until, drawn, re.DOTALL):
+            assert select.select([ours], [], [], 30)[0], drawn
+            drawn += os.read(ours, 4096).decode()
+        process.send_signal(signal.SIGINT)
+        assert process.wait(30) == -signal.SIGINT
+    return drawn
+
+
+def keys_in(value):
+    if isinstance(value, dict):
+        return set(value) | keys_in(list(value.values()))
+    return set().union(*map(keys_in, value)) if isinstance(value, list) else set()
 
 
 def test_help_man_page_and_reference_agree():
@@ -94,3 +123,36 @@ def test_output_fits_80_columns_in_every_state(pool, scratch):
         text = text.replace(str(pool.mountpoint.parent), "/mnt")
         print(text)
         assert "B/s" in text and [line for line in text.splitlines() if len(line) > 80] == []
+
+
+def test_a_terminal_shows_a_jobs_bar_and_ctrl_c_leaves_the_job(pool):
+    for i in range(4):
+        (pool / f"file{i}").write_bytes(random_bytes(2 * MIB))
+        pool.tier("demote")
+    pool.command("config", "scrub-rate", "1K")
+    drawn = watch_terminal(["scrub", pool.mountpoint], r"(\rscrub #+\.+ \d+%, [^\r]*){2}")
+    assert "\n" not in drawn and [job["kind"] for job in pool.status()["jobs"]] == ["scrub"]
+    frame = watch_terminal(["stats", "--watch", pool.mountpoint], r"\x1b\[J")
+    assert re.search(r"job: #+\.+ scrub \d+%", frame)
+
+
+def test_the_live_view_stays_within_a_small_terminal(pool):
+    drawn = watch_terminal(["stats", "--watch", pool.mountpoint], r"\x1b\[J", size=(10, 40))
+    lines = re.sub(r"\x1b\[\d*[A-Z]", "", drawn[:drawn.index("\x1b[J")]).split("\r\n")
+    assert lines[0].startswith("terrace on ")
+    assert len(lines) <= 10 and max(map(len, lines)) == 40
+
+
+def test_the_reference_has_every_json_key_and_no_other(pool, scratch):
+    (pool / "file").write_bytes(random_bytes(MIB))
+    mount = pool.mountpoint
+    replies = [terrace_json(*words) for words in [
+        ("plan", "1T", "1T"), ("create", "--redundancy", 0, scratch / "alone"), ("tier", "demote", mount),
+        ("stats", mount), ("where", mount), ("policy", mount), ("config", mount, "hot-size"),
+        ("disk", "remove", "--dry-run", mount, 1), ("disk", "set", "--size", "64M", mount, 1),
+        ("jobs", mount)]]
+    move_contents(pool.members[3], scratch / "away")
+    replies.append(wait_until(lambda: (status := pool.status())["findings"] and status, "a finding"))
+    section = (SOURCE / "docs/commands.md").read_text().split("## JSON")[1].split("\n## ")[0]
+    cells = [line.split(" | ", 1)[1] for line in section.splitlines() if line.startswith("| ")]
+    assert keys_in(replies) == set(re.findall(r"`(\w+)`", "".join(cells)))

@@ -65,6 +65,10 @@ uint32_t PolicyTable::highest_redundancy() {
   return database_.value<uint32_t>("SELECT max(redundancy) FROM policies").value_or(0);
 }
 
+std::optional<InodeId> PolicyTable::any_with(uint32_t redundancy) {
+  return database_.value<InodeId>("SELECT inode FROM policies WHERE redundancy = ? LIMIT 1", redundancy);
+}
+
 void PolicyTable::enqueue(InodeId inode) {
   database_.run("INSERT INTO policy_queue VALUES (?, 1) ON CONFLICT DO UPDATE SET ticket = ticket + 1",
                 inode);

@@ -37,6 +37,8 @@ class PolicyTable {
   void relink(InodeId inode, InodeId gained = {});
   void remove(InodeId inode);
   uint32_t highest_redundancy();
+  // An inode that asks for this redundancy itself.
+  std::optional<InodeId> any_with(uint32_t redundancy);
 
   // The inodes whose data or children do not follow their policy yet.
   void enqueue(InodeId inode);

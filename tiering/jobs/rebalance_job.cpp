@@ -179,14 +179,16 @@ JobStep RestripeJob::step(Catalog::Lock& lock, JobRecord& record) {
   const uint64_t batch = destage_batch_bytes(store_);
   std::vector<Move> moves;
   uint64_t live = 0;
-  uint64_t passed = 0;
+  uint64_t recoded = 0;
+  uint64_t passed_over = 0;
   StripeId reached = record.cursor;
   for (const StripeId id : store_.catalog.stripes().after(record.cursor, 512)) {
     if (id > record.last || live >= batch) break;
     reached = id;
     const StripePtr stripe = store_.catalog.stripes().get(id);
-    passed += stripe->raw_bytes();
-    if (restripe_gain(layout, *stripe) == 0) continue;
+    const bool narrow = restripe_gain(layout, *stripe) != 0;
+    (narrow ? recoded : passed_over) += stripe->raw_bytes();
+    if (!narrow) continue;
     std::ranges::copy(moves_out_of(store_.catalog, id), std::back_inserter(moves));
     live += stripe->live_bytes;
   }
@@ -200,12 +202,13 @@ JobStep RestripeJob::step(Catalog::Lock& lock, JobRecord& record) {
     throw JobFailure(ENXIO, "too few disks can be written to keep the redundancy");
   if (!moves.empty()) reclaim(lock);
   record.cursor = reached;
-  record.done_bytes += passed;
+  record.done_bytes += recoded;
+  record.total_bytes = minus(record.total_bytes, passed_over);
   return JobStep::kWorked;
 }
 
-std::string RestripeJob::summary(const JobRecord& /*record*/) const {
-  return "every stripe is as wide as its disks allow";
+std::string RestripeJob::summary(const JobRecord& record) const {
+  return rebalance_.summary(record) + "; every stripe is as wide as its disks allow";
 }
 
 }  // namespace terrace

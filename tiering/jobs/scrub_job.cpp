@@ -25,9 +25,9 @@ JobStep ScrubJob::finish(Catalog::Lock& lock) {
     unrepaired += store_.catalog.stripes().get(id)->primary_bytes != 0 ? 1 : 0;
   }
   if (unrepaired != 0) {
-    throw JobFailure(
-        EIO, fmt::format("scrub could not repair {} stripes: 'terrace status' names any damaged files",
-                         unrepaired));
+    throw JobFailure(EIO,
+                     fmt::format("{} stripes could not be repaired: 'terrace status' names any damaged files",
+                                 unrepaired));
   }
   return JobStep::kDone;
 }
@@ -62,7 +62,15 @@ JobStep ScrubJob::step(Catalog::Lock& lock, JobRecord& record) {
 std::string ScrubJob::summary(const JobRecord& record) const {
   const std::string found =
       repaired_ == 0 ? "found no damage" : fmt::format("repaired {} shards and catalog pages", repaired_);
-  return fmt::format("verified {} and {}", format_size(record.done_bytes), found);
+  uint64_t verified = record.done_bytes;
+  std::string passed_over;
+  for (const MemberPtr& member : store_.members.all()) {
+    const uint64_t bytes = store_.catalog.ledger().get(Account::kDiskBytes, number(member->id()));
+    if (member->readable() || bytes == 0) continue;
+    verified = minus(verified, bytes);
+    passed_over += fmt::format("; disk {} is away, and was not verified", number(member->id()));
+  }
+  return fmt::format("verified {} and {}{}", format_size(verified), found, passed_over);
 }
 
 }  // namespace terrace

@@ -73,7 +73,13 @@ Created write_catalog(const Environment& environment, Discovery discovery, const
   catalog.close();
   if (members.domains_away() != 0) fail(EIO, "a disk failed while the pool was being made");
   const Catalog::Lock lock = catalog.lock();
-  return {*members.roster(), store.space.available(options.redundancy), store.space.hot_size()};
+  Created created{*members.roster(), store.space.available(options.redundancy), store.space.hot_size()};
+  std::vector<DiskId> disks;
+  for (const MemberPtr& member : members.all()) disks.push_back(member->id());
+  remark_on_size_limits(store.space, disks, created.remarks);
+  remark_on_hot_size(store.space, created.remarks);
+  remark_on_quorum(created.roster, created.remarks);
+  return created;
 }
 
 }  // namespace

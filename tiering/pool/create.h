@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "tiering/pool/recruit.h"
+#include "tiering/pool/remarks.h"
 
 namespace terrace {
 
@@ -22,6 +23,7 @@ struct Created {
   Roster roster;
   uint64_t available_bytes = 0;
   uint64_t hot_size = 0;
+  Remarks remarks;
 };
 
 // Makes a pool, durably. If it throws, the directories are as they were.

@@ -32,8 +32,8 @@ void require_fit(Pool& pool, const MemberChange& change, const char* remedy) {
          redundancy, redundancy + 1, remedy);
   }
   if (!fit.fits()) {
-    fail(ENOSPC, "the data would not fit: {} bytes ({}) too many. Delete files first. {}",
-         fit.shortfall_bytes, format_size(fit.shortfall_bytes), remedy);
+    fail(ENOSPC, "the data would not fit: the disks lack {} ({} bytes). {}; or delete that much first",
+         format_size(fit.shortfall_bytes), fit.shortfall_bytes, remedy);
   }
 }
 

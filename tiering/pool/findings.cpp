@@ -1,6 +1,7 @@
 #include "tiering/pool/findings.h"
 
 #include <algorithm>
+#include <map>
 
 #include "tiering/base/text.h"
 #include "tiering/jobs/fit.h"
@@ -11,7 +12,11 @@ namespace {
 class Diagnosis {
  public:
   Diagnosis(Pool& pool, const std::string& mount_point, Health& health)
-      : pool_(pool), store_(pool.store()), mount_(shell_word(mount_point)), health_(health) {}
+      : pool_(pool),
+        store_(pool.store()),
+        mount_point_(mount_point),
+        mount_(shell_word(mount_point)),
+        health_(health) {}
 
   void catalog(const Symptoms& symptoms) {
     if (store_.catalog.broken() || !symptoms.catalog_error.empty()) {
@@ -66,7 +71,10 @@ class Diagnosis {
           "Delete those files, or move the pool's data off it.", command("disk remove", disk));
     } else if (space->member->stalled()) {
       add(PoolState::kHealthy, fmt::format("{} is {}.", name, disk.note),
-          "The other disks stand in for it meanwhile.", "");
+          fmt::format("The other disks stand in for it meanwhile. After {} it counts as failed, and the pool "
+                      "as degraded.",
+                      format_duration(store_.members.environment().failed_after)),
+          "");
     } else if (disk.read_errors + disk.write_errors + disk.checksum_errors != 0) {
       add(PoolState::kHealthy, name + " has had errors.",
           "Verify the pool. If the counts keep rising, replace the disk.", "terrace scrub " + mount_);
@@ -95,6 +103,30 @@ class Diagnosis {
     }
   }
 
+  // Why the pool tolerates fewer failures than its redundancy suggests.
+  void weak_policies() {
+    std::map<uint32_t, uint64_t> bytes_at;
+    for (const auto& [key, bytes] : store_.catalog.ledger().by_key(Account::kShapePrimaryBytes))
+      bytes_at[Shape::of(key).redundancy] += bytes;
+    if (bytes_at.empty() || bytes_at.begin()->first >= health_.redundancy) return;
+    const auto [weakest, bytes] = *bytes_at.begin();
+    const std::string amount = fmt::format("{} of data is at redundancy {}", format_size(bytes), weakest);
+    if (health_.policy_queue != 0) {
+      return add(PoolState::kHealthy, amount + ", while a new policy is being applied.", "",
+                 "terrace jobs wait " + mount_);
+    }
+    std::string path = "PATH";
+    std::string policy = "a policy";
+    if (const std::optional<InodeId> inode = store_.catalog.policies().any_with(weakest)) {
+      for (const std::string& name : store_.catalog.entries().paths_of(*inode)) {
+        path = shell_word(mount_point_ + "/" + name);
+        policy = "the policy on " + quote(name);
+      }
+    }
+    add(PoolState::kHealthy, fmt::format("{}, because of {}.", amount, policy),
+        "If that was not meant, take the policy back.", "terrace policy --redundancy inherit " + path);
+  }
+
   void space() {
     const FileSpace& space = health_.space;
     if (space.total_bytes != 0 && store_.members.may_write() &&
@@ -115,7 +147,7 @@ class Diagnosis {
     // Those that make the pool unhealthy come before the mere notices.
     const size_t place = state == PoolState::kHealthy ? health_.findings.size() : serious_++;
     health_.findings.insert(health_.findings.begin() + static_cast<ptrdiff_t>(place),
-                            {std::move(problem), std::move(advice), std::move(command)});
+                            {std::move(problem), std::move(advice), std::move(command), state});
     health_.state = std::max(health_.state, state);
   }
 
@@ -160,6 +192,12 @@ class Diagnosis {
       return add(PoolState::kDegraded, problem,
                  fmt::format("Rebuilding its data stopped: {}.", printable(last->message)), replace);
     }
+    if (store_.space.settings().get(Setting::kHealAfter) == kNeverMilliseconds) {
+      return add(
+          PoolState::kDegraded, problem,
+          "Reconnect it, or replace it. Its data is not rebuilt by itself, because heal-after is never.",
+          replace);
+    }
     const Duration since =
         std::chrono::seconds(store_.catalog.ledger().get(Account::kAwaySince, number(disk.record.id)));
     const Duration left = std::max<Duration>(
@@ -172,7 +210,8 @@ class Diagnosis {
 
   Pool& pool_;
   Store& store_;
-  const std::string mount_;
+  const std::string& mount_point_;
+  const std::string mount_;  // as a word of a command
   Health& health_;
   size_t serious_ = 0;
 };
@@ -192,6 +231,7 @@ void diagnose(Pool& pool, const Symptoms& symptoms, const std::string& mount_poi
   for (const DiskHealth& disk : health.disks) diagnosis.disk(disk);
   diagnosis.protection(symptoms);
   diagnosis.space();
+  if (symptoms.catalog_error.empty() && !pool.store().catalog.broken()) diagnosis.weak_policies();
 }
 
 }  // namespace terrace

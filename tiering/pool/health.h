@@ -28,8 +28,9 @@ struct DiskHealth {
 // Something that the admin should know, in whole sentences that are safe to print.
 struct Finding {
   std::string problem;
-  std::string advice;   // may be empty, as may the command
-  std::string command;  // ready for a shell, but for words in capitals
+  std::string advice;                        // may be empty, as may the command
+  std::string command;                       // ready for a shell, but for words in capitals
+  PoolState severity = PoolState::kHealthy;  // what it makes of the pool; kHealthy for a mere notice
 };
 
 struct Health {

@@ -8,6 +8,8 @@
 namespace terrace {
 namespace {
 
+uint64_t in_milliseconds(Duration time) { return static_cast<uint64_t>(time / std::chrono::milliseconds(1)); }
+
 void require_room_for(Store& store, uint64_t bytes, uint32_t from, uint32_t to) {
   const Layout layout = store.placer.layout_for(StripeKind::kCoded);
   if (!store.space.can_code(to)) {
@@ -93,14 +95,14 @@ std::vector<SettingView> get_settings(Pool& pool) {
   const Catalog::Lock lock = pool.store().catalog.lock();
   Space& space = pool.store().space;
   const Settings& settings = space.settings();
-  const auto in_milliseconds = [](Duration time) {
-    return static_cast<uint64_t>(time / std::chrono::milliseconds(1));
+  const auto unless = [](uint64_t none, uint64_t value) {
+    return value == none ? std::nullopt : std::optional(value);
   };
   // In the order of Setting.
-  const std::array<uint64_t, kSettings.size()> values = {
-      space.nominal_hot_size(), in_milliseconds(settings.destage_after()),
-      settings.stream_cutoff(space.hot_size()), in_milliseconds(settings.heal_after()),
-      settings.scrub_rate()};
+  const std::array<std::optional<uint64_t>, kSettings.size()> values = {
+      space.nominal_hot_size(), unless(kNeverMilliseconds, in_milliseconds(settings.destage_after())),
+      settings.stream_cutoff(space.hot_size()),
+      unless(kNeverMilliseconds, in_milliseconds(settings.heal_after())), unless(0, settings.scrub_rate())};
   std::vector<SettingView> views;
   views.reserve(kSettings.size());
   for (const SettingInfo& info : kSettings)
@@ -108,11 +110,18 @@ std::vector<SettingView> get_settings(Pool& pool) {
   return views;
 }
 
+std::optional<uint64_t> parse_setting(const SettingInfo& setting, std::string_view value) {
+  if (value == "default") return std::nullopt;
+  if (setting.is_time) return value == "never" ? kNeverMilliseconds : in_milliseconds(parse_duration(value));
+  if (setting.setting == Setting::kScrubRate) {
+    if (value == "unlimited") return 0;
+    if (value.ends_with("/s")) value.remove_suffix(2);
+  }
+  return parse_size(value);
+}
+
 void set_setting(Pool& pool, const SettingInfo& setting, std::string_view value) {
-  std::optional<uint64_t> parsed;
-  if (value != "default")
-    parsed = setting.is_time ? static_cast<uint64_t>(parse_duration(value) / std::chrono::milliseconds(1))
-                             : parse_size(value);
+  const std::optional<uint64_t> parsed = parse_setting(setting, value);
   Store& store = pool.store();
   {
     const Catalog::Lock lock = store.catalog.lock();

@@ -32,12 +32,13 @@ const char* pin_name(Pin pin);
 
 struct SettingView {
   SettingInfo info;
-  uint64_t value = 0;  // bytes or milliseconds
+  std::optional<uint64_t> value;  // bytes, milliseconds or bytes a second; none for never or unlimited
   bool is_default = true;
 };
 
 std::vector<SettingView> get_settings(Pool& pool);
-// `value` is a size or a time as people type them, or "default".
+// What to store for a size, a time or "never", a rate or "unlimited"; none for "default". Throws EINVAL.
+std::optional<uint64_t> parse_setting(const SettingInfo& setting, std::string_view value);
 void set_setting(Pool& pool, const SettingInfo& setting, std::string_view value);
 
 }  // namespace terrace

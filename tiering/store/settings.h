@@ -24,8 +24,11 @@ inline constexpr std::array kSettings = {
     SettingInfo{Setting::kDestageAfter, "destage-after", true, "code data not written for this long"},
     SettingInfo{Setting::kStreamCutoff, "stream-cutoff", false, "code a sequential write past this"},
     SettingInfo{Setting::kHealAfter, "heal-after", true, "rebuild a disk away for this long"},
-    SettingInfo{Setting::kScrubRate, "scrub-rate", false, "scrub's bytes a second; 0: no limit"},
+    SettingInfo{Setting::kScrubRate, "scrub-rate", false, "the most that a scrub reads"},
 };
+
+// A time setting of "never", in milliseconds: longer than any that can be typed, and safe to add to now.
+constexpr uint64_t kNeverMilliseconds = 5'000'000'000'000;
 
 class Settings {
  public:

@@ -4,7 +4,7 @@
 #include "fs/control/suggest.h"
 #include "tiering/base/text.h"
 #include "tiering/base/units.h"
-#include "tiering/store/settings.h"
+#include "tiering/pool/policy_admin.h"
 #include "tools/terrace/command.h"
 #include "tools/terrace/terminal.h"
 
@@ -19,9 +19,11 @@ std::vector<std::string> setting_names() {
 }
 
 std::string setting_text(const Json& setting) {
+  const bool is_time = setting.at("unit") == "milliseconds";
+  if (setting.at("value").is_null()) return is_time ? "never" : "unlimited";
   const uint64_t value = number_at(setting, "value");
-  return setting.at("unit") == "bytes" ? format_size(value)
-                                       : format_duration(std::chrono::milliseconds(value));
+  if (is_time) return format_duration(std::chrono::milliseconds(value));
+  return format_size(value) + (setting.at("unit") == "bytes" ? "" : "/s");
 }
 
 ControlRequest config_request(const Arguments& arguments) {
@@ -35,14 +37,20 @@ ControlRequest config_request(const Arguments& arguments) {
   }
   if (!arguments.has("VALUE")) return {"config"};
   const std::string& value = arguments.text("VALUE");
-  if (value != "default")
-    as_usage([&] { info->is_time ? void(parse_duration(value)) : void(parse_size(value)); });
+  try {
+    parse_setting(*info, value);
+  } catch (const Error& error) {
+    std::vector<std::string> words = {"default"};
+    if (info->is_time) words.emplace_back("never");
+    if (info->setting == Setting::kScrubRate) words.emplace_back("unlimited");
+    throw UsageError(error.what() + suggestion(value, words, "It may also be " + join(words, " or ")));
+  }
   return {"config", {{"key", key}, {"value", value}}};
 }
 
 int run_config(const Arguments& arguments) {
   const ControlRequest request = config_request(arguments);
-  const Json settings = ControlClient(arguments.text("MOUNT")).call(request);
+  const Json settings = tell_remarks(ControlClient(arguments.text("MOUNT")).call(request));
   if (arguments.has("KEY")) {
     const std::string& key = arguments.text("KEY");
     const std::string lead = arguments.has("VALUE") ? key + " is now " : "";
@@ -63,15 +71,17 @@ int run_config(const Arguments& arguments) {
 }  // namespace
 
 Commands config_commands() {
-  return {{"config",
-           "Show or set the pool's settings",
-           "They are stored in the pool, and take effect at once.",
-           {mount_operand(),
-            {"[KEY]", "One of " + join(setting_names(), ", ")},
-            {"[VALUE]", "A size such as 50G, a time such as 10m, or default"},
-            json_flag()},
-           {"terrace config /mnt/pool", "terrace config /mnt/pool hot-size 200G"},
-           run_config}};
+  return {
+      {"config",
+       "Show or set the pool's settings",
+       "They are stored in the pool, and take effect at once.",
+       {mount_operand(),
+        {"[KEY]", "One of " + join(setting_names(), ", ")},
+        {"[VALUE]",
+         "A size such as 50G; a time such as 10m, or never; a rate such as 100M/s, or unlimited; or default"},
+        json_flag()},
+       {"terrace config /mnt/pool", "terrace config /mnt/pool hot-size 200G"},
+       run_config}};
 }
 
 }  // namespace terrace::cli

@@ -40,6 +40,7 @@ int run_create(const Arguments& arguments) {
   const CreateOptions options = create_options(arguments);
   const Created created = create_pool(system_environment(), options);
   const Roster& roster = created.roster;
+  for (const std::string& remark : created.remarks) tell(remark);
   if (arguments.has("--json")) {
     Json disks = Json::array();
     for (const MemberRecord& member : roster.members)

@@ -39,7 +39,7 @@ int run_disk_add(const Arguments& arguments) {
   ControlRequest request = disk_request("disk-add", arguments);
   ControlClient client(arguments.text("MOUNT"));
   request.arguments["path"] = new_member_path(arguments.text("DISK"));
-  const Json started = client.call(request);
+  const Json started = tell_remarks(client.call(request));
   if (!arguments.has("--json"))
     print(wrap("", fmt::format("{} has joined as disk {}.", quote(request.text("path")),
                                number_at(started, "disk"))));
@@ -65,7 +65,7 @@ int run_disk_remove(const Arguments& arguments) {
   ControlClient client(arguments.text("MOUNT"));
   const std::string disk = member_id(client, arguments.text("DISK"));
   if (!arguments.has("--dry-run"))
-    return finish_job(client, client.call({"disk-remove", {{"disk", disk}}}), arguments);
+    return finish_job(client, tell_remarks(client.call({"disk-remove", {{"disk", disk}}})), arguments);
   const Json plan = client.call({"plan-removal", {{"disk", disk}}});
   arguments.has("--json") ? print_json(plan) : print(wrap("", removal_text(plan)));
   return plan.at("fits") == true ? kExitSuccess : kExitFailure;
@@ -76,7 +76,7 @@ int run_disk_replace(const Arguments& arguments) {
   ControlClient client(arguments.text("MOUNT"));
   request.arguments["disk"] = member_id(client, arguments.text("OLD"));
   request.arguments["path"] = new_member_path(arguments.text("NEW"));
-  return finish_job(client, client.call(request), arguments);
+  return finish_job(client, tell_remarks(client.call(request)), arguments);
 }
 
 int run_disk_set(const Arguments& arguments) {
@@ -84,7 +84,9 @@ int run_disk_set(const Arguments& arguments) {
   if (request.arguments.empty()) throw UsageError("nothing to change: give --size, --class or --domain");
   ControlClient client(arguments.text("MOUNT"));
   request.arguments["disk"] = member_id(client, arguments.text("DISK"));
-  return finish_job(client, client.call(request), arguments);
+  const Json started = tell_remarks(client.call(request));
+  if (!arguments.has("--json")) print(fmt::format("Disk {} is changed.\n", number_at(started, "disk")));
+  return finish_job(client, started, arguments);
 }
 
 }  // namespace

@@ -17,7 +17,7 @@ int run_policy(const Arguments& arguments) {
   const bool changes = !request.arguments.empty();
   const Target target = find_target(arguments.text("PATH"));
   request.arguments["inode"] = target.inode;
-  const Json policy = ControlClient(target.mount).call(request);
+  const Json policy = tell_remarks(ControlClient(target.mount).call(request));
   if (arguments.has("--json")) return print_json(policy), kExitSuccess;
   const auto origin = [&](const char* key) {
     return policy.at("inherited").at(key) == true ? "inherited" : "set here";

@@ -55,7 +55,8 @@ int announce_job(const Json& job, const std::string& subject) {
   } else if (job.at("state") == "done") {
     print(wrap("", fmt::format("{}: {}", name, text_at(job, "message"))));
   } else {
-    tell(fmt::format("{} did not finish: {}", name, text_at(job, "message")));
+    tell(fmt::format("{} {}: {}", name, job.at("state") == "failed" ? "failed" : "did not finish",
+                     text_at(job, "message")));
     return kExitFailure;
   }
   return kExitSuccess;

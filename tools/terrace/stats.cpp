@@ -13,8 +13,14 @@ namespace {
 // Draws over the last frame, and changes no mode of the terminal, so Ctrl-C needs no tidying up.
 std::string over_last_frame(const std::string& frame) {
   std::string drawn = "\x1b[H";
-  for (const std::string& line : split(frame.substr(0, frame.size() - 1), '\n'))
-    drawn += "\x1b[K" + clip(line, terminal_width()) + "\n";
+  std::vector<std::string> lines = split(frame.substr(0, frame.size() - 1), '\n');
+  // A frame that scrolled would lose its top, with the pool's state. The cursor has the last row.
+  if (const size_t rows = std::max<size_t>(terminal_height() - 1, 2); lines.size() > rows) {
+    const size_t hidden = lines.size() - rows + 1;
+    lines.resize(rows);
+    lines.back() = fmt::format("({} more lines need a taller window)", hidden);
+  }
+  for (const std::string& line : lines) drawn += "\x1b[K" + clip(line, terminal_width()) + "\n";
   return drawn + "\x1b[J";
 }
 
@@ -39,7 +45,8 @@ int run_stats(const Arguments& arguments) {
   if (arguments.has("--watch")) watch_stats(client);
   const Json stats = client.call({"stats"});
   if (arguments.has("--json")) return print_json(stats), kExitSuccess;
-  print(arguments.has("--prometheus") ? prometheus_text(stats, client.call({"status"})) : stats_text(stats));
+  const Json status = client.call({"status"});
+  print(arguments.has("--prometheus") ? prometheus_text(stats, status) : stats_text(stats, status));
   return kExitSuccess;
 }
 

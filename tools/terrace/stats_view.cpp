@@ -45,13 +45,18 @@ std::string tiers_text(const Json& stats) {
 }
 
 // `traffic` gives the text for "read_bytes" or "written_bytes" of a disk.
-std::string loads_text(const Json& stats,
+std::string loads_text(const Json& stats, const Json& status,
                        const std::function<std::string(const Json&, const char*)>& traffic) {
   std::vector<Row> rows = {{"ID", "USED", "FULL", "", "READ", "WRITTEN", "PATH"}};
   for (const Json& disk : stats.at("disks")) {
     const uint64_t used = number_at(disk, "used_bytes");
     const uint64_t size = number_at(disk, "capacity_bytes");
-    rows.push_back({disk.at("id").dump(), format_size(used), percent(used, size), bar(used, size, 10),
+    std::string gauge = bar(used, size, 10);
+    for (const Json& health : status.at("disks")) {
+      if (health.at("id") == disk.at("id") && health.at("state") != "online")
+        gauge = paint(text_at(health, "state"), Colour::kYellow);
+    }
+    rows.push_back({disk.at("id").dump(), format_size(used), percent(used, size), gauge,
                     traffic(disk, "read_bytes"), traffic(disk, "written_bytes"), text_at(disk, "path")});
   }
   return "\n" + table(rows, "rrrlrrl");
@@ -67,7 +72,7 @@ std::string moves_field(const Json& counters) {
 
 }  // namespace
 
-std::string stats_text(const Json& stats) {
+std::string stats_text(const Json& stats, const Json& status) {
   const Json& counters = stats.at("counters");
   const uint64_t written = number_at(counters, "user_written_bytes");
   const uint64_t stored = number_at(counters, "member_written_bytes");
@@ -82,7 +87,7 @@ std::string stats_text(const Json& stats) {
                                                      format_size(written), format_size(stored),
                                                      times_text(stored, written),
                                                      size_at(counters, "compacted_bytes")));
-  return text + moves_field(counters) + loads_text(stats, size_at);
+  return text + moves_field(counters) + loads_text(stats, status, size_at);
 }
 
 std::string live_stats_text(const Json& stats, const Json& before, double seconds, const Json& status) {
@@ -106,7 +111,7 @@ std::string live_stats_text(const Json& stats, const Json& before, double second
         "job", fmt::format("{} {} {}", bar(number_at(job, "done_bytes"), number_at(job, "total_bytes"), 16),
                            text_at(job, "kind"), job_progress(job)));
   }
-  return text + loads_text(stats, [&](const Json& disk, const char* key) {
+  return text + loads_text(stats, status, [&](const Json& disk, const char* key) {
            for (const Json& earlier : before.at("disks")) {
              if (earlier.at("id") == disk.at("id"))
                return per_second(minus(number_at(disk, key), number_at(earlier, key)));

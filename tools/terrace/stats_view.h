@@ -7,8 +7,8 @@
 
 namespace terrace::cli {
 
-// With the totals since the mount.
-std::string stats_text(const Json& stats);
+// With the totals since the mount, and the disks' states of a reply to "status".
+std::string stats_text(const Json& stats, const Json& status);
 // With the rates between two replies that are `seconds` apart, and the jobs of a reply to "status".
 std::string live_stats_text(const Json& stats, const Json& before, double seconds, const Json& status);
 

@@ -52,7 +52,8 @@ std::string scrub_text(const Json& status) {
 std::string findings_text(const Json& status) {
   std::string text;
   for (const Json& finding : status.at("findings")) {
-    text += "\n" + field(status.at("state") == "healthy" ? "notice" : "problem", text_at(finding, "problem"));
+    text +=
+        "\n" + field(finding.at("severity") == "notice" ? "notice" : "problem", text_at(finding, "problem"));
     const std::string advice = text_at(finding, "advice");
     const std::string command = text_at(finding, "command");
     if (!advice.empty()) text += field("action", advice);
@@ -94,6 +95,14 @@ std::string damage_text(const Json& status, bool all) {
   return text;
 }
 
+std::string replicas_text(const Json& status) {
+  std::vector<std::string> ids;
+  for (const Json& disk : status.at("disks")) {
+    if (disk.at("catalog_replica") == true) ids.push_back(disk.at("id").dump());
+  }
+  return ids.size() == 1 ? "on disk " + ids.front() : "on disks " + join(ids, ", ");
+}
+
 std::string status_text(const Json& status, bool verbose) {
   const uint64_t total = number_at(status, "total_bytes");
   const uint64_t used = minus(total, number_at(status, "available_bytes"));
@@ -104,6 +113,7 @@ std::string status_text(const Json& status, bool verbose) {
                                        size_at(status, "available_bytes"), number_at(status, "redundancy")));
   }
   text += field("scrub", scrub_text(status));
+  if (verbose) text += field("catalog", replicas_text(status));
   for (const Json& job : status.at("jobs")) {
     const std::string held = text_at(job, "message");
     text += field("job", fmt::format("{} (id {}): {}{}", text_at(job, "kind"), number_at(job, "id"),
@@ -124,14 +134,15 @@ int run_status(const Arguments& arguments) {
 }  // namespace
 
 Commands status_commands() {
-  return {
-      {"status",
-       "Show the pool's health, and what to do next",
-       "READ, WRITE and CKSUM count each disk's errors. Exits with 0 if the pool is healthy, 3 if it is "
-       "degraded, and 4 if data is damaged.",
-       {mount_operand(), {"-v,--verbose", "List all damaged files, and not only the first ten"}, json_flag()},
-       {"terrace status /mnt/pool"},
-       run_status}};
+  return {{"status",
+           "Show the pool's health, and what to do next",
+           "READ, WRITE and CKSUM count each disk's errors. Exits with 0 if the pool is healthy, 3 if it is "
+           "degraded, and 4 if data is damaged.",
+           {mount_operand(),
+            {"-v,--verbose", "Name the disks that hold the catalog, and list all damaged files"},
+            json_flag()},
+           {"terrace status /mnt/pool"},
+           run_status}};
 }
 
 }  // namespace terrace::cli

@@ -41,6 +41,22 @@ std::string repeated(std::string_view text, size_t times) {
   return all;
 }
 
+// The words, but a size stays with its unit, and a quoted command stays whole if it fits `width`.
+std::vector<std::string> unbroken_pieces(std::string_view text, size_t width) {
+  std::vector<std::string> pieces;
+  bool in_command = false;
+  for (const std::string& word : split(text, ' ')) {
+    const bool is_unit = word.size() > 2 && word.substr(1, 2) == "iB";
+    if (!pieces.empty() && (is_unit || in_command) && display_width(pieces.back() + word) < width) {
+      pieces.back() += " " + word;
+    } else {
+      pieces.push_back(word);
+    }
+    in_command = word == "'terrace" || word == "'-o" || (in_command && word.find('\'') == std::string::npos);
+  }
+  return pieces;
+}
+
 double share(uint64_t part, uint64_t whole) {
   return whole == 0 ? 0 : static_cast<double>(part) / static_cast<double>(whole);
 }
@@ -55,6 +71,11 @@ bool is_terminal(int descriptor) {
 size_t terminal_width() {
   winsize size{};
   return ioctl(STDOUT_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_col != 0 ? size.ws_col : kLineWidth;
+}
+
+size_t terminal_height() {
+  winsize size{};
+  return ioctl(STDOUT_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_row != 0 ? size.ws_row : SIZE_MAX;
 }
 
 std::string paint(std::string_view text, Colour colour) {
@@ -86,7 +107,7 @@ std::string wrap(std::string_view lead, std::string_view text) {
   const size_t width = std::min(terminal_width(), kLineWidth);
   std::string lines(lead);
   size_t column = indent;
-  for (const std::string& word : split(text, ' ')) {
+  for (const std::string& word : unbroken_pieces(text, minus(width, indent))) {
     if (column != indent) {
       const bool fits = column + 1 + display_width(word) <= width;
       lines += fits ? " " : "\n" + std::string(indent, ' ');
@@ -157,6 +178,12 @@ void tell(std::string_view text) {
   const std::string shown = printable(text);
   std::fputs((is_terminal(STDERR_FILENO) ? wrap("terrace: ", shown) : "terrace: " + shown + "\n").c_str(),
              stderr);
+}
+
+Json tell_remarks(Json reply) {
+  for (const Json& remark : reply.value("remarks", Json::array())) tell(remark.get<std::string>());
+  reply.erase("remarks");
+  return reply;
 }
 
 }  // namespace terrace::cli

@@ -15,6 +15,8 @@ enum class Colour { kBold = 1, kDim = 2, kRed = 31, kGreen = 32, kYellow = 33, k
 bool is_terminal(int descriptor);
 // Of standard output; 80 if it is no terminal.
 size_t terminal_width();
+// SIZE_MAX if it is no terminal.
+size_t terminal_height();
 // Plain unless standard output is a terminal and NO_COLOR is unset or empty.
 std::string paint(std::string_view text, Colour colour);
 // The columns that it takes.
@@ -46,5 +48,7 @@ void print(std::string_view text);
 void print_json(const Json& value);
 // "terrace: TEXT", to standard error.
 void tell(std::string_view text);
+// Tells the remarks of the daemon's reply, and returns the rest of it.
+Json tell_remarks(Json reply);
 
 }  // namespace terrace::cli

@@ -48,6 +48,7 @@ int run_unmount(const Arguments& arguments) {
     return kExitSuccess;
   }
   ControlClient client(mount);
+  bool gives_up = false;
   try {
     client.call({"sync"});
   } catch (const Error& error) {
@@ -58,19 +59,24 @@ int run_unmount(const Arguments& arguments) {
            "up those changes with --force",
            error.what());
     }
+    gives_up = true;
   }
   const std::vector<MountEntry> before = list_mounts();
   remove_unless_busy(mount);
   require_last_mount(mount, before);
   if (!client.await_closing(10s)) {
-    fail(EBUSY, "{} is unmounted here and its data is durable, but a container still has the pool mounted",
-         quote(mount.mount_point));
+    fail(EBUSY, "{} is unmounted here{}, but a container still has the pool mounted",
+         quote(mount.mount_point), gives_up ? "" : " and its data is durable");
   }
   try {
     client.await_exit();
   } catch (const Error& error) {
-    fail(error.code(), "{} is unmounted, but the pool did not close cleanly: {}", quote(mount.mount_point),
-         error.what());
+    if (!gives_up) {
+      fail(error.code(), "{} is unmounted, but the pool did not close cleanly: {}", quote(mount.mount_point),
+           error.what());
+    }
+    tell(fmt::format("{} is unmounted, and its latest changes are given up. What was synced is kept",
+                     quote(mount.mount_point)));
   }
   return kExitSuccess;
 }
