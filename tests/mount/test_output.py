@@ -130,7 +130,7 @@ def test_a_terminal_shows_a_jobs_bar_and_ctrl_c_leaves_the_job(pool):
         (pool / f"file{i}").write_bytes(random_bytes(2 * MIB))
         pool.tier("demote")
     pool.command("config", "scrub-rate", "1K")
-    drawn = watch_terminal(["scrub", pool.mountpoint], r"(\rscrub #+\.+ \d+%, [^\r]*){2}")
+    drawn = watch_terminal(["scrub", pool.mountpoint], r"(\rscrub #+\.+ \d+%, [^\r]* left\x1b\[K){8}")
     assert "\n" not in drawn and [job["kind"] for job in pool.status()["jobs"]] == ["scrub"]
     frame = watch_terminal(["stats", "--watch", pool.mountpoint], r"\x1b\[J")
     assert re.search(r"job: #+\.+ scrub \d+%", frame)

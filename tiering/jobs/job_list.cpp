@@ -115,7 +115,7 @@ bool JobList::step_one(Catalog::Lock& lock, Entry& entry, const std::function<bo
     return true;
   }
   record.total_bytes = std::max(record.total_bytes, record.done_bytes);
-  entry.status = {record};
+  entry.status = {.record = record, .time_left = entry.status.time_left};
   entry.backoff = {};
   if (result == JobStep::kWaiting) return false;
   if (result == JobStep::kDone) {

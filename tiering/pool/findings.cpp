@@ -64,7 +64,8 @@ class Diagnosis {
     if (space == nullptr) return;
     const std::string name = fmt::format("Disk {} ({})", number(disk.record.id), printable(disk.record.path));
     if (!space->member->writable())
-      return away(disk, fmt::format("{} is {}: {}.", name, disk.state, printable(disk.note)));
+      return away(disk, fmt::format("{} {} {}: {}.", name, disk.state == "failed" ? "has" : "is", disk.state,
+                                    printable(disk.note)));
     if (is_filled_by_others(*space)) {
       add(PoolState::kHealthy,
           name + " is full, because other files take its space. New data goes to the other disks.",
