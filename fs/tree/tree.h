@@ -10,6 +10,7 @@
 #include <unordered_set>
 #include <vector>
 
+#include "fs/tree/references.h"
 #include "tiering/pool/pool.h"
 
 namespace terrace {
@@ -155,7 +156,7 @@ class Tree {
   Catalog& catalog_;
   Files& files_;
   // Guarded by the catalog lock.
-  std::unordered_map<InodeId, uint64_t> references_;
+  References references_;
   std::unordered_set<InodeId> unlinked_;  // of those, the ones without a link
   std::unordered_map<InodeId, OpenDirectory> open_directories_;
   bool caller_sets_file_times_ = false;

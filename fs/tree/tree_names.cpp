@@ -12,16 +12,13 @@ constexpr uint64_t kDotCookies = 2;
 }  // namespace
 
 Attributes Tree::refer_to(const Inode& inode) {
-  ++references_[inode.id];
+  references_.add(inode.id);
   return attributes_of(inode);
 }
 
 void Tree::forget(InodeId inode, uint64_t references) {
   const Lock lock = catalog_.lock();
-  const auto found = references_.find(inode);
-  if (found == references_.end() || (found->second = minus(found->second, references)) != 0) return;
-  references_.erase(found);
-  if (unlinked_.erase(inode) != 0) files_.destroy(inode);
+  if (references_.drop(inode, references) && unlinked_.erase(inode) != 0) files_.destroy(inode);
 }
 
 void Tree::require_directory(InodeId id) {
@@ -139,7 +136,7 @@ void Tree::list(InodeId directory, uint64_t after_cookie, bool with_attributes,
       Listed listed{entry.name, entry.cookie + kDotCookies, entry.inode, entry.type};
       if (with_attributes) listed.attributes = attributes_of(catalog_.inodes().get(entry.inode));
       if (!take(listed)) return;
-      if (with_attributes) ++references_[entry.inode];
+      if (with_attributes) references_.add(entry.inode);
       cookie = entry.cookie;
     }
     if (entries.size() < kEntriesAtOnce) return;

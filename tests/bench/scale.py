@@ -36,16 +36,16 @@ def remount(pool):
 
 def measure(pool, operations):
     """Figures of a pool that has just been filled. Each operation is (name, count, work)."""
-    figures = {"peak memory while filling, MiB": pool.peak_memory() / MIB,
-               "descriptors": len(os.listdir(f"/proc/{pool.pid}/fd")),
-               "mount, s": remount(pool)}
+    peak = pool.peak_memory()
+    figures = {"descriptors": len(os.listdir(f"/proc/{pool.pid}/fd")), "mount, s": remount(pool)}
     for _ in range(ROUNDS):
         pool.remount()
         pool.settle()
         for name, count, work in operations():
             took = seconds(work) / count * 1e6
             figures[f"{name}, µs"] = min(took, figures.get(f"{name}, µs", took))
-    return figures
+        peak = max(peak, pool.peak_memory())
+    return figures | {"peak memory, MiB": peak / MIB}
 
 
 def show(heading, small, large):

@@ -63,7 +63,12 @@ class Catalog {
   bool active() const { return active_; }
   bool broken() const { return database_.broken(); }
   // Changes since the last commit; at least 1 while a commit is not durable.
-  uint64_t changes() const { return database_.changes() + (behind_ ? 1 : 0); }
+  // Scattered ones weigh more, because each takes pages of its own in memory.
+  uint64_t changes() const {
+    constexpr uint64_t kChangesPerPage = 16;
+    const uint64_t made = database_.changes();
+    return made + (made != 0 ? kChangesPerPage * pages_.fetched() : 0) + (behind_ ? 1 : 0);
+  }
   uint64_t bytes() const { return uint64_t{pages_.committed_pages()} * kPageBytes; }
   uint64_t log_limit() const { return mirror_.log_limit(); }
   uint64_t bad_page_copies() { return pages_.reader().bad_copies(); }

@@ -24,6 +24,7 @@ PagePtr PageStore::read(uint32_t page_number) {
     if (page_number == 1 && first_) return first_;
     if (page_number > std::max(committed_pages_, 1U)) return std::make_shared<Page>();
   }
+  ++fetched_;
   PagePtr page;
   reader_.read(page_number, {&page, 1}, Caching::kBuffered);
   return page;
@@ -61,6 +62,7 @@ void PageStore::seal() {
     if (watched_) watched_->insert(page_number);
   }
   pending_.clear();
+  fetched_ = 0;
 }
 
 uint64_t PageStore::commit() const {

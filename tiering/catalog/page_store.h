@@ -2,6 +2,7 @@
 // since the last checkpoint, over the replicas' database files. Thread-safe.
 #pragma once
 
+#include <atomic>
 #include <map>
 #include <mutex>
 #include <optional>
@@ -23,6 +24,8 @@ class PageStore {
   uint32_t size_in_pages() const;
   // Makes all that was written the next commit, in memory. Needs the commit lock too.
   void seal();
+  // How many pages have come from the replicas since then. Needs no lock.
+  uint64_t fetched() const { return fetched_; }
 
   // The rest need the commit lock.
   uint64_t commit() const;
@@ -41,6 +44,7 @@ class PageStore {
  private:
   const uint64_t pool_;
   PageReader reader_;
+  std::atomic<uint64_t> fetched_ = 0;
   mutable std::mutex mutex_;  // a leaf
   std::map<uint32_t, std::shared_ptr<Page>> pending_;
   PagePtr first_;  // page 1, as committed: sealing must not depend on a read

@@ -34,6 +34,7 @@ void prepare_process() {
   // Buffers of a few MiB are then reused, where fresh ones would cost a page fault for each 4 KiB.
   mallopt(M_MMAP_THRESHOLD, 16 << 20);
   mallopt(M_TRIM_THRESHOLD, 64 << 20);
+  mallopt(M_TOP_PAD, 8 << 20);
   mallopt(M_ARENA_MAX, 2);
   if (chdir("/") != 0) fail_errno("enter", "/");
 }
