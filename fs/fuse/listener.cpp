@@ -20,9 +20,11 @@ using std::chrono::steady_clock;
 
 // Enough that requests which wait for slow disks leave some for the rest.
 constexpr size_t kMostThreads = 32;
-constexpr microseconds kSlowRequest(100);
 constexpr microseconds kTakeOverAfter(1000);
-constexpr uint32_t kPileOfRequests = 4;
+// Less work than this is not worth waking a thread for. Threads that crowd the cores make each
+// other slow, so it takes several such requests in a row.
+constexpr microseconds kWorthAThread(100);
+constexpr uint8_t kLongInARow = 8;
 
 // Large reads and writes are kinds of their own.
 size_t kind_of(Bytes request) {
@@ -66,18 +68,23 @@ void Listener::work() {
     const auto memory = std::make_shared<AlignedBuffer>(largest_request_);
     const MutableBytes request = memory->bytes().first(receive(memory->bytes()));
     if (request.empty()) return end();
-    std::atomic<bool>& slow = slow_.at(kind_of(request));
-    leave_turn(slow || found_waiting_ >= kPileOfRequests);
+    History& history = histories_.at(kind_of(request));
+    pollfd more{device_, POLLIN};
+    leave_turn(history.held_up || (history.long_in_a_row >= kLongInARow && poll(&more, 1, 0) == 1));
     const Time start = steady_clock::now();
     server_(request, memory);
-    slow = steady_clock::now() - start > kSlowRequest;
+    const auto took = steady_clock::now() - start;
+    history.held_up = took > kTakeOverAfter;
+    history.long_in_a_row =
+        took > kWorthAThread ? std::min<uint8_t>(history.long_in_a_row + 1, kLongInARow) : 0;
   }
 }
 
 // Of the idle threads one stands by, and the rest are spare.
 bool Listener::take_turn(bool served) {
   std::unique_lock lock(mutex_);
-  if (listening_ || (!served && turns_ != 0)) {
+  const bool waits = listening_ || (!served && turns_ != 0);
+  if (waits) {
     spares_ += served ? 1 : 0;
     wake_spare_.wait(lock, [&] { return stopped_ || !has_standby_; });
     --spares_;
@@ -92,9 +99,11 @@ bool Listener::take_turn(bool served) {
     }
     has_standby_ = standby_sleeps_ = false;
   }
+  if (stopped_) return false;
+  took_over_ = waits;
   handed_over_ = false;
   listening_ = true;
-  return !stopped_;
+  return true;
 }
 
 void Listener::leave_turn(bool hand_over) {
@@ -128,8 +137,8 @@ size_t Listener::receive(MutableBytes to) {
     if (errno != EAGAIN && errno != EINTR && errno != ENOENT) error_ = errno;
     return error_ != 0;
   };
-  found_waiting_ = heard() ? found_waiting_ + 1 : 0;
-  if (found_waiting_ == 0 && !spinner_.spin(heard)) {
+  // After a hand-over nobody has been answered, and the core is wanted.
+  if (!heard() && (took_over_ || !spinner_.spin(heard))) {
     std::array<pollfd, 2> waited{{{device_, POLLIN}, {ended_.get(), POLLIN}}};
     do {
       poll(waited.data(), waited.size(), -1);

@@ -2,7 +2,7 @@
 //
 // Waking a thread costs more than serving a small request. So one thread listens, and serves what it
 // hears by itself. It wakes another to listen only before a kind of request that has lately been slow,
-// or when requests pile up. If it is held up unexpectedly, another takes over within a millisecond.
+// or when long ones pile up. If it is held up unexpectedly, another takes over within a millisecond.
 #pragma once
 
 #include <array>
@@ -36,6 +36,10 @@ class Listener {
 
  private:
   using Time = std::chrono::steady_clock::time_point;
+  struct History {
+    std::atomic<bool> held_up = false;
+    std::atomic<uint8_t> long_in_a_row = 0;
+  };
   void work();
   bool take_turn(bool served);
   size_t receive(MutableBytes to);
@@ -48,11 +52,11 @@ class Listener {
   const Descriptor ended_;
   std::atomic<int> error_ = 0;
   std::atomic<bool> stopped_ = false;
-  std::array<std::atomic<bool>, 128> slow_{};  // by kind of request
+  std::array<History, 128> histories_;  // by kind of request
 
   // For the thread whose turn it is.
   Spinner spinner_{std::chrono::microseconds(60)};  // a program that has been answered soon asks again
-  uint32_t found_waiting_ = 0;                      // requests in a row
+  bool took_over_ = false;
 
   std::mutex mutex_;  // a leaf; guards the rest
   std::condition_variable wake_standby_;

@@ -125,12 +125,24 @@ void StripeTable::remove(StripeId id) {
 void StripeTable::store(const Change& change) {
   const Stripe& stripe = *change.current;
   const Geometry& geometry = stripe.geometry;
-  const uint32_t fill = stripe.fill_percent();
-  database_.run("INSERT OR REPLACE INTO stripes VALUES (?,?,?,?,?,?,?,?,?,?,?,?)", stripe.id, stripe.kind,
-                geometry.k, geometry.m, geometry.cell_blocks, geometry.shard_blocks, stripe.redundancy,
-                stripe.altitude, stripe.live_bytes, stripe.primary_bytes,
-                stripe.untidy || stripe.live_bytes == 0,
-                fill < kSparseFill ? std::optional(fill) : std::nullopt);
+  const auto untidy = [](const Stripe& one) { return one.untidy || one.live_bytes == 0; };
+  const auto sparse_fill = [](const Stripe& one) {
+    return one.fill_percent() < kSparseFill ? std::optional(one.fill_percent()) : std::nullopt;
+  };
+  // Setting an indexed column rewrites its index, even to the same value.
+  if (change.stored && change.stored->shape().key() == stripe.shape().key() &&
+      untidy(*change.stored) == untidy(stripe) && sparse_fill(*change.stored) == sparse_fill(stripe)) {
+    database_.run(
+        "UPDATE stripes SET cell_blocks = ?, shard_blocks = ?, altitude = ?, live_bytes = ?, primary_bytes = "
+        "? WHERE id = ?",
+        geometry.cell_blocks, geometry.shard_blocks, stripe.altitude, stripe.live_bytes, stripe.primary_bytes,
+        stripe.id);
+  } else {
+    database_.run("INSERT OR REPLACE INTO stripes VALUES (?,?,?,?,?,?,?,?,?,?,?,?)", stripe.id, stripe.kind,
+                  geometry.k, geometry.m, geometry.cell_blocks, geometry.shard_blocks, stripe.redundancy,
+                  stripe.altitude, stripe.live_bytes, stripe.primary_bytes, untidy(stripe),
+                  sparse_fill(stripe));
+  }
   for (size_t i = 0; i < stripe.shards.size(); ++i) {
     const Shard& shard = stripe.shards[i];
     const Shard stored = change.stored ? change.stored->shards[i] : Shard{};

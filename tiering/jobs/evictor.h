@@ -21,7 +21,7 @@ class Evictor final : public Chore {
 
   Store& store_;
   bool evicting_ = false;
-  uint64_t reads_seen_ = 0;
+  uint64_t use_seen_ = 0;
   Duration quiet_at_{};
   Duration next_promotion_at_{};
 };

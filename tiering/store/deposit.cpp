@@ -43,9 +43,15 @@ Deposit::Deposit(const DepositParts& parts, Catalog::Lock& lock, std::deque<Piec
 }
 
 StripePlan Deposit::new_stripe() {
-  StripePlan plan = parts_.placer.plan(target_, hints_);
+  // An fsync writes its data and then the catalog. A hard disk that had both would seek between them.
+  PlacementHints hints = hints_;
+  for (const MemberSpace& space : parts_.space.members()) {
+    if (lane_ == Lane::kSmallWrite && space.record.replica && space.member->view().identity.rotational)
+      hints.busy.insert(space.record.id);
+  }
+  StripePlan plan = parts_.placer.plan(target_, hints);
   OpenStripe open{plan.stripe.id, target_, parts_.members.roster()->epoch,
-                  plan.stripe.hot() ? plan.max_blocks : 0};
+                  plan.stripe.hot() ? plan.max_blocks : 0, lane_ == Lane::kSmallWrite};
   for (const Shard& shard : plan.stripe.shards) open.disks.push_back(shard.disk);
   parts_.open_stripes.hold(open);
   holds_.ids.push_back(open.id);
@@ -53,8 +59,8 @@ StripePlan Deposit::new_stripe() {
 }
 
 StripePlan Deposit::open_stripe() {
-  while (const std::optional<OpenStripe> open =
-             parts_.open_stripes.take(target_, parts_.members.roster()->epoch, hints_.busy)) {
+  while (const std::optional<OpenStripe> open = parts_.open_stripes.take(
+             target_, lane_ == Lane::kSmallWrite, parts_.members.roster()->epoch, hints_.busy)) {
     holds_.ids.push_back(open->id);
     const StripePtr stripe = parts_.catalog.stripes().find(open->id);
     uint64_t blocks = stripe ? minus(open->max_blocks, stripe->geometry.shard_blocks) : 0;

@@ -9,12 +9,12 @@ void OpenStripes::hold(const OpenStripe& stripe) {
   held_[stripe.id] = stripe;
 }
 
-std::optional<OpenStripe> OpenStripes::take(const Target& target, uint64_t epoch,
+std::optional<OpenStripe> OpenStripes::take(const Target& target, bool for_small_writes, uint64_t epoch,
                                             const std::set<DiskId>& busy) {
   const std::lock_guard lock(mutex_);
   std::erase_if(waiting_, [&](const OpenStripe& stripe) { return stripe.epoch != epoch; });
   for (size_t i = waiting_.size(); i-- > 0;) {
-    if (waiting_[i].target != target ||
+    if (waiting_[i].target != target || waiting_[i].for_small_writes != for_small_writes ||
         std::ranges::any_of(waiting_[i].disks, [&](DiskId disk) { return busy.contains(disk); })) {
       continue;
     }

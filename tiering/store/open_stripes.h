@@ -16,6 +16,7 @@ struct OpenStripe {
   Target target;
   uint64_t epoch = 0;       // of the roster that it was placed under
   uint32_t max_blocks = 0;  // 0: no more appends
+  bool for_small_writes = false;
   std::vector<DiskId> disks;
 };
 
@@ -24,7 +25,8 @@ class OpenStripes {
   // While it is held, nothing frees, moves or sweeps a stripe.
   void hold(const OpenStripe& stripe);
   // Holds the waiting stripe that was used last and has none of the `busy` disks.
-  std::optional<OpenStripe> take(const Target& target, uint64_t epoch, const std::set<DiskId>& busy);
+  std::optional<OpenStripe> take(const Target& target, bool for_small_writes, uint64_t epoch,
+                                 const std::set<DiskId>& busy);
   void end_appends(StripeId id);
   void release(StripeId id);
 

@@ -29,7 +29,7 @@ Lookahead ReadAhead::for_stream(InodeId inode, uint64_t size, uint64_t offset, u
   const uint64_t window = window_for(cursor);
   const uint64_t from = std::max(cursor.ahead, offset);
   const uint64_t to = std::min(size, cursor.next + window);
-  if (to < size && to < from + window / 4) return {};
+  if (to < size && to < from + window / 2) return {};
   cursor.ahead = to;
   Lookahead lookahead{.whole_rows = cursor.run_bytes >= kMiB && size - offset >= 4 * kMiB};
   for (Object& object :

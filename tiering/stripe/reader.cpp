@@ -1,6 +1,7 @@
 #include "tiering/stripe/reader.h"
 
 #include <algorithm>
+#include <map>
 #include <tuple>
 #include <utility>
 
@@ -221,23 +222,23 @@ bool StripeReader::has_read_ahead(const StripeRange& range) {
 }
 
 void StripeReader::read_ahead(std::span<const StripeRange> ranges, bool whole_rows) {
+  using RowKey = std::pair<StripeId, uint32_t>;
   std::vector<ReadNeed> needs;
   std::vector<std::vector<BlockRange>> rows;  // by need
-  std::set<std::tuple<StripeId, uint32_t, uint32_t>> planned;
+  std::map<RowKey, uint32_t> wanted;          // a bit for each data shard
   for (const StripeRange& range : ranges) {
     const Stripe& stripe = *range.stripe;
     if (range.position + range.length > stripe.geometry.payload_bytes()) continue;
     const size_t first_need = needs.size();
     for_each_cell(range, [&](const CellRun& run, uint64_t) {
       const BlockRange row = stripe.geometry.row_of(run.blocks.first);
-      const uint32_t shard = whole_rows ? kWholeRow : run.shard;
-      if (suffices(cache_.find(stripe, row), stripe, run.shard, range.copies) ||
-          !planned.emplace(stripe.id, row.first, shard).second) {
-        return;
-      }
+      if (suffices(cache_.find(stripe, row), stripe, run.shard, range.copies)) return;
+      uint32_t& shards = wanted[{stripe.id, row.first}];
+      const uint32_t before = std::exchange(shards, shards | 1U << run.shard);
+      if (whole_rows ? before != 0 : before == shards) return;
       // A run of a mirror is read from one copy: hopping between two would only add seeks.
       if (stripe.geometry.k > 1 || needs.size() == first_need) {
-        needs.push_back({&stripe, shard, range.copies, 0});
+        needs.push_back({&stripe, whole_rows ? kWholeRow : run.shard, range.copies, 0});
         rows.emplace_back();
       }
       needs.back().bytes += row.bytes();
@@ -246,11 +247,17 @@ void StripeReader::read_ahead(std::span<const StripeRange> ranges, bool whole_ro
   }
   const std::vector<std::vector<uint32_t>> plan = plan_reads(members_, needs);
   for (size_t i = 0; i < needs.size(); ++i) {
+    const Stripe& stripe = *needs[i].stripe;
+    uint32_t chosen = 0;
+    for (const uint32_t shard : plan[i]) chosen |= 1U << shard;
     for (const BlockRange row : rows[i]) {
-      const std::vector<FetchPtr> cached = cache_.find(*needs[i].stripe, row);
+      // Unless there is decoding to do, the rest of the row can wait until it is wanted.
+      const uint32_t asked_for = wanted[{stripe.id, row.first}];
+      uint32_t shards = (asked_for & ~chosen) == 0 ? asked_for : chosen;
+      for (const FetchPtr& cached : cache_.find(stripe, row)) shards &= ~(1U << cached->shard);
       for (const uint32_t shard : plan[i]) {
-        if (std::ranges::count(cached, shard, &Fetch::shard) != 0) continue;
-        cache_.add(*needs[i].stripe, start_fetch(members_, *needs[i].stripe, shard, row, {Lane::kReadAhead}));
+        if ((shards >> shard & 1) != 0)
+          cache_.add(stripe, start_fetch(members_, stripe, shard, row, {Lane::kReadAhead}));
       }
     }
   }
