@@ -1,7 +1,7 @@
 #!/usr/bin/python3
 """Measure reads, rebuild and scrub with a dead or a slow disk, on slowdisk's model of a hard disk.
 
-Needs root. Every figure is a ratio within one run.
+Needs root and 8 GiB of RAM. Every figure is a ratio within one run.
 """
 
 import contextlib
@@ -16,7 +16,7 @@ import rig  # noqa: E402
 from figures import mounted, write_large  # noqa: E402
 from harness import KIB, MIB, run  # noqa: E402
 
-FILE_MIB = 1024
+FILE_MIB = 4096
 DISK_BYTES_PER_SECOND = 100e6
 
 
@@ -27,7 +27,7 @@ def coded_pool(models):
         with mounted(members[:6]) as pool:
             pool.command("config", "stream-cutoff", "0")
             write_large(pool / "file", FILE_MIB * MIB)
-            pool.tier("demote")
+            pool.tier("demote", timeout=600)
             yield pool, disks, members
 
 
@@ -67,12 +67,12 @@ def slow_reads(pool, duration):
 def figures():
     with coded_pool(["100,8"] * 8) as (pool, disks, members):
         healthy, healthy_streams = read_time(pool, 1), read_time(pool, 8)
-        idle = slow_reads(pool, 3)
+        idle = slow_reads(pool, 5)
         coded = [disk["coded_bytes"] for disk in pool.stats()["disks"]]
         yield "scrub / all disks' speed", (
             sum(coded) / seconds(lambda: pool.command("scrub")) / (6 * DISK_BYTES_PER_SECOND))
         pool.command("scrub", "--no-wait")
-        yield "99th-percentile read, scrubbing / idle", slow_reads(pool, 2) / idle
+        yield "99th-percentile read, scrubbing / idle", slow_reads(pool, 5) / idle
         pool.settle()
         disks[0].fail()
         yield "read, one disk dead / healthy", healthy / read_time(pool, 1)
@@ -80,7 +80,7 @@ def figures():
             coded[0] / seconds(lambda: pool.command("disk replace", "1", members[6])) / DISK_BYTES_PER_SECOND)
         disks[1].fail()
         pool.command("disk replace", "--no-wait", "2", members[7])
-        yield "99th-percentile read, replacing / idle", slow_reads(pool, 2) / idle
+        yield "99th-percentile read, replacing / idle", slow_reads(pool, 5) / idle
     with coded_pool(["25,8"] + ["100,8"] * 5) as (pool, _, members):
         slowed = read_time(pool, 8)
         yield "8 streams, one disk 4 x slower / healthy", healthy_streams / slowed

@@ -9,26 +9,24 @@ namespace {
 struct CopyStep {
   ShardCopy* copy = nullptr;
   ShardSink* sink = nullptr;
-  std::optional<StripeReader::Request> request;  // none for the header
+  std::optional<StripeReader::Request> request;  // none for the header alone
 };
 
 void take_step(uint64_t pool, StripeReader& reader, CopyStep& step) {
   constexpr size_t kWritesInFlight = 8;
   ShardCopy& copy = *step.copy;
-  std::shared_ptr<AlignedBuffer> buffer;
-  if (step.request) {
-    const std::optional<Bytes> blocks = reader.finish(*step.request);
-    copy.unreadable = !blocks;
-    if (!blocks)
-      fail(EIO, "too little of stripe {} can be read to rebuild its shard {}", number(copy.stripe->id),
-           copy.shard);
-    buffer = std::make_shared<AlignedBuffer>(blocks->size());
-    std::ranges::copy(*blocks, buffer->bytes().begin());
-  } else {
-    buffer = make_header(pool, *copy.stripe, copy.shard);
-  }
+  const std::optional<Bytes> blocks = step.request ? reader.finish(*step.request) : Bytes();
+  copy.unreadable = !blocks;
+  if (!blocks)
+    fail(EIO, "too little of stripe {} can be read to rebuild its shard {}", number(copy.stripe->id),
+         copy.shard);
+  const uint32_t first = step.request ? step.request->row.blocks().first : 1;
+  const auto buffer = std::make_shared<AlignedBuffer>(blocks->size() + (first == 1 ? kBlockBytes : 0));
+  if (first == 1)
+    std::ranges::copy(make_header(pool, *copy.stripe, copy.shard)->bytes(), buffer->bytes().begin());
+  std::ranges::copy(*blocks, buffer->bytes().last(blocks->size()).begin());
   copy.bytes += buffer->bytes().size();
-  step.sink->write(step.request ? step.request->row.blocks().first : 0, buffer, buffer->bytes(), false);
+  step.sink->write(first == 1 ? 0 : first, buffer, buffer->bytes(), false);
   step.sink->drain(kWritesInFlight, Patience::kFull);
 }
 
@@ -52,7 +50,8 @@ void copy_together(const Members& members, StripeReader& reader, std::span<Shard
   for (ShardCopy& copy : copies) {
     ShardSink& sink = sinks.emplace_back(members.find(copy.to), ShardName{copy.stripe->id, copy.shard},
                                          ShardSink::Mode::kNew, Lane::kBackground);
-    steps.push_back({&copy, &sink});
+    // The header goes with block 1 if that is live. Alone, ext4 puts it far away, among small files.
+    if (copy.live.empty() || copy.live.front().first != 1) steps.push_back({&copy, &sink});
     for (const BlockRange blocks : split_by_rows(copy.stripe->geometry, copy.live)) {
       if (copy.error) break;
       steps.push_back({&copy, &sink,
