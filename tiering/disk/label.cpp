@@ -12,6 +12,8 @@ namespace {
 
 constexpr std::string_view kLabelMagic = "TRCLABEL";
 constexpr uint64_t kKnownFeatures = 0;
+// Only those that the pool uses: each locks older releases out.
+constexpr uint64_t kFeaturesInUse = 0;
 constexpr size_t kLabelPreamble = 16;  // magic, version and length, the same in every version
 constexpr uint8_t kReplicaFlag = 1;
 constexpr uint8_t kDrainingFlag = 2;
@@ -75,7 +77,7 @@ bool Roster::descends_from(const Roster& other) const {
 std::vector<uint8_t> encode_label(const Label& label) {
   const Roster& roster = label.roster;
   ByteWriter body;
-  for (const uint64_t field : {kKnownFeatures, roster.pool, number(label.self), roster.epoch, roster.nonce,
+  for (const uint64_t field : {kFeaturesInUse, roster.pool, number(label.self), roster.epoch, roster.nonce,
                                roster.commit_floor, roster.next_member}) {
     body.u64(field);
   }
