@@ -60,7 +60,11 @@ Session::~Session() { fuse_session_unmount(session_.get()); }
 void Session::serve() {
   sigset_t ending;
   sigemptyset(&ending);
-  for (const int signal : {SIGTERM, SIGINT, SIGHUP}) sigaddset(&ending, signal);
+  for (const int signal : {SIGTERM, SIGINT, SIGHUP}) {
+    struct sigaction inherited {};
+    sigaction(signal, nullptr, &inherited);
+    if (inherited.sa_handler != SIG_IGN) sigaddset(&ending, signal);
+  }
   const Descriptor signals(signalfd(-1, &ending, SFD_CLOEXEC));
   if (!signals) fail(errno, "cannot handle signals: {}", errno_text(errno));
   const Listener listener(fuse_session_fd(session_.get()), kLargestWrite + 4 * kKiB,

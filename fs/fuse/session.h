@@ -28,7 +28,7 @@ class Session {
   ~Session();
 
   // Serves requests on several threads until the filesystem is unmounted, or the process gets
-  // SIGTERM, SIGINT or SIGHUP. Those must be blocked in all threads.
+  // SIGTERM, SIGINT or SIGHUP and does not ignore it. Those must be blocked in all threads.
   void serve();
 
  private:

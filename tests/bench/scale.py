@@ -36,7 +36,8 @@ def remount(pool):
 def measure(pool, operations):
     """Figures of a pool that has just been filled. Each operation is (name, count, work)."""
     peak = pool.peak_memory()
-    figures = {"descriptors": len(os.listdir(f"/proc/{pool.pid}/fd")), "mount, s": remount(pool)}
+    figures = {"descriptors": len(os.listdir(f"/proc/{pool.pid}/fd")), "mount, s": remount(pool),
+               "catalog, bytes": catalog_bytes(pool)}
     for _ in range(ROUNDS):
         pool.remount()
         pool.settle()
@@ -48,9 +49,9 @@ def measure(pool, operations):
 
 
 def show(heading, small, large):
-    print(f"{heading[0]:36}{heading[1]:>12}{heading[2]:>12}{'ratio':>8}")
+    print(f"{heading[0]:40}{heading[1]:>12}{heading[2]:>12}{'ratio':>8}")
     for name in small:
-        print(f"{name:36}{small[name]:12.5g}{large[name]:12.5g}{large[name] / small[name]:8.2f}", flush=True)
+        print(f"{name:40}{small[name]:12.5g}{large[name]:12.5g}{large[name] / small[name]:8.2f}", flush=True)
 
 
 class SmallFiles:
@@ -98,8 +99,10 @@ class SmallFiles:
         yield "create", count, lambda: self.create(count)
         for name, act in [("stat", os.stat), ("read", read), ("rename", lambda p: os.rename(p, p + "~")),
                           ("delete", os.unlink)]:
-            paths = self.pick(count)
-            yield f"{name} at random", count, lambda: each(paths, act)
+            # In a small pool, many changes in one commit share pages.
+            for batch in (200, count) if name in ("rename", "delete") else (count,):
+                paths = self.pick(batch)
+                yield f"{name} {batch:,} at random", batch, lambda: each(paths, act)
 
 
 def many_files(_options):
@@ -107,8 +110,8 @@ def many_files(_options):
         files, figures = SmallFiles(pool), []
         for count in (200_000, 2_000_000):
             files.create(count - files.made)
-            each = catalog_bytes(pool) / count
-            figures.append(measure(pool, files.operations) | {"catalog, bytes a file": each})
+            found = measure(pool, files.operations)
+            figures.append(found | {"catalog, bytes a file": found["catalog, bytes"] / count})
         show(("files of 500 bytes", "200,000", "2,000,000"), *figures)
 
 
@@ -125,8 +128,9 @@ def large_file_operations(pool, gib):
         os.fsync(file)
 
     rig.drop_caches()
-    yield "read 4 KiB at random", 2000, lambda: at_random(
-        2000, os.O_RDONLY, lambda file, offset: os.pread(file, 4 * KIB, offset))
+    for name, count in (("first 2,000", 2000), ("next 20,000", 20_000)):
+        yield f"read 4 KiB at random, {name}", count, lambda: at_random(
+            count, os.O_RDONLY, lambda file, offset: os.pread(file, 4 * KIB, offset))
     rig.drop_caches()
     yield "read 1 MiB in order", 1024, lambda: run(
         "dd", f"if=large{random.randrange(gib)}", "of=/dev/null", "bs=1M", cwd=pool.mountpoint)
@@ -144,7 +148,7 @@ def many_bytes(_options):
                     write_large(pool / f"large{number}", GIB, number)
                 pool.tier("demote", timeout=600)
                 found = measure(pool, lambda: large_file_operations(pool, gib))
-                figures.append(found | {"catalog, % of the data": 100 * catalog_bytes(pool) / (gib * GIB)})
+                figures.append(found | {"catalog, % of the data": 100 * found["catalog, bytes"] / gib / GIB})
             show(("files of 1 GiB", "2 GiB", "20 GiB"), *figures)
 
 
@@ -176,7 +180,7 @@ def huge(options):
             assert any(path.stat().st_size > MIB for path in members[24].glob("shards/0/*"))
             figures["peak memory, MiB"] = pool.peak_memory() / MIB
     for name, value in figures.items():
-        print(f"{name:36}{value:12.3g}")
+        print(f"{name:40}{value:12.3g}")
 
 
 BENCHMARKS = {"files": many_files, "bytes": many_bytes, "huge": huge}

@@ -81,6 +81,19 @@ def test_an_end_without_the_unmount_command_loses_nothing(pool, how):
     assert (pool / "file").read_text() == "not synced"
 
 
+def test_under_nohup_a_hang_up_does_not_unmount(make_pool):
+    pool = make_pool(mount=False)
+    daemon = subprocess.Popen(["nohup", TERRACE, "mount", "-f", pool.members[0], pool.mountpoint],
+                              stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
+    assert b"is mounted on" in daemon.stderr.readline()
+    pool.adopt()
+    pool.signal(signal.SIGHUP)
+    assert not pool.daemon_has_gone(1) and pool.mounted
+    pool.signal(signal.SIGTERM)
+    daemon.communicate(timeout=30)
+    assert daemon.returncode == 0
+
+
 def test_in_the_foreground_it_logs_to_stderr_and_exits_with_0(make_pool):
     pool = make_pool(mount=False)
     daemon = subprocess.Popen([TERRACE, "mount", "-f", pool.members[0], pool.mountpoint],

@@ -250,10 +250,10 @@ def test_locks_exclude_each_other(pool):
         lock_range(first, fcntl.F_WRLCK, 0, 0)
 
 
-def test_a_file_mapped_and_written_in_random_pieces_is_read_like_one_written_in_order(make_pool):
+def test_a_file_mapped_and_written_in_random_pieces_is_read_like_one_written_in_order(make_loop_pool):
     size, piece = 24 * MIB, 16 * KIB
     data = random_bytes(size)
-    pool = make_pool(size="256M")
+    pool = make_loop_pool([320] * 4, size="256M")
     offsets = list(range(0, size, piece))
     random.Random(17).shuffle(offsets)
     with opened(pool / "torrent") as file:
@@ -270,14 +270,14 @@ def test_a_file_mapped_and_written_in_random_pieces_is_read_like_one_written_in_
 
     def disk_reads(name):
         def count():
-            with open(f"/proc/{pool.pid}/io") as file:
-                counters = dict(line.split(": ") for line in file)
-            return int(counters["syscr"]), int(counters["rchar"])
+            return (sum(disk.read_requests() for disk in pool.disks),
+                    sum(disk.bytes_moved()[0] for disk in pool.disks))
 
         pool.remount()
+        pool.settle()
         before = count()
         assert (pool / name).read_bytes() == data
         return [after - start for after, start in zip(count(), before)]
 
     for scattered, ordered in zip(disk_reads("torrent"), disk_reads("plain")):
-        assert scattered < 1.3 * ordered
+        assert 0 < scattered < 1.3 * ordered

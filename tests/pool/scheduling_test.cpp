@@ -1,4 +1,8 @@
 // How reads and writes are spread over disks and over time.
+#include <sys/stat.h>
+
+#include <utility>
+
 #include "tests/pool/helpers.h"
 
 namespace terrace::test {
@@ -14,6 +18,49 @@ TEST_CASE("a burst of mirrored writes gives every disk the same share") {
   for (const std::string& disk : pool.paths()) CHECK(ratio(pool.shard_bytes(disk), 9 * kMiB) < 1.03);
   pool.reopen();
   CHECK(pool.read("file") == bytes);
+}
+
+TEST_CASE("small synced writes share one stripe, away from the hard disks that hold the catalog") {
+  const size_t disks = GENERATE(2, 3, 4, 6);
+  TestPool pool({.sizes = equal_disks(disks), .seed = GENERATE(1U, 2U, 3U)});
+  for (int i = 0; i < 10; ++i) pool.tree().sync(pool.write(std::to_string(i), "text"));
+  const auto holds_data = [&](size_t disk) { return pool.shard_bytes(TestPool::disk(disk)) != 0; };
+  CHECK(std::cmp_equal(std::ranges::count_if(disks_with_replica(pool), holds_data), minus(4, disks)));
+  const Catalog::Lock lock = pool.store().catalog.lock();
+  CHECK(pool.store().catalog.stripes().after({}, 10).size() == 1);
+}
+
+TEST_CASE("a long read takes the copy that lies in the faster zone") {
+  TestPool pool({.sizes = equal_disks(2)});
+  const Members& members = pool.store().members;
+  for (const MemberPtr& member : members.all()) {
+    // Stripe n lies at the start of disk n, and at the end of the other.
+    const uint64_t near = number(member->id());
+    member->speed().locate(near, 0);
+    member->speed().locate(3 - near, 1);
+    for (int read = 0; read < 100; ++read) {
+      member->speed().observe(kMiB, 0.013, near);
+      member->speed().observe(kMiB, 0.018, 3 - near);
+    }
+  }
+  for (const uint64_t id : {1, 2}) {
+    const Stripe stripe{.id = StripeId{id}, .geometry = {.m = 1}, .shards = {{DiskId{1}}, {DiskId{2}}}};
+    const ReadNeed need{.stripe = &stripe, .bytes = kMiB};
+    CHECK(plan_reads(members, {&need, 1}).front() == std::vector{static_cast<uint32_t>(id - 1)});
+  }
+}
+
+TEST_CASE("changes weigh more for the pages that they fetch, and earlier reading does not count") {
+  TestPool pool;
+  for (int i = 0; i < 3000; ++i) pool.make(std::to_string(i), S_IFREG | 0644);
+  const auto weight_of_removing = [&](int first, bool look_first) {
+    pool.reopen();
+    pool.sync();
+    for (int i = 0; i < 3000 && look_first; ++i) errno_of([&] { pool.find(std::to_string(i)); });
+    for (int i = first; i < 3000; i += 100) pool.remove(std::to_string(i));
+    return pool.store().catalog.changes();
+  };
+  CHECK(weight_of_removing(0, false) > 2 * weight_of_removing(1, true));
 }
 
 TEST_CASE("a large write keeps the buffer that it came in, and a small one does not") {

@@ -66,8 +66,7 @@ class Catalog {
   // Scattered ones weigh more, because each takes pages of its own in memory.
   uint64_t changes() const {
     constexpr uint64_t kChangesPerPage = 16;
-    const uint64_t made = database_.changes();
-    return made + (made != 0 ? kChangesPerPage * pages_.fetched() : 0) + (behind_ ? 1 : 0);
+    return database_.changes() + kChangesPerPage * database_.pages_fetched() + (behind_ ? 1 : 0);
   }
   uint64_t bytes() const { return uint64_t{pages_.committed_pages()} * kPageBytes; }
   uint64_t log_limit() const { return mirror_.log_limit(); }

@@ -45,7 +45,7 @@ PageStore& with_sqlite_configured(PageStore& pages) {
 }  // namespace
 
 Database::Database(PageStore& pages)
-    : vfs_(with_sqlite_configured(pages)), connection_(nullptr, sqlite3_close) {
+    : pages_(pages), vfs_(with_sqlite_configured(pages)), connection_(nullptr, sqlite3_close) {
   sqlite3* connection = nullptr;
   const int result = sqlite3_open_v2(
       "catalog", &connection, SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE | SQLITE_OPEN_NOMUTEX, vfs_.name());

@@ -98,10 +98,16 @@ class Database {
 
   // For changes that wait in a cache.
   void note_change() {
+    if (changes_ == 0) fetched_before_ = pages_.fetched();
     changes_.store(changes_.load(std::memory_order_relaxed) + 1, std::memory_order_relaxed);
   }
-  // Since the last commit(). Safe from any thread, as is broken().
+  // Since the last commit(). Safe from any thread, as are pages_fetched() and broken().
   uint64_t changes() const { return changes_; }
+  // From the replicas, since the first of them.
+  uint64_t pages_fetched() const {
+    const uint64_t before = fetched_before_;
+    return changes_ == 0 ? 0 : pages_.fetched() - before;
+  }
   // Hands the transaction's pages to the PageStore.
   void commit();
   // An error in a transaction with changes may leave an operation half done. So nothing is
@@ -130,10 +136,12 @@ class Database {
     value ? bind(statement, index, *value) : bind(statement, index, std::nullopt);
   }
 
+  const PageStore& pages_;
   Vfs vfs_;
   std::unique_ptr<sqlite3, int (*)(sqlite3*)> connection_;
   std::unordered_map<const char*, std::unique_ptr<sqlite3_stmt, int (*)(sqlite3_stmt*)>> statements_;
   std::atomic<uint64_t> changes_ = 0;
+  std::atomic<uint64_t> fetched_before_ = 0;
   std::atomic<bool> broken_ = false;
 };
 

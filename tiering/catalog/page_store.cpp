@@ -62,7 +62,6 @@ void PageStore::seal() {
     if (watched_) watched_->insert(page_number);
   }
   pending_.clear();
-  fetched_ = 0;
 }
 
 uint64_t PageStore::commit() const {

@@ -24,7 +24,7 @@ class PageStore {
   uint32_t size_in_pages() const;
   // Makes all that was written the next commit, in memory. Needs the commit lock too.
   void seal();
-  // How many pages have come from the replicas since then. Needs no lock.
+  // How many pages have come from the replicas. Needs no lock.
   uint64_t fetched() const { return fetched_; }
 
   // The rest need the commit lock.

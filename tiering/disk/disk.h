@@ -20,7 +20,7 @@ class File {
   virtual ~File() = default;
   // Returns fewer bytes than asked for only at the end of the file.
   virtual size_t read(uint64_t offset, MutableBytes to) = 0;
-  // A short cut for a thread that must not hang: false unless it filled `to`, which it tries for no
+  // A short cut past the disk's workers: false unless it filled `to`, for which it waits no
   // longer than `limit`. After a failure `to` may still be written to, and is of no further use.
   virtual bool read_promptly(uint64_t offset, const std::shared_ptr<AlignedBuffer>& to, Duration limit) = 0;
   // Where its first bytes lie, from 0 at the start of the disk to 1 at its end, if the filesystem tells.

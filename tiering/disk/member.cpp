@@ -57,7 +57,12 @@ std::shared_ptr<AlignedBuffer> Member::read_promptly(const std::string& name, ui
                                                      Caching caching) {
   constexpr Duration kLimit = std::chrono::milliseconds(4);
   const bool direct = caching == Caching::kDirect;
-  if (direct && busy_seconds() + speed_.seconds_for(bytes) > seconds_of(kLimit) / 8) return nullptr;
+  if (direct ? busy_seconds() + speed_.seconds_for(bytes) > seconds_of(kLimit) / 8
+             : stuck_for() > 25 * kLimit)
+    return nullptr;
+  // Should the kernel block after all, later reads go to the queue, where a stall is seen.
+  const std::unique_lock alone(prompt_mutex_, std::try_to_lock);
+  if (!alone) return nullptr;
   const std::shared_ptr<Volume> attached = volume();
   const std::shared_ptr<File> file = attached ? attached->if_open(name) : nullptr;
   if (!file) return nullptr;

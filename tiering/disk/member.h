@@ -133,6 +133,7 @@ class Member : public std::enable_shared_from_this<Member> {
   std::atomic<uint32_t> failed_writes_ = 0;  // in a row
   std::atomic<bool> closed_ = false;
 
+  std::mutex prompt_mutex_;   // never waited for
   mutable std::mutex mutex_;  // a leaf; guards the rest
   MemberView view_;
   std::shared_ptr<Volume> volume_;

@@ -5,6 +5,8 @@
 #include <sys/uio.h>
 #include <unistd.h>
 
+#include <array>
+#include <cerrno>
 #include <mutex>
 #include <optional>
 #include <utility>
@@ -63,9 +65,21 @@ class AioContexts {
   std::vector<std::pair<aio_context_t, std::shared_ptr<AlignedBuffer>>> overdue_;
 };
 
+// Linux 6.12 and later start reading what RWF_NOWAIT misses, and that can block. They have cachestat(2),
+// which older headers lack.
+bool may_read_from_cache(int fd, uint64_t offset, uint64_t length) {
+  constexpr long kCachestat = 451;
+  static const auto kPage = static_cast<uint64_t>(sysconf(_SC_PAGESIZE));
+  const std::array range{offset, length};
+  std::array<uint64_t, 5> pages{};  // the first counts the cached ones
+  if (syscall(kCachestat, fd, range.data(), pages.data(), 0) != 0) return errno == ENOSYS;
+  return pages.front() == (offset + length - 1) / kPage - offset / kPage + 1;
+}
+
 }  // namespace
 
 bool read_if_cached(int fd, uint64_t offset, MutableBytes to) {
+  if (!may_read_from_cache(fd, offset, to.size())) return false;
   const iovec part{to.data(), to.size()};
   return std::cmp_equal(preadv2(fd, &part, 1, static_cast<off_t>(offset), RWF_NOWAIT), to.size());
 }

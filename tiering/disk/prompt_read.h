@@ -1,4 +1,6 @@
-// Reads that the calling thread can make itself, because no disk can hold it up for long.
+// Reads that the calling thread can make itself, because it need not wait for the data.
+//
+// The kernel may still wait, to read a file's block map or for a device that it is resetting.
 #pragma once
 
 #include <cstdint>

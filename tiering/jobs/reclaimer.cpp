@@ -12,6 +12,9 @@ namespace terrace {
 
 namespace {
 
+// Routine work waits until one part in so many of a shard can be freed.
+constexpr uint64_t kRoutineShare = 8;
+
 struct Request {
   MemberPtr member;
   OperationPtr operation;
@@ -56,7 +59,7 @@ void Reclaimer::plan_holes(const Stripe& stripe, uint32_t shard, const std::vect
   }
   dead_until(stripe.geometry.shard_blocks + 1);
   holes.bytes_freed = minus(stripe.shards[shard].bytes, kept);
-  if (holes.bytes_freed > stripe.shards[shard].bytes / (urgency == Urgency::kRoutine ? 8 : 64))
+  if (holes.bytes_freed > stripe.shards[shard].bytes / (urgency == Urgency::kRoutine ? kRoutineShare : 64))
     holes_.push_back(std::move(holes));
 }
 
@@ -65,6 +68,15 @@ bool Reclaimer::tidy(StripeId id, Urgency urgency) {
   if (store_.open_stripes.is_held(id)) return false;
   const StripePtr stripe = stripes.get(id);
   const bool dead = stripe->live_bytes == 0;
+  // Listing its extents, perhaps tens of thousands, must have a chance of freeing something.
+  const auto worth_a_look = [&](const Shard& shard) {
+    return shard.disk != DiskId{} &&
+           minus(stripe->raw_bytes(), stripe->live_bytes) >= shard.bytes / kRoutineShare;
+  };
+  if (urgency == Urgency::kRoutine && !dead && std::ranges::none_of(stripe->shards, worth_a_look)) {
+    stripes.edit(id, [](Stripe& edited) { edited.untidy = false; });
+    return true;
+  }
   const std::vector<Extent> extents = store_.catalog.extents().in_stripe(id);
   if (dead && !extents.empty())
     store_.catalog.database().report_damage(fmt::format("stripe {} is miscounted", number(id)));
@@ -147,7 +159,10 @@ bool Reclaimer::step(Catalog::Lock& lock, Urgency urgency) {
   release(lock);
   const StripeId from = std::exchange(cursor_, {});
   const std::vector<StripeId> untidy = store_.catalog.stripes().untidy(from, kStripesAtOnce);
-  for (const StripeId id : untidy) worked = tidy(id, urgency) || worked;
+  for (const StripeId id : untidy) {
+    worked = tidy(id, urgency) || worked;
+    store_.catalog.give_way(lock);
+  }
   if (untidy.size() == kStripesAtOnce) cursor_ = untidy.back();
   next_pass_at_ = now + std::chrono::seconds(1);
   release(lock);
