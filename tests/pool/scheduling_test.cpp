@@ -82,8 +82,8 @@ TEST_CASE("a large write keeps the buffer that it came in, and a small one does 
 
 TEST_CASE("promotion advances slowly while users read, and catches up afterwards") {
   using std::chrono::milliseconds;
-  TestPool pool({.sizes = equal_disks(4, 512 * kMiB)});
-  const InodeId file = pool.write("file", pattern(1, 32 * kMiB));
+  TestPool pool({.sizes = equal_disks(4, kGiB)});
+  const InodeId file = pool.write("file", pattern(1, 64 * kMiB));
   pool.write("small", "text");
   pool.run(JobKind::kDemote);
   pool.settle();
@@ -100,8 +100,8 @@ TEST_CASE("promotion advances slowly while users read, and catches up afterwards
     pool.idle(milliseconds(100));
   }
   CHECK(where(pool, "file").cached_bytes == 16 * kMiB);
-  pool.idle(milliseconds(1500));
-  CHECK(where(pool, "file").cached_bytes == 32 * kMiB);
+  pool.idle(milliseconds(5500));
+  CHECK(where(pool, "file").cached_bytes == 64 * kMiB);
   pool.disks.before_call = nullptr;
 }
 

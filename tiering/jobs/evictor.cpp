@@ -65,12 +65,13 @@ bool Evictor::destage_aged(Catalog::Lock& lock) {
   return true;
 }
 
-// Promotion is only for speed, so while users read or write it takes a twentieth of the time.
+// Promotion is only for speed, so while the pool is in use it takes a twentieth of the time.
 bool Evictor::promote(Catalog::Lock& lock, Urgency urgency) {
   const Activity& activity = store_.hot_tier.activity();
-  const uint64_t use = activity.hot_reads + activity.cold_reads + activity.user_written_bytes;
+  const uint64_t use = activity.hot_reads + activity.cold_reads + activity.user_written_bytes +
+                       store_.catalog.ledger().get(Account::kInodes);
   const Duration start = store_.clock().steady();
-  if (std::exchange(use_seen_, use) != use) quiet_at_ = start + std::chrono::seconds(1);
+  if (std::exchange(use_seen_, use) != use) quiet_at_ = start + std::chrono::seconds(5);
   const bool sparing = urgency == Urgency::kRoutine && start < quiet_at_;
   if (sparing && start < next_promotion_at_) return false;
   const uint64_t size = store_.space.hot_size();
