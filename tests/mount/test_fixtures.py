@@ -54,5 +54,6 @@ def test_it_can_be_written_moved_and_exported(old_pool, scratch):
     contents = fingerprint(old_pool.mountpoint)
     old_pool.unmount()
     terrace("check", old_pool.members[0])
-    terrace("export", old_pool.members[0], scratch / "copy")
+    # Only root can give the copies their owners.
+    terrace("export", old_pool.members[0], scratch / "copy", status=0 if os.geteuid() == 0 else 1)
     assert fingerprint(scratch / "copy") == contents
