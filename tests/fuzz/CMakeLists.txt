@@ -5,11 +5,11 @@ if(NOT CMAKE_CXX_COMPILER_ID STREQUAL "Clang")
 endif()
 
 set(parsers
-  codec/bytes.cpp codec/checksum.cpp codec/geometry.cpp codec/shard.cpp
   tiering/base/error.cpp tiering/base/text.cpp tiering/catalog/page.cpp tiering/catalog/wal.cpp tiering/disk/label.cpp
   fs/control/request.cpp)
 list(TRANSFORM parsers PREPEND ${PROJECT_SOURCE_DIR}/)
-add_library(terrace_fuzzed STATIC EXCLUDE_FROM_ALL ${parsers})
+get_target_property(codec terrace_codec SOURCES)
+add_library(terrace_fuzzed STATIC EXCLUDE_FROM_ALL ${codec} ${parsers})
 set_target_properties(terrace_fuzzed PROPERTIES UNITY_BUILD ${TERRACE_UNITY} UNITY_BUILD_BATCH_SIZE 0)
 target_compile_options(terrace_fuzzed PUBLIC -O1 -fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recover=all)
 target_compile_definitions(terrace_fuzzed PUBLIC _GLIBCXX_ASSERTIONS)
