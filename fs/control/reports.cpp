@@ -124,6 +124,7 @@ Json report(const Whereabouts& where) {
        {{"mirrored", where.mirrored_bytes}, {"cached", where.cached_bytes}, {"coded", where.coded_bytes}}},
       {"redundancy", where.redundancy},
       {"disks", where.disks},
+      {"disks_away", where.disks_away},
       {"extents", where.extents},
       {"policy", {{"redundancy", where.policy.redundancy}, {"pin", pin_name(where.policy.pin)}}}};
 }

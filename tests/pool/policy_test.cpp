@@ -102,4 +102,17 @@ TEST_CASE("the policy is an xattr that is not listed") {
   CHECK(pool.tree().get_xattr(directory, "user.terrace.redundancy") == "1");
 }
 
+TEST_CASE("raising hot-size is advised only where it would help") {
+  const bool pool_is_the_limit = GENERATE(false, true);
+  TestPool pool({.sizes = equal_disks(4, 16 * kMiB), .hot_size = pool_is_the_limit ? kGiB : kMiB});
+  for (uint64_t mib = 0; mib < 24; ++mib) pool.write("file", pattern(mib, kMiB), mib * kMiB);
+  pool.run(JobKind::kDemote);
+  for (const std::string& refusal :
+       {message_of([&] { set_policy(pool.pool(), pool.find("file"), {.pin = Pin::kHot}); }),
+        message_of([&] { pool.run(JobKind::kPromote); })}) {
+    INFO(refusal);
+    CHECK(mentions(refusal, pool_is_the_limit ? "make room" : "raise hot-size"));
+  }
+}
+
 }  // namespace terrace::test

@@ -32,10 +32,7 @@ void TierJob::measure(JobRecord& record) {
   }
   if (!walk_->done()) return;
   if (record.kind == JobKind::kPromote && tree_bytes_ > store_.space.hot_size()) {
-    throw JobFailure(
-        ENOSPC,
-        fmt::format("{} do not fit the hot tier of {}: promote less, or raise hot-size with 'terrace config'",
-                    format_size(tree_bytes_), format_size(store_.space.hot_size())));
+    throw JobFailure(ENOSPC, store_.space.explain_small_hot_tier(tree_bytes_, "promote"));
   }
   measured_ = true;
   walk_.emplace(store_.catalog, record.inode);

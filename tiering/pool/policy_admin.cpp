@@ -54,8 +54,7 @@ void set_policy(Pool& pool, InodeId inode, const PolicyChange& change) {
   if (!S_ISREG(mode) && !S_ISDIR(mode)) fail(EINVAL, "only files and directories have a policy");
   if (redundancy) require_room_for(store, bytes, old, *redundancy);
   if (pins_hot && bytes > store.space.hot_size()) {
-    fail(ENOSPC, "{} do not fit the hot tier of {}: pin less, or raise hot-size with 'terrace config'",
-         format_size(bytes), format_size(store.space.hot_size()));
+    fail(ENOSPC, "{}", store.space.explain_small_hot_tier(bytes, "pin"));
   }
   lock.unlock();
   // The names must be as safe as the data.

@@ -84,7 +84,10 @@ Whereabouts locate(Pool& pool, InodeId inode) {
   }
   where.redundancy = least.value_or(where.policy.redundancy);
   for (const DiskId disk : disks) {
-    if (const MemberPtr member = store.members.find(disk)) where.disks.push_back(member->view().path);
+    const MemberPtr member = store.members.find(disk);
+    if (!member) continue;
+    where.disks.push_back(member->view().path);
+    if (!member->readable()) where.disks_away.push_back(where.disks.back());
   }
   return where;
 }

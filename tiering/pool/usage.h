@@ -53,6 +53,7 @@ struct Whereabouts {
   uint32_t redundancy = 0;  // the least that any of the data is stored with; with no data, the policy's
   Policy policy;
   std::vector<std::string> disks;
+  std::vector<std::string> disks_away;  // those of them that cannot be read
 
   uint64_t total_bytes() const { return mirrored_bytes + cached_bytes + coded_bytes; }
 };

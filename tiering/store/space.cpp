@@ -171,6 +171,13 @@ uint64_t Space::hot_size() {
   return hot_size_.emplace(std::min(nominal, std::max(room / 2, own_room)));
 }
 
+std::string Space::explain_small_hot_tier(uint64_t bytes, std::string_view verb) {
+  return fmt::format(
+      "{} do not fit the hot tier of {}: {} less, or {}", format_size(bytes), format_size(hot_size()), verb,
+      hot_size() < nominal_hot_size() ? "make room in the pool, which is too full for a larger tier"
+                                      : "raise hot-size with 'terrace config'");
+}
+
 uint64_t Space::hot_used() const {
   return catalog_.ledger().get(Account::kMirroredRawBytes) + catalog_.ledger().get(Account::kCachedRawBytes);
 }

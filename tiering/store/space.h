@@ -62,6 +62,8 @@ class Space {
   // As set, or by default; and as it is now, shrunk to leave room as the pool fills.
   uint64_t nominal_hot_size();
   uint64_t hot_size();
+  // Why so many bytes do not fit the hot tier, and what to do. `verb` is what was asked for them.
+  std::string explain_small_hot_tier(uint64_t bytes, std::string_view verb);
   uint64_t hot_used() const;
   uint64_t longest_shard(StripeKind kind);
 

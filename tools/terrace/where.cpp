@@ -1,3 +1,5 @@
+#include <algorithm>
+
 #include "fs/control/client.h"
 #include "tiering/base/text.h"
 #include "tiering/base/units.h"
@@ -21,8 +23,11 @@ int run_where(const Arguments& arguments) {
       field("data", total == 0 ? "none" : fmt::format("{}, at redundancy {}", format_size(total), stored));
   text += field("policy", fmt::format("redundancy {}, pin {}", asked, text_at(where.at("policy"), "pin")));
   const char* label = "disks";
-  for (const Json& disk : where.at("disks"))
-    text += field_label(std::exchange(label, "")) + printable(disk.get<std::string>()) + "\n";
+  const Json& away = where.at("disks_away");
+  for (const Json& disk : where.at("disks")) {
+    text += field_label(std::exchange(label, "")) + printable(disk.get<std::string>()) +
+            (std::find(away.begin(), away.end(), disk) != away.end() ? " (away)\n" : "\n");
+  }
   std::vector<Row> rows = {{"TIER", "DATA", "SHARE", ""}};
   for (const char* tier : {"mirrored", "cached", "coded"}) {
     const uint64_t bytes = number_at(where.at("bytes"), tier);
