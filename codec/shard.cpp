@@ -85,6 +85,12 @@ std::optional<Geometry> decode_shard_header(const ShardKey& key, Bytes block) {
   return geometry;
 }
 
+uint64_t pool_named_in(Bytes header) {
+  ByteReader in(header);
+  in.raw(kShardMagic.size());
+  return in.u64();
+}
+
 std::vector<uint8_t> encode_record(const ShardKey& key, uint64_t position, const Record& record) {
   ByteWriter out;
   out.raw(bytes_of(kRecordMagic));

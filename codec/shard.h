@@ -29,6 +29,8 @@ void get_payload(Bytes blocks, uint64_t at, MutableBytes to);
 void encode_shard_header(const ShardKey& key, const Geometry& geometry, MutableBytes block);
 // Empty unless `block` is the sound header of just that shard.
 std::optional<Geometry> decode_shard_header(const ShardKey& key, Bytes block);
+// What a header says, sound or not.
+uint64_t pool_named_in(Bytes header);
 
 // In a stripe's payload, each run of a file's bytes comes after a record that names it.
 struct Record {

@@ -120,6 +120,16 @@ def test_with_every_replica_gone_the_mount_is_refused_and_export_salvages(pool, 
     assert fingerprint(scratch / "out") == files
 
 
+def test_with_every_label_gone_export_reads_the_members_that_are_named(pool, files, scratch):
+    pool.unmount()
+    for member in pool.members:
+        for file in member.glob("terrace.label*"):
+            file.unlink()
+    assert "no Terrace label" in terrace("export", scratch, scratch / "out", status=1).stderr
+    assert "has lost its label" in terrace("export", joined(pool.members), scratch / "out").stdout
+    assert fingerprint(scratch / "out") == files
+
+
 def test_a_copy_of_a_replica_opens_in_sqlite3(pool, files, scratch):
     pool.kill()
     replica = next(path for member in pool.members for path in member.glob("catalog/catalog.db"))

@@ -1,4 +1,5 @@
 // Members that are away, come back, or come back changed.
+#include "codec/checksum.h"
 #include "tests/pool/helpers.h"
 
 namespace terrace::test {
@@ -25,6 +26,7 @@ TEST_CASE("an empty directory in a disk's place is missing, and stays empty") {
   CHECK(pool.health().state == PoolState::kDegraded);
   CHECK(pool.health().failures_tolerated == 0);
   CHECK(pool.health().findings.front().command == "terrace disk replace /mnt 1 NEW-DISK");
+  CHECK(where(pool, "coded/large").disks_away == std::vector<std::string>{"/disk1"});
   CHECK(disk_health(pool, 1).state == (while_mounted ? "failed" : "missing"));
   pool.close();
   CHECK(pool.disks.inspect("/disk1").names.all().empty());
@@ -213,6 +215,32 @@ TEST_CASE("a lone replica that is older than the labels is refused") {
   const uint64_t changes = total_traffic(pool).changes;
   CHECK(errno_of([&] { pool.open(); }) == EIO);
   CHECK(total_traffic(pool).changes == changes);
+}
+
+TEST_CASE("a label of a later release refuses its own pool, and no other") {
+  const size_t changed_byte = GENERATE(8, 16);  // of the format version, and of the features
+  const bool of_this_pool = GENERATE(true, false);
+  TestPool pool;
+  pool.close();
+  const auto disk = pool.disks.open("/disk2");
+  Label label = read_labels(*disk)->label();
+  label.roster.pool += of_this_pool ? 0 : 1;
+  std::vector<uint8_t> bytes = encode_label(label);
+  bytes.resize(bytes.size() - sizeof(uint64_t));
+  ++bytes.at(changed_byte);
+  ByteWriter later;
+  later.raw(bytes);
+  later.u64(checksum(0, bytes));
+  for (const char* name : {kProposedLabelFile, kSettledLabelFile})
+    disk->open(name, Access::kWrite, Caching::kBuffered)->write(0, later.bytes());
+
+  const auto from = [&](const std::string& path) { return terrace::discover(pool.environment, {path}); };
+  CHECK(mentions(message_of([&] { from("/disk2"); }), "install a newer Terrace"));
+  if (of_this_pool) {
+    CHECK(errno_of([&] { from("/disk1"); }) == ENOTSUP);
+  } else {
+    CHECK(from("/disk1").absent.at(DiskId{2}) == "a disk of another pool is at its path");
+  }
 }
 
 TEST_CASE("a pool that is open cannot be opened again") {

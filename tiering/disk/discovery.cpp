@@ -10,26 +10,30 @@
 namespace terrace {
 namespace {
 
-// Looks at each path once, and on a worker, so that a disk that hangs is only absent.
+constexpr char kAnotherPool[] = "a disk of another pool is at its path";
+
+// Looks at each path once.
 class Search {
  public:
   explicit Search(const Environment& environment) : environment_(environment) {}
 
-  void look_at(const std::string& path) {
+  // A label of an unknown format refuses the pool, unless it is known to be of another than `pool`.
+  void look_at(const std::string& path, std::optional<uint64_t> pool = std::nullopt) {
     if (!tried_.insert(path).second) return;
-    DiskQueue queue(environment_.execution, environment_.clock);
     const auto result = std::make_shared<Attachment>();
-    const OperationPtr operation = queue.submit(
-        Lane::kRead, 0, [&disks = environment_.disks, path, result] { *result = examine(disks, path); });
-    // Long enough for a sleeping disk to spin up.
-    if (!Operation::wait_any({&operation, 1}, environment_.failed_after / 3)) {
-      reasons[path] = "it does not answer";
-    } else if (const Error* error = operation->error()) {
-      if (error->code() == ENOTSUP) unknown_format = *error;
-      reasons[path] = error->what();
-    } else {
-      found.push_back(std::move(*result));
-    }
+    const std::optional<Error> error =
+        ask_unknown_disk(environment_, [&disks = environment_.disks, path, pool, result] {
+          try {
+            *result = examine(disks, path);
+          } catch (const Error& refusal) {
+            if (refusal.code() == ENOTSUP && pool && is_of_another_pool(*disks.open(path), *pool))
+              throw Error(EEXIST, kAnotherPool);
+            throw;
+          }
+        });
+    if (!error) return found.push_back(std::move(*result));
+    if (error->code() == ENOTSUP) unknown_format = error;
+    reasons[path] = error->what();
   }
 
   std::vector<Attachment> found;
@@ -62,13 +66,12 @@ void follow_labels(Search& search) {
   for (size_t i = 0; i < search.found.size(); ++i) {
     const Roster roster = roster_of(search.found[i]);
     if (roster.pool != pool) continue;
-    for (const MemberRecord& member : roster.members) search.look_at(member.path);
+    for (const MemberRecord& member : roster.members) search.look_at(member.path, pool);
   }
   if (search.unknown_format) throw Error(*search.unknown_format);
   for (const Attachment& attachment : search.found) {
-    search.reasons[attachment.path] = roster_of(attachment).pool == pool
-                                          ? "another member is at its path"
-                                          : "a disk of another pool is at its path";
+    search.reasons[attachment.path] =
+        roster_of(attachment).pool == pool ? "another member is at its path" : kAnotherPool;
   }
   std::erase_if(search.found,
                 [&](const Attachment& attachment) { return roster_of(attachment).pool != pool; });
@@ -127,10 +130,20 @@ bool Discovery::has_quorum() const {
   bool all = true;
   for (const MemberRecord& member : roster.members) {
     if (member.vacated) continue;
-    if (present.contains(member.id)) seen.insert(member.slot);
-    all = all && present.contains(member.id);
+    const bool heard = present.contains(member.id) && present.at(member.id).labelled;
+    if (heard) seen.insert(member.slot);
+    all = all && heard;
   }
-  return all || seen.size() > roster.redundancy;
+  return !seen.empty() && (all || seen.size() > roster.redundancy);
+}
+
+std::optional<Error> ask_unknown_disk(const Environment& environment, std::function<void()> work) {
+  DiskQueue queue(environment.execution, environment.clock);
+  const OperationPtr operation = queue.submit(Lane::kRead, 0, std::move(work));
+  // Long enough for a sleeping disk to spin up.
+  if (!Operation::wait_any({&operation, 1}, environment.failed_after / 3))
+    return Error(ETIMEDOUT, "it does not answer");
+  return operation->succeeded() ? std::nullopt : std::optional(*operation->error());
 }
 
 Discovery discover(const Environment& environment, const std::vector<std::string>& paths) {

@@ -1,7 +1,9 @@
 // Finds a pool's members from one or more of them, and the newest roster among their labels.
 #pragma once
 
+#include <functional>
 #include <map>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -18,6 +20,9 @@ struct Discovery {
   // Whether enough labels were read to be sure that none is newer.
   bool has_quorum() const;
 };
+
+// Runs `work` on a worker, so that a disk that hangs gives only an error. It must own all that it touches.
+std::optional<Error> ask_unknown_disk(const Environment& environment, std::function<void()> work);
 
 // Locks the members that it finds, and changes nothing. Throws if no path has a label, if they are
 // of different pools, if the pool is in use (EBUSY), or if its history has forked.

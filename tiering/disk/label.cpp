@@ -57,6 +57,22 @@ bool makes_sense(const Label& label) {
          ids.contains(label.self);
 }
 
+struct LabelFrame {
+  uint32_t version = 0;
+  Bytes body;
+};
+
+std::optional<LabelFrame> open_frame(Bytes bytes) {
+  ByteReader in(bytes);
+  const bool ours = text_of(in.raw(kLabelMagic.size())) == kLabelMagic;
+  const uint32_t version = in.u32();
+  const Bytes body = in.raw(in.u32());
+  const uint64_t stored = in.u64();
+  if (!ours || !in.ok() || stored != checksum(0, bytes.first(kLabelPreamble + body.size())))
+    return std::nullopt;
+  return LabelFrame{version, body};
+}
+
 }  // namespace
 
 const MemberRecord* Roster::find(DiskId id) const {
@@ -101,13 +117,9 @@ std::vector<uint8_t> encode_label(const Label& label) {
 }
 
 std::optional<Label> decode_label(Bytes bytes) {
-  ByteReader frame(bytes);
-  const bool ours = text_of(frame.raw(kLabelMagic.size())) == kLabelMagic;
-  const uint32_t version = frame.u32();
-  const Bytes body = frame.raw(frame.u32());
-  const uint64_t stored = frame.u64();
-  if (!ours || !frame.ok() || stored != checksum(0, bytes.first(kLabelPreamble + body.size())))
-    return std::nullopt;
+  const std::optional<LabelFrame> frame = open_frame(bytes);
+  if (!frame) return std::nullopt;
+  const auto [version, body] = *frame;
   if (version != kFormatVersion) {
     fail(ENOTSUP,
          "the pool has format version {}, and this Terrace knows only version {}: install a newer Terrace",
@@ -132,6 +144,15 @@ std::optional<Label> decode_label(Bytes bytes) {
   for (uint32_t left = in.u32(); left > 0 && in.ok(); --left) roster.members.push_back(decode_member(in));
   if (!in.ok() || !makes_sense(label)) return std::nullopt;
   return label;
+}
+
+std::optional<uint64_t> pool_of_label(Bytes bytes) {
+  const std::optional<LabelFrame> frame = open_frame(bytes);
+  if (!frame) return std::nullopt;
+  ByteReader in(frame->body);
+  in.u64();  // the features
+  const uint64_t pool = in.u64();
+  return in.ok() ? std::optional(pool) : std::nullopt;
 }
 
 }  // namespace terrace

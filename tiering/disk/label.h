@@ -64,5 +64,7 @@ struct Label {
 std::vector<uint8_t> encode_label(const Label& label);
 // Empty if damaged. Throws ENOTSUP for a format version or feature that this release does not know.
 std::optional<Label> decode_label(Bytes bytes);
+// Of a label of any version. Empty if damaged.
+std::optional<uint64_t> pool_of_label(Bytes bytes);
 
 }  // namespace terrace

@@ -1,6 +1,7 @@
 #include "tiering/disk/label_files.h"
 
 #include <algorithm>
+#include <set>
 
 #include "codec/geometry.h"
 #include "tiering/base/error.h"
@@ -9,22 +10,27 @@
 namespace terrace {
 namespace {
 
-// Notes in `trouble` why a file that is there gave no label.
-std::optional<Label> read_label_file(Disk& disk, const char* name, std::optional<Error>& trouble) {
-  std::vector<uint8_t> bytes;
-  for (int tries_left = 3; tries_left-- > 0;) {
+// Notes in `trouble` why a file that is there cannot be read.
+std::optional<std::vector<uint8_t>> load_label_file(Disk& disk, const char* name,
+                                                    std::optional<Error>& trouble) {
+  for (int tries_left = 2;; --tries_left) {
     try {
       const auto file = disk.open(name, Access::kRead, Caching::kBuffered);
-      bytes.resize(std::min(file->size(), 4 * kMiB));
+      std::vector<uint8_t> bytes(std::min(file->size(), 4 * kMiB));
       bytes.resize(file->read(0, bytes));
-      break;
+      return bytes;
     } catch (const Error& error) {
       if (error.code() == EIO && tries_left != 0) continue;
       if (error.code() != ENOENT) trouble = error;
       return std::nullopt;
     }
   }
-  std::optional<Label> label = decode_label(bytes);
+}
+
+std::optional<Label> read_label_file(Disk& disk, const char* name, std::optional<Error>& trouble) {
+  const auto bytes = load_label_file(disk, name, trouble);
+  if (!bytes) return std::nullopt;
+  std::optional<Label> label = decode_label(*bytes);
   if (!label) trouble = Error(EUCLEAN, "its label is damaged, or of an unknown format version");
   return label;
 }
@@ -51,6 +57,16 @@ std::optional<LabelPair> read_labels(Disk& disk) {
   if (pair.proposed || pair.settled) return pair;
   if (trouble) throw Error(*trouble);
   return std::nullopt;
+}
+
+bool is_of_another_pool(Disk& disk, uint64_t pool) {
+  std::optional<Error> trouble;
+  std::set<uint64_t> named;
+  for (const char* name : {kProposedLabelFile, kSettledLabelFile}) {
+    const auto bytes = load_label_file(disk, name, trouble);
+    if (const auto found = bytes ? pool_of_label(*bytes) : std::nullopt) named.insert(*found);
+  }
+  return !named.empty() && !named.contains(pool);
 }
 
 void write_label(Disk& disk, const char* file, const Label& label) {

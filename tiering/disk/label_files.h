@@ -26,6 +26,8 @@ struct LabelPair {
 
 // Empty if the directory has no label. Throws EUCLEAN if both files are damaged.
 std::optional<LabelPair> read_labels(Disk& disk);
+// Whether its label, of whatever format version, names another pool.
+bool is_of_another_pool(Disk& disk, uint64_t pool);
 // Durable on return.
 void write_label(Disk& disk, const char* file, const Label& label);
 

@@ -112,6 +112,7 @@ void Member::run(Volume& volume, uint64_t bytes, bool writes, const Work& work, 
 }
 
 bool Member::still_there(Volume& volume, bool ask_the_disk) {
+  if (!labelled_) return true;
   try {
     ask_the_disk ? volume.read_label() : volume.check_label();
     return true;
@@ -213,6 +214,7 @@ void Member::attach(Attachment attachment) {
   if (closed_) return;
   volume_ = std::make_shared<Volume>(std::move(attachment.disk));
   labels_ = std::move(attachment.labels);
+  labelled_ = attachment.labelled;
   view_.path = std::move(attachment.path);
   view_.identity = std::move(attachment.identity);
   view_.space = attachment.space;

@@ -33,6 +33,7 @@ struct Attachment {
   LabelPair labels;
   DiskIdentity identity;
   DiskSpace space;
+  bool labelled = true;  // if not, `labels` is made up, and only an export may use it
 };
 // Throws if the directory cannot be read, and ENOENT if it has no label.
 Attachment examine(DiskSource& disks, const std::string& path);
@@ -132,6 +133,7 @@ class Member : public std::enable_shared_from_this<Member> {
   std::atomic<uint64_t> resumptions_ = 0;
   std::atomic<uint32_t> failed_writes_ = 0;  // in a row
   std::atomic<bool> closed_ = false;
+  std::atomic<bool> labelled_ = true;
 
   std::mutex prompt_mutex_;   // never waited for
   mutable std::mutex mutex_;  // a leaf; guards the rest

@@ -62,6 +62,12 @@ ExportReport export_pool(const Environment& environment, Discovery discovery, co
   };
   for (const auto& [id, reason] : discovery.absent)
     heard.note(fmt::format("{} is away: {}", quote(discovery.roster.find(id)->path), reason));
+  bool unlabelled = false;
+  for (const auto& [id, attachment] : discovery.present) {
+    if (attachment.labelled) continue;
+    unlabelled = true;
+    heard.note(fmt::format("{} has lost its label, and is read all the same", quote(attachment.path)));
+  }
   const bool quorum = discovery.has_quorum();
   Members members(environment, std::move(discovery));
 
@@ -73,8 +79,9 @@ ExportReport export_pool(const Environment& environment, Discovery discovery, co
   if (!report.catalog_is_current) {
     if (chosen.catalog) heard.note(fmt::format("using {}, which may not be the newest", chosen.name));
     heard.note("searching the shards for data that was moved or written later");
-    index = ShardIndex(members, chosen.catalog.get(), trouble);
   }
+  if (!report.catalog_is_current || unlabelled) index = ShardIndex(members, chosen.catalog.get(), trouble);
+  if (!report.catalog_is_current) index.read_records(members, chosen.catalog.get(), trouble);
   export_tree({members, chosen.catalog.get(), index, out, heard, report});
   out.finish();
   return report;

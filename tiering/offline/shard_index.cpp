@@ -93,11 +93,18 @@ ShardIndex::ShardIndex(const Members& members, Catalog* catalog, const Trouble& 
                               errno_text(error.code())));
         });
   }
-  const uint64_t last_listed = catalog != nullptr ? catalog->ledger().get(Account::kLastStripe) : 0;
   for (const auto& [id, seen] : sightings) {
+    const std::optional<Stripe> stripe =
+        describe_stripe(members.pool(), id, seen, listed_stripe(catalog, id));
+    stripes_[id] = stripe ? arrange_shards(*stripe, seen) : std::vector<StripePtr>();
+  }
+}
+
+void ShardIndex::read_records(const Members& members, Catalog* catalog, const Trouble& trouble) {
+  const uint64_t last_listed = catalog != nullptr ? catalog->ledger().get(Account::kLastStripe) : 0;
+  for (const auto& entry : stripes_) {
+    const StripeId id = entry.first;
     const StripePtr listed = listed_stripe(catalog, id);
-    if (const std::optional<Stripe> stripe = describe_stripe(members.pool(), id, seen, listed))
-      stripes_[id] = arrange_shards(*stripe, seen);
     if (listed && !listed->hot() && listed->live_bytes != 0) continue;
     const bool whole = scan(members, id, listed ? listed->geometry.payload_bytes() : 0);
     if (!whole && number(id) > last_listed)

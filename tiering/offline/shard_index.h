@@ -22,9 +22,10 @@ class ShardIndex {
  public:
   using Trouble = std::function<void(const std::string&)>;
   ShardIndex() = default;
-  // Lists every member, and reads all stripes but the coded ones that the catalog has in use. `catalog`
-  // may be null. `trouble` is told of what could not be searched.
+  // Lists every member. `catalog` may be null. `trouble` is told of what could not be searched.
   ShardIndex(const Members& members, Catalog* catalog, const Trouble& trouble);
+  // Reads all stripes but the coded ones that the catalog has in use.
+  void read_records(const Members& members, Catalog* catalog, const Trouble& trouble);
 
   // The stripe with its shards where they were found: more than once if a shard is on several members.
   const std::vector<StripePtr>& locations(StripeId stripe) const;

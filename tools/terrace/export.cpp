@@ -1,12 +1,27 @@
 #include "tiering/offline/export.h"
 
 #include "tiering/base/text.h"
+#include "tiering/offline/unlabelled.h"
 #include "tools/terrace/command.h"
 #include "tools/terrace/members.h"
 #include "tools/terrace/meter.h"
 
 namespace terrace::cli {
 namespace {
+
+Discovery discover_for_export(const std::vector<std::string>& paths) {
+  Discovery discovery;
+  std::optional<Error> no_label;
+  try {
+    discovery = discover_unmounted(paths);
+  } catch (const Error& error) {
+    if (error.code() != ENOENT) throw;
+    no_label = error;
+  }
+  add_unlabelled(system_environment(), paths, discovery);
+  if (no_label && discovery.present.empty()) throw Error(*no_label);
+  return discovery;
+}
 
 int run_export(const Arguments& arguments) {
   raise_file_limit();
@@ -18,7 +33,7 @@ int run_export(const Arguments& arguments) {
     print(fmt::format("{}: {}\n", printable(subject), printable(what)));
   };
   const ExportReport report = export_pool(
-      system_environment(), discover_unmounted(member_paths(arguments.text("DISK"))), destination,
+      system_environment(), discover_for_export(member_paths(arguments.text("DISK"))), destination,
       {.note = [&](const std::string& line) { say("note", line); },
        .shortfall = [&](const Shortfall& shortfall) { say(quote(shortfall.path), shortfall.what); },
        .progress = [&](uint64_t done, uint64_t total) { meter.show(done, total); }});
@@ -39,17 +54,18 @@ int run_export(const Arguments& arguments) {
 }  // namespace
 
 Commands export_commands() {
-  return {{"export",
-           "Copy out whatever can be read from an unmounted pool",
-           "Needs no FUSE and no quorum, and changes nothing on the members. Lists each file that does not "
-           "come out "
-           "whole, and keeps what can be read of it as NAME.terrace-partial. Exits with 0 only if everything "
-           "came out. "
-           "Run it as root to restore owners and devices.",
-           {{"DISK", "Any member; more, joined by colons, if their paths have changed"},
-            {"DEST", "A new or an empty directory, outside the members"}},
-           {"terrace export /mnt/disk1:/mnt/disk3 /mnt/rescue/files"},
-           run_export}};
+  return {
+      {"export",
+       "Copy out whatever can be read from an unmounted pool",
+       "Needs no FUSE and no quorum, and changes nothing on the members. Lists each file that does not "
+       "come out "
+       "whole, and keeps what can be read of it as NAME.terrace-partial. Exits with 0 only if everything "
+       "came out. "
+       "Run it as root to restore owners and devices.",
+       {{"DISK", "Any member; more, joined by colons, if their paths have changed or all labels are lost"},
+        {"DEST", "A new or an empty directory, outside the members"}},
+       {"terrace export /mnt/disk1:/mnt/disk3 /mnt/rescue/files"},
+       run_export}};
 }
 
 }  // namespace terrace::cli

@@ -115,8 +115,9 @@ Scratch::~Scratch() {
   std::filesystem::remove_all(path, ignored);
 }
 
-Exported::Exported(TestPool& pool) {
-  report = export_pool(pool.environment, pool.discover(), out,
+Exported::Exported(TestPool& pool, Discovery discovery) {
+  add_unlabelled(pool.environment, pool.paths(), discovery);
+  report = export_pool(pool.environment, std::move(discovery), out,
                        {.note = [&](const std::string& line) { log += line + "\n"; },
                         .shortfall =
                             [&](const Shortfall& shortfall) {

@@ -10,6 +10,7 @@
 #include "tests/support/test_pool.h"
 #include "tiering/offline/check.h"
 #include "tiering/offline/export.h"
+#include "tiering/offline/unlabelled.h"
 
 namespace terrace::test {
 
@@ -57,7 +58,8 @@ class Scratch {
 // One export, to "out" in a scratch directory.
 class Exported {
  public:
-  explicit Exported(TestPool& pool);
+  explicit Exported(TestPool& pool) : Exported(pool, pool.discover()) {}
+  Exported(TestPool& pool, Discovery discovery);
   // The regular files.
   FileBytes files() const;
   Paths listed(ShortfallKind kind) const;
