@@ -203,6 +203,28 @@ TEST_CASE("a member restored from an old backup yields to the newer catalog, and
   library.require_to_outlive(1);
 }
 
+TEST_CASE("an old copy of a shard is repaired, even if it is as long as the new one") {
+  TestPool pool({.sizes = equal_disks(2, kGiB)});
+  Library library(pool);
+  const auto add_synced = [&](int number) {
+    library.add(std::to_string(number), 100);
+    pool.sync();
+  };
+  for (int number = 0; number < 70; ++number) add_synced(number);
+  const uint64_t length = pool.shard_bytes("/disk1");
+  std::map<std::string, SimNode> backup;
+  tamper_with(pool, 1, "", [&](SimDevice&, const std::string& name, SimNode& node) { backup.emplace(name, node); });
+  add_synced(70);
+  REQUIRE(pool.shard_bytes("/disk1") == length);
+  pool.close();
+  tamper_with(pool, 1, "", [&](SimDevice&, const std::string& name, SimNode& node) {
+    if (backup.contains(name)) node = backup.at(name);
+  });
+  pool.open();
+  pool.settle();
+  library.require_to_outlive(1);
+}
+
 TEST_CASE("a lone replica that is older than the labels is refused") {
   TestPool pool({.redundancy = 0});
   const std::string holder = TestPool::disk(disks_with_replica(pool).front());

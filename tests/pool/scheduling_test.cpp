@@ -1,6 +1,7 @@
 // How reads and writes are spread over disks and over time.
 #include <sys/stat.h>
 
+#include <set>
 #include <utility>
 
 #include "tests/pool/helpers.h"
@@ -28,6 +29,21 @@ TEST_CASE("small synced writes share one stripe, away from the hard disks that h
   CHECK(std::cmp_equal(std::ranges::count_if(disks_with_replica(pool), holds_data), minus(4, disks)));
   const Catalog::Lock lock = pool.store().catalog.lock();
   CHECK(pool.store().catalog.stripes().after({}, 10).size() == 1);
+}
+
+TEST_CASE("most small synced writes do not lengthen a shard's file, and waste little") {
+  TestPool pool({.sizes = equal_disks(2, kGiB)});
+  std::set<uint64_t> lengths;
+  const std::string bytes = pattern(1, 320 * kBlockBytes);
+  for (size_t at = 0; at < bytes.size(); at += kBlockBytes) {
+    pool.tree().sync(pool.write("file", bytes.substr(at, kBlockBytes), at));
+    lengths.insert(pool.shard_bytes());
+  }
+  CHECK(lengths.size() < 45);
+  CHECK(pool.shard_bytes() <= gather_stats(pool.pool()).disks.at(0).hot_bytes * 2 + 512 * kKiB);
+  pool.crash();
+  pool.open();
+  CHECK(pool.read("file") == bytes);
 }
 
 TEST_CASE("a long read takes the copy that lies in the faster zone") {

@@ -67,6 +67,14 @@ std::vector<Extent> ExtentTable::in_stripe(StripeId stripe) {
   return database_.all(read_extent, "SELECT * FROM extents WHERE stripe = ? ORDER BY position", stripe);
 }
 
+uint64_t ExtentTable::live_end(StripeId stripe, uint32_t shard) {
+  return database_
+      .value<uint64_t>("SELECT position + length FROM extents WHERE stripe = ? AND copies >> ? & 1 "
+                       "ORDER BY position DESC LIMIT 1",
+                       stripe, shard)
+      .value_or(0);
+}
+
 void ExtentTable::count(int64_t sign, Object& object, const Extent& extent) {
   if (extent.layer == Layer::kPrimary)
     inodes_.edit(object.inode).stored_bytes += static_cast<uint64_t>(sign * extent.length);

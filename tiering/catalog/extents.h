@@ -41,6 +41,8 @@ class ExtentTable {
   std::vector<Extent> find(ObjectId object, Layer layer, uint32_t from = 0, uint32_t to = kObjectBytes);
   // In order of position.
   std::vector<Extent> in_stripe(StripeId stripe);
+  // Where the last bytes that a hot stripe's shard holds end, in the payload. 0 if it holds none.
+  uint64_t live_end(StripeId stripe, uint32_t shard);
 
   // The range must be free in its layer.
   void add(Object& object, const Extent& extent);

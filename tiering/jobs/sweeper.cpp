@@ -13,6 +13,23 @@ StripeId first_in(uint64_t directory) { return StripeId{directory << kShardDirec
 
 std::string directory_path(uint64_t directory) { return fmt::format("{}/{:x}", kShardDirectory, directory); }
 
+// Of a hot shard. Throws if the member cannot tell.
+bool has_sound_block(Member& member, uint64_t pool, ShardName name, uint32_t block) {
+  const auto sound = std::make_shared<bool>();
+  const OperationPtr read = member.read(Lane::kBackground, kBlockBytes, [=](Volume& volume) {
+    const AlignedBuffer buffer(kBlockBytes);
+    const auto file = volume.open(shard_path(name), Access::kRead, Caching::kDirect);
+    *sound = file->read(uint64_t{block} * kBlockBytes, buffer.bytes()) == kBlockBytes &&
+             block_is_sound({pool, number(name.stripe), 0}, block, buffer.bytes());
+  });
+  try {
+    member.await(read, Patience::kBrief);
+  } catch (const Error&) {
+    if (!read->done() || !member.readable()) throw;
+  }
+  return *sound;
+}
+
 }  // namespace
 
 std::vector<std::string> list_if_there(Disk& disk, const std::string& directory) {
@@ -64,23 +81,23 @@ void Sweeper::begin(Catalog::Lock& lock, const MemberPtr& member) {
   }
 }
 
-// With the least size that each must have.
-std::map<ShardName, uint64_t> Sweeper::expected_in(uint64_t directory) {
+// Each with a block that must be sound, or 0.
+std::map<ShardName, uint32_t> Sweeper::expected_in(uint64_t directory) {
   const DiskId disk = sweep_->member->id();
-  const bool check_sizes = were_away_.contains(disk) || sweep_->returns > 1;
-  std::map<ShardName, uint64_t> expected;
+  const bool may_be_old = were_away_.contains(disk) || sweep_->returns > 1;
+  std::map<ShardName, uint32_t> expected;
   for (const auto& [id, shard] :
        store_.catalog.stripes().shards_on(disk, first_in(directory), first_in(directory + 1))) {
-    // Only a hot shard grows, and so only it can be an older and shorter copy of itself.
-    const StripePtr stripe = check_sizes ? store_.catalog.stripes().get(id) : nullptr;
-    expected[{id, shard}] = stripe && stripe->hot() ? stripe->geometry.shard_bytes() : 0;
+    // Only a hot shard grows, and so only it can be an older copy of itself. That lacks its last block.
+    const bool suspect = may_be_old && store_.catalog.stripes().get(id)->hot();
+    expected[{id, shard}] = suspect ? blocks_for(store_.catalog.extents().live_end(id, shard)) : 0;
   }
   return expected;
 }
 
 void Sweeper::sweep_directory(Catalog::Lock& lock, uint64_t directory) {
   const MemberPtr member = sweep_->member;
-  std::map<ShardName, uint64_t> lacking = expected_in(directory);
+  std::map<ShardName, uint32_t> lacking = expected_in(directory);
   const auto files = std::make_shared<std::vector<std::string>>();
   std::vector<ShardName> unexpected;
   unlocked(lock, [&] {
@@ -100,13 +117,8 @@ void Sweeper::sweep_directory(Catalog::Lock& lock, uint64_t directory) {
         unexpected.push_back(*name);
         continue;
       }
-      const auto size = std::make_shared<uint64_t>();
-      if (expected->second != 0) {
-        ask([size, name](Volume& volume) {
-          *size = volume.open(shard_path(*name), Access::kRead, Caching::kDirect)->size();
-        });
-      }
-      if (*size >= expected->second) lacking.erase(expected);
+      if (expected->second == 0 || has_sound_block(*member, store_.members.pool(), *name, expected->second))
+        lacking.erase(expected);
     }
   });
 

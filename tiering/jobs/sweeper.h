@@ -27,7 +27,7 @@ class Sweeper final : public Chore {
   };
   void begin(Catalog::Lock& lock, const MemberPtr& member);
   void sweep_directory(Catalog::Lock& lock, uint64_t directory);
-  std::map<ShardName, uint64_t> expected_in(uint64_t directory);
+  std::map<ShardName, uint32_t> expected_in(uint64_t directory);
 
   Store& store_;
   Reclaimer& reclaimer_;

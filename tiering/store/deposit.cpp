@@ -85,6 +85,21 @@ void Deposit::claim(const Part& part, int64_t sign) {
   }
 }
 
+// A write that lengthens a file needs a commit of the member's journal, which costs more than the write.
+// So a small append that enters a new step of the file fills that step, for the next ones to overwrite.
+uint32_t Deposit::zeros_after(const Part& part, uint32_t most_blocks) {
+  constexpr uint32_t kStepBlocks = 64;
+  const uint32_t end = part.stripe.geometry.shard_blocks;
+  const uint32_t added = end - part.old_blocks;
+  if (added > kStepBlocks / 8 || end / kStepBlocks == part.old_blocks / kStepBlocks) return 0;
+  for (const Shard& shard : part.stripe.shards) {
+    const MemberSpace* space = parts_.space.find(shard.disk);
+    if (space == nullptr || space->user_room() < 16 * kStepBlocks * kBlockBytes || space->member->was_full_lately())
+      return 0;
+  }
+  return std::min(kStepBlocks - 1 - end % kStepBlocks, most_blocks - added);
+}
+
 std::vector<Deposit::Part> Deposit::plan_coded() {
   StripePlan plan = new_stripe();
   std::vector<Part> round(1);
@@ -115,6 +130,7 @@ std::vector<Deposit::Part> Deposit::plan_appends() {
       StripePlan plan = open_stripe();
       Part& part = round.emplace_back(Part{plan.stripe, plan.stripe.geometry.shard_blocks, track});
       part.pieces = pack_append(pieces_, part.stripe.geometry, std::min(plan.max_blocks, shares[track]));
+      part.zero_blocks = zeros_after(part, plan.max_blocks);
       shares[track] -= part.stripe.geometry.shard_blocks - part.old_blocks;
       claim(part, 1);
     }
@@ -133,7 +149,7 @@ void Deposit::write(std::vector<Part>& parts) {
   std::vector<std::optional<StripeWrite>> writes(parts.size());
   for (size_t i = 0; i < parts.size(); ++i) {
     try {
-      writes[i].emplace(parts_.members, parts[i].stripe, parts[i].old_blocks, parts[i].pieces, lane_,
+      writes[i].emplace(parts_.members, parts[i].stripe, parts[i].old_blocks, parts[i].zero_blocks, parts[i].pieces, lane_,
                         patience);
     } catch (const Error& error) {
       parts[i].error = error;

@@ -44,6 +44,7 @@ class Deposit {
     Stripe stripe;  // as it will be
     uint32_t old_blocks = 0;
     size_t track = 0;  // the parts of one track are written in turn
+    uint32_t zero_blocks = 0;
     std::vector<PackedPiece> pieces;
     std::optional<Error> error;
     DiskId failed_disk{};
@@ -57,6 +58,7 @@ class Deposit {
   std::vector<Part> plan_appends();
   StripePlan open_stripe();
   StripePlan new_stripe();
+  uint32_t zeros_after(const Part& part, uint32_t most_blocks);
   void claim(const Part& part, int64_t sign);
   void write(std::vector<Part>& parts);
   void record(Part& part);

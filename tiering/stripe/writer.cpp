@@ -4,13 +4,13 @@
 
 namespace terrace {
 
-StripeWrite::StripeWrite(const Members& members, const Stripe& stripe, uint32_t old_blocks,
+StripeWrite::StripeWrite(const Members& members, const Stripe& stripe, uint32_t old_blocks, uint32_t zero_blocks,
                          const std::vector<PackedPiece>& pieces, Lane lane, Patience patience)
     : pool_(members.pool()),
       stripe_(stripe),
       patience_(patience),
       encoder_(ShardCoder::encoder(stripe.geometry.k, stripe.geometry.m)),
-      next_block_(old_blocks + 1) {
+      next_block_(old_blocks + 1), zero_blocks_(zero_blocks) {
   records_.reserve(pieces.size());
   for (const PackedPiece& packed : pieces) {
     uint64_t position = packed.position - kRecordBytes;
@@ -54,16 +54,18 @@ bool StripeWrite::advance() {
 
   const BlockRange row{next_block_, geometry.row_of(next_block_).end};
   const uint32_t header_blocks = row.first == 1 ? 1 : 0;
+  const uint64_t zero_bytes = row.end > geometry.shard_blocks ? uint64_t{zero_blocks_} * kBlockBytes : 0;
   const uint32_t distinct = geometry.k == 1 ? 1 : geometry.width();
   std::vector<std::shared_ptr<AlignedBuffer>> buffers;
   std::vector<Bytes> data;
   std::vector<MutableBytes> parity;
   for (uint32_t shard = 0; shard < distinct; ++shard) {
     const auto& buffer =
-        buffers.emplace_back(std::make_shared<AlignedBuffer>(row.bytes() + header_blocks * kBlockBytes));
+        buffers.emplace_back(std::make_shared<AlignedBuffer>(row.bytes() + header_blocks * kBlockBytes + zero_bytes));
+    std::ranges::fill(buffer->bytes().last(zero_bytes), 0);
     if (header_blocks != 0)
       std::ranges::copy(make_header(pool_, stripe_, shard)->bytes(), buffer->bytes().begin());
-    const MutableBytes cell = buffer->bytes().last(row.bytes());
+    const MutableBytes cell = buffer->bytes().subspan(header_blocks * kBlockBytes, row.bytes());
     if (shard >= geometry.k) {
       parity.push_back(cell);
       continue;

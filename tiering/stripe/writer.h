@@ -13,8 +13,8 @@ namespace terrace {
 class StripeWrite {
  public:
   // `stripe` has its new length, of which `old_blocks` are written already. The pieces are in order
-  // of position, and must outlive this.
-  StripeWrite(const Members& members, const Stripe& stripe, uint32_t old_blocks,
+  // of position, and must outlive this. Each file gets `zero_blocks` more, past the stripe's end.
+  StripeWrite(const Members& members, const Stripe& stripe, uint32_t old_blocks, uint32_t zero_blocks,
               const std::vector<PackedPiece>& pieces, Lane lane, Patience patience);
 
   // Queues the next row. False when none is left, or the write has failed.
@@ -39,6 +39,7 @@ class StripeWrite {
   std::vector<Segment> segments_;
   size_t next_segment_ = 0;
   uint32_t next_block_;
+  uint32_t zero_blocks_;
   std::vector<ShardSink> sinks_;
   std::optional<Error> error_;
   DiskId failed_disk_{};
