@@ -2,9 +2,7 @@
 #include <sys/statvfs.h>
 #include <sys/xattr.h>
 
-#include <algorithm>
-#include <vector>
-
+#include "fs/fuse/privileges.h"
 #include "fs/fuse/request.h"
 #include "fs/tree/acl.h"
 
@@ -14,26 +12,6 @@ namespace {
 void reply_with_attributes(fuse_req_t request, const Attributes& attributes) {
   const struct stat status = stat_of(attributes);
   fuse_reply_attr(request, &status, cache_seconds(attributes));
-}
-
-bool caller_is_in_group(fuse_req_t request, gid_t group) {
-  const fuse_ctx& caller = *fuse_req_ctx(request);
-  if (caller.uid == 0 || caller.gid == group) return true;
-  std::vector<gid_t> groups(std::max(fuse_req_getgroups(request, 0, nullptr), 0));
-  fuse_req_getgroups(request, static_cast<int>(groups.size()), groups.data());
-  return std::ranges::count(groups, group) != 0;
-}
-
-// The kernel announces a write, truncate or chown by a request that sets more than times, or nothing.
-// It clears setgid itself only if the group may execute the file.
-void drop_setgid_for_outsider(fuse_req_t request, InodeId inode, AttributeChange& change) {
-  const bool only_times = (change.accessed || change.modified) && !change.size;
-  if (only_times || fuse_req_ctx(request)->uid == 0) return;
-  const Attributes file = context_of(request).tree.attributes(inode);
-  const uint32_t mode = change.mode.value_or(file.mode);
-  if (!S_ISDIR(file.mode) && (mode & (S_ISGID | S_IXGRP)) == S_ISGID &&
-      !caller_is_in_group(request, file.gid))
-    change.mode = mode & ~uint32_t{S_ISGID};
 }
 
 void set_attributes(fuse_req_t request, fuse_ino_t inode, struct stat* status, int which,
@@ -51,7 +29,7 @@ void set_attributes(fuse_req_t request, fuse_ino_t inode, struct stat* status, i
     if (has(FUSE_SET_ATTR_ATIME)) change.accessed = time(status->st_atim, FUSE_SET_ATTR_ATIME_NOW);
     if (has(FUSE_SET_ATTR_MTIME)) change.modified = time(status->st_mtim, FUSE_SET_ATTR_MTIME_NOW);
     if (has(FUSE_SET_ATTR_CTIME)) change.changed = time(status->st_ctim, 0);
-    drop_setgid_for_outsider(request, InodeId{inode}, change);
+    clear_privileges_for_setattr(request, InodeId{inode}, which, change);
     reply_with_attributes(request, tree.change(InodeId{inode}, change));
   });
 }
@@ -101,7 +79,7 @@ void set_extended(fuse_req_t request, fuse_ino_t inode, const char* name, const 
 
 void get_extended(fuse_req_t request, fuse_ino_t inode, const char* name, size_t size) {
   serve(request, [&](Tree& tree) {
-    // Every write asks for one that is not there, so this is no exception.
+    // The first write to a file asks for one that is not there, so this is no exception.
     if (const std::optional<std::string> value = tree.get_xattr(InodeId{inode}, name))
       return reply_with_value(request, *value, size);
     fuse_reply_err(request, ENODATA);

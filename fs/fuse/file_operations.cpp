@@ -3,6 +3,7 @@
 
 #include <bit>
 
+#include "fs/fuse/privileges.h"
 #include "fs/fuse/request.h"
 
 namespace terrace {
@@ -46,6 +47,7 @@ void read_file(fuse_req_t request, fuse_ino_t inode, size_t size, off_t offset, 
 void write_file(fuse_req_t request, fuse_ino_t inode, const char* data, size_t size, off_t offset,
                 fuse_file_info* /*file*/) {
   serve(request, [&](Tree& tree) {
+    clear_privileges_for_write(request, InodeId{inode});
     tree.write(InodeId{inode}, static_cast<uint64_t>(offset), bytes_of({data, size}), request_memory);
     fuse_reply_write(request, size);
   });
@@ -95,6 +97,7 @@ void add_file_operations(fuse_lowlevel_ops& operations) {
   operations.fallocate = [](fuse_req_t request, fuse_ino_t inode, int mode, off_t offset, off_t length,
                             fuse_file_info*) {
     serve_plainly(request, [&](Tree& tree) {
+      clear_privileges_for_fallocate(request, InodeId{inode});
       tree.allocate(InodeId{inode}, mode, static_cast<uint64_t>(offset), static_cast<uint64_t>(length));
     });
   };

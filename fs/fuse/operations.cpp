@@ -7,7 +7,8 @@ namespace {
 
 void negotiate(void* user_data, fuse_conn_info* connection) {
   const FuseContext& context = *static_cast<FuseContext*>(user_data);
-  // The kernel truncates and clears setuid by separate requests, and never doubts its cache.
+  // The kernel truncates by a separate request, and never doubts its cache. The first KILLPRIV does not
+  // tell who may keep setuid: privileges.h takes the second.
   connection->want &= ~unsigned{FUSE_CAP_ATOMIC_O_TRUNC | FUSE_CAP_HANDLE_KILLPRIV |
                                 FUSE_CAP_AUTO_INVAL_DATA | FUSE_CAP_READDIRPLUS_AUTO | FUSE_CAP_SPLICE_READ};
   const unsigned wanted = FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_EXPORT_SUPPORT | FUSE_CAP_POSIX_ACL |

@@ -20,6 +20,7 @@ struct FuseContext {
   Tree& tree;
   bool writeback;
   OpenFiles open_files;
+  fuse_session* session = nullptr;
 };
 
 const fuse_lowlevel_ops& fuse_operations();

@@ -9,6 +9,7 @@
 
 #include "fs/fuse/listener.h"
 #include "fs/fuse/operations.h"
+#include "fs/fuse/privileges.h"
 #include "tiering/base/log.h"
 #include "tiering/base/text.h"
 
@@ -53,6 +54,8 @@ Session::Session(Tree& tree, const SessionOptions& options)
     fail(EIO, "cannot mount on {}: {}", quote(options.mount_point),
          last_fuse_message.empty() ? "fusermount3 refused" : printable(last_fuse_message));
   }
+  context_->session = session_.get();
+  offer_to_clear_privileges(session_.get());
 }
 
 Session::~Session() { fuse_session_unmount(session_.get()); }

@@ -13,6 +13,7 @@ NOREPLACE, EXCHANGE, WHITEOUT = 1, 2, 4
 KEEP_SIZE, PUNCH_HOLE, COLLAPSE_RANGE, ZERO_RANGE, INSERT_RANGE = 1, 2, 8, 16, 32
 ACCESS_ACL, DEFAULT_ACL = "system.posix_acl_access", "system.posix_acl_default"
 AT_FDCWD = -100
+ROOT, OWNER, MEMBER, STRANGER = (0, 0), (1001, 2001), (1002, 2002, [2001]), (1003, 2003)
 
 libc = ctypes.CDLL(None, use_errno=True)
 
@@ -53,6 +54,17 @@ def opened(path, flags=os.O_RDWR | os.O_CREAT, mode=0o644):
 def opened_by_handle(mountpoint, handle):
     with opened(mountpoint, os.O_RDONLY) as mount:
         return closing(checked(libc.open_by_handle_at(mount, handle, os.O_RDONLY)))
+
+
+def mode_of(path):
+    return stat.S_IMODE(path.stat().st_mode)
+
+
+def make_file(path, mode):
+    path.write_text("text")
+    os.chown(path, *OWNER)
+    path.chmod(mode)
+    return path
 
 
 def outcome(call, *arguments, **options):

@@ -2,26 +2,14 @@
 
 import os
 import shutil
-import stat
 
 import pytest
 
 from harness import KIB, TERRACE, run, terrace
-from posix_calls import ACCESS_ACL, DEFAULT_ACL, acl, as_user, fallocate, opened, outcome, xattrs_of
+from posix_calls import (ACCESS_ACL, DEFAULT_ACL, MEMBER, OWNER, STRANGER, acl, as_user, make_file, mode_of,
+                         outcome, xattrs_of)
 
 pytestmark = pytest.mark.root
-OWNER, MEMBER, STRANGER = (1001, 2001), (1002, 2002, [2001]), (1003, 2003)
-
-
-def mode_of(path):
-    return stat.S_IMODE(path.stat().st_mode)
-
-
-def make_file(path, mode):
-    path.write_text("text")
-    os.chown(path, *OWNER)
-    path.chmod(mode)
-    return path
 
 
 def test_a_sticky_directory_keeps_names_from_other_users(pool):
@@ -41,20 +29,6 @@ def test_a_setgid_directory_passes_on_its_group(pool):
         (pool / "file").touch(0o2777)
     assert [((pool / name).stat().st_gid, mode_of(pool / name)) for name in ("directory", "file")] == [
         (2001, 0o2755), (2001, 0o755)]
-
-
-@pytest.mark.parametrize("options", ["", "writeback"])
-def test_changing_a_file_clears_setuid_and_setgid(make_pool, options):
-    pool = make_pool(options=options)
-    for change in (lambda file: os.write(file, b"x"), lambda file: os.ftruncate(file, 1),
-                   lambda file: fallocate(file, 0, 0, 100)):
-        for user, before, after in [(STRANGER, 0o6777, 0o777), (STRANGER, 0o6666, 0o666),
-                                    (STRANGER, 0o2666, 0o666), (MEMBER, 0o2666, 0o2666),
-                                    ((0, 0), 0o6777, 0o6777)]:
-            path = make_file(pool / "file", before)
-            with as_user(*user), opened(path, os.O_WRONLY) as file:
-                change(file)
-            assert mode_of(path) == after
 
 
 def test_a_setuid_program_runs_as_its_owner_only_with_suid(pool):
