@@ -152,7 +152,7 @@ Json report(const std::vector<SettingView>& settings) {
     const char* amount = view.info.setting == Setting::kScrubRate ? "bytes_per_second" : "bytes";
     all[std::string(view.info.name)] = {{"value", view.value ? Json(*view.value) : Json()},
                                         {"unit", view.info.is_time ? "milliseconds" : amount},
-                                        {"default", view.is_default},
+                                        {"is_default", view.is_default},
                                         {"meaning", view.info.meaning}};
   }
   return all;

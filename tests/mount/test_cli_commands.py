@@ -3,10 +3,11 @@
 import json
 import os
 import shutil
+import subprocess
 
 import pytest
 
-from harness import MIB, random_bytes, terrace, terrace_json, wait_until
+from harness import MIB, TERRACE, random_bytes, terrace, terrace_json, wait_until
 
 DATA = random_bytes(6 * MIB)
 
@@ -94,6 +95,19 @@ def test_a_job_that_fails_exits_with_1(make_pool):
     pool.tier("demote")
     assert "do not fit the hot tier" in pool.tier("promote", status=1).stderr
     assert terrace_json("tier", "promote", pool / "file", status=1)["jobs"][0]["state"] == "failed"
+
+
+def test_jobs_wait_fails_if_a_job_that_it_waited_for_does_not_finish(pool):
+    job = slow_scrub(pool)
+    command = ["timeout", "60", TERRACE, "jobs", "wait", pool.mountpoint]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as wait:
+        try:
+            assert wait.stderr.readline().startswith("scrub: ")
+        finally:
+            terrace("jobs", "cancel", job, pool.mountpoint)
+        assert wait.wait(60) == 1
+        assert "scrub did not finish" in wait.stderr.read()
+    pool.command("jobs wait")
 
 
 def test_sync_makes_data_outlive_the_daemon(pool):

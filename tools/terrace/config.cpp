@@ -61,7 +61,7 @@ int run_config(const Arguments& arguments) {
   std::vector<Row> rows = {{"SETTING", "VALUE", "SOURCE", "MEANING"}};
   for (const auto& entry : settings.items()) {
     const Json& setting = entry.value();
-    rows.push_back({entry.key(), setting_text(setting), setting.at("default") == true ? "default" : "set",
+    rows.push_back({entry.key(), setting_text(setting), setting.at("is_default") == true ? "default" : "set",
                     text_at(setting, "meaning")});
   }
   arguments.has("--json") ? print_json(settings) : print(table(rows, "lrll"));

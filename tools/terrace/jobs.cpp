@@ -1,3 +1,5 @@
+#include <set>
+
 #include "tools/terrace/command.h"
 #include "tools/terrace/progress.h"
 #include "tools/terrace/terminal.h"
@@ -33,9 +35,18 @@ int run_jobs_wait(const Arguments& arguments) {
   ControlClient client(arguments.text("MOUNT"));
   Json answer = client.call({"settle"});
   const ControlRequest again{"settle", {{"ticket", std::to_string(number_at(answer, "ticket"))}}};
-  for (ProgressDisplay display; answer.at("settled") == false; answer = client.call(again))
+  std::set<uint64_t> awaited;
+  std::vector<Json> unfinished;
+  for (ProgressDisplay display;; answer = client.call(again)) {
+    for (const Json& job : answer.at("ended")) {
+      if (awaited.erase(number_at(job, "id")) != 0 && job.at("state") != "done") unfinished.push_back(job);
+    }
+    if (answer.at("settled") == true) break;
+    for (const Json& job : answer.at("jobs")) awaited.insert(number_at(job, "id"));
     display.show_and_pause(answer.at("jobs").empty() ? Json() : answer.at("jobs").front());
-  return kExitSuccess;
+  }
+  for (const Json& job : unfinished) announce_job(job);
+  return unfinished.empty() ? kExitSuccess : kExitFailure;
 }
 
 int run_jobs_cancel(const Arguments& arguments) {
@@ -58,7 +69,8 @@ Commands jobs_commands() {
        run_jobs},
       {"jobs wait",
        "Wait until no background work is left",
-       "That includes repairs, new policies, and giving back the space of deleted data.",
+       "That includes repairs, new policies, and giving back the space of deleted data, as far as the disks "
+       "allow. Exits with 1 if a job fails or is cancelled meanwhile.",
        {mount_operand()},
        {"terrace jobs wait /mnt/pool"},
        run_jobs_wait},
