@@ -15,7 +15,8 @@ struct Discovery {
   Roster roster;
   uint64_t highest_epoch = 0;  // also of rosters that never settled
   std::map<DiskId, Attachment> present;
-  std::map<DiskId, std::string> absent;  // with the reason
+  std::map<DiskId, std::string> absent;       // with the reason
+  std::map<std::string, std::string> unused;  // for an export: paths that were named, with the reason
 
   // Whether enough labels were read to be sure that none is newer.
   bool has_quorum() const;

@@ -20,7 +20,7 @@ std::string name_of(const RecoveredCatalog& found) {
 }
 
 // The newest of which every page can be read; failing that, the newest that opens.
-ChosenCatalog choose_catalog(Members& members, const ExportListener& listener) {
+ChosenCatalog choose_catalog(Members& members, bool quorum, const ExportListener& listener) {
   ChosenCatalog whole;
   ChosenCatalog damaged;
   const auto try_catalog = [&](const RecoveredCatalog& found, bool current) {
@@ -36,7 +36,13 @@ ChosenCatalog choose_catalog(Members& members, const ExportListener& listener) {
     }
   };
   try {
-    try_catalog(recover_catalog(members), true);
+    const RecoveredCatalog current = recover_catalog(members);
+    // Without a quorum the labels may be old, and a member that has none may hold a newer catalog.
+    for (const RecoveredCatalog& found :
+         quorum ? std::vector<RecoveredCatalog>() : find_old_catalogs(members)) {
+      if (!whole.catalog && found.commit > current.commit) try_catalog(found, false);
+    }
+    if (!whole.catalog) try_catalog(current, true);
   } catch (const Error& error) {
     if (error.code() == ENOTSUP) throw;
     listener.note("no current replica of the catalog is here");
@@ -69,11 +75,17 @@ ExportReport export_pool(const Environment& environment, Discovery discovery, co
     heard.note(fmt::format("{} has lost its label, and is read all the same", quote(attachment.path)));
   }
   const bool quorum = discovery.has_quorum();
+  const std::map<std::string, std::string> unused = discovery.unused;
   Members members(environment, std::move(discovery));
 
-  const ChosenCatalog chosen = choose_catalog(members, heard);
+  const ChosenCatalog chosen = choose_catalog(members, quorum, heard);
   report.catalog_is_current = chosen.current && quorum;
   const auto trouble = [&](const std::string& what) { heard.shortfall({ShortfallKind::kFailed, ".", what}); };
+  for (const auto& [path, reason] : unused) {
+    // Without a quorum it may be a member that no label here knows of.
+    const std::string line = fmt::format("{} is not read: {}", quote(path), reason);
+    quorum ? heard.note(line) : trouble(line);
+  }
   ShardIndex index;
   if (!chosen.catalog) trouble("no catalog can be read, so no file has its name");
   if (!report.catalog_is_current) {

@@ -49,15 +49,19 @@ std::optional<uint64_t> pool_of_shards(Disk& disk) {
   return std::nullopt;
 }
 
-std::optional<Unlabelled> examine_unlabelled(DiskSource& disks, const std::string& path) {
+// Throws the reason why it is none.
+Unlabelled examine_unlabelled(DiskSource& disks, const std::string& path) {
   const std::shared_ptr<Disk> disk = disks.open(path);
+  std::optional<LabelPair> labels;
   try {
-    if (read_labels(*disk)) return std::nullopt;
+    labels = read_labels(*disk);
   } catch (const Error& error) {
-    if (error.code() == ENOTSUP) return std::nullopt;
+    if (error.code() == ENOTSUP) throw;
   }
+  if (labels) fail(EEXIST, "its label is not that of a member that is needed");
   Unlabelled found{{path, disk, {}, disk->identity(), {.read_only = true}, false}, pool_of_shards(*disk)};
-  if (!found.pool && list_if_there(*disk, kCatalogDirectory).empty()) return std::nullopt;
+  if (!found.pool && list_if_there(*disk, kCatalogDirectory).empty())
+    fail(ENOENT, "it holds no label, shard or catalog");
   return found;
 }
 
@@ -87,9 +91,13 @@ void add_unlabelled(const Environment& environment, const std::vector<std::strin
   std::vector<Unlabelled> candidates;
   for (const std::string& path : paths) {
     if (!seen.insert(path).second) continue;
-    const auto found = std::make_shared<std::optional<Unlabelled>>();
+    const auto found = std::make_shared<Unlabelled>();
     const auto look = [&disks = environment.disks, path, found] { *found = examine_unlabelled(disks, path); };
-    if (!ask_unknown_disk(environment, look) && *found) candidates.push_back(std::move(**found));
+    if (const std::optional<Error> error = ask_unknown_disk(environment, look)) {
+      discovery.unused[path] = error->what();
+    } else {
+      candidates.push_back(std::move(*found));
+    }
   }
 
   if (discovery.present.empty()) {
@@ -98,8 +106,11 @@ void add_unlabelled(const Environment& environment, const std::vector<std::strin
     discovery.roster.pool = *first->pool;
   }
   for (Unlabelled& one : candidates) {
-    if (one.pool && one.pool != discovery.roster.pool) continue;
     Attachment& attachment = one.attachment;
+    if (one.pool && one.pool != discovery.roster.pool) {
+      discovery.unused[attachment.path] = "its shards are of another pool";
+      continue;
+    }
     if (!attachment.disk->try_lock())
       fail(EBUSY, "the pool of {} is already mounted, or in use by another terrace command",
            quote(attachment.path));
@@ -107,6 +118,7 @@ void add_unlabelled(const Environment& environment, const std::vector<std::strin
     attachment.labels.settled = Label{id, discovery.roster};
     discovery.present.emplace(id, std::move(attachment));
   }
+  for (const auto& entry : discovery.absent) discovery.unused.erase(discovery.roster.find(entry.first)->path);
 }
 
 }  // namespace terrace

@@ -44,15 +44,37 @@ TEST_CASE_METHOD(PoolLosingLabels, "export reads more members without labels tha
   require_whole(pool.discover());
 }
 
-TEST_CASE_METHOD(PoolLosingLabels, "export needs no label at all, even with a disk lost") {
+TEST_CASE_METHOD(PoolLosingLabels, "export needs no label at all") {
   lose_labels({1, 2, 3, 4});
-  pool.disks.unplug(TestPool::disk(GENERATE(1, 2, 3, 4)));
   require_whole({});
 }
 
 TEST_CASE_METHOD(PoolLosingLabels, "members without labels make no quorum") {
   lose_labels({2, 3, 4});
   CHECK_FALSE(Exported(pool).report.catalog_is_current);
+}
+
+TEST_CASE_METHOD(PoolLosingLabels, "an old member's replica yields to a newer one without a label") {
+  const std::string old = files_starting(pool, kReplicaFile).front().disk;
+  pool.disks.unplug(old);
+  pool.open();
+  pool.rename("hot", "renamed");
+  files["renamed"] = files.extract("hot").mapped();
+  pool.close();
+  for (size_t disk = 1; disk <= 4; ++disk) {
+    if (TestPool::disk(disk) != old) lose_labels({disk});
+  }
+  pool.disks.plug(old);
+  require_whole(pool.discover());
+}
+
+TEST_CASE_METHOD(PoolLosingLabels, "with no labels, a named directory that cannot be read is a shortfall") {
+  lose_labels({1, 2, 3, 4});
+  pool.disks.unplug(TestPool::disk(GENERATE(1, 2, 3, 4)));
+  const Exported exported(pool, {});
+  CHECK(differences(exported.files(), files) == kNoPaths);
+  REQUIRE(exported.shortfalls.size() == 1);
+  CHECK(exported.shortfalls.front().what.find("is not read") != std::string::npos);
 }
 
 TEST_CASE_METHOD(PoolLosingLabels, "a blank directory, or one with another pool's shards, is not read") {
