@@ -1,4 +1,6 @@
 // Members that are away, come back, or come back changed.
+#include <utility>
+
 #include "codec/checksum.h"
 #include "tests/pool/helpers.h"
 
@@ -160,6 +162,45 @@ TEST_CASE("a disk that missed overwrites, renames and deletions catches up, and 
   library.require_to_outlive(1);
 }
 
+TEST_CASE("a disk that goes away during a move does not make the move lower protection") {
+  const uint32_t redundancy = GENERATE(1, 2);
+  const SimCallKind during = GENERATE(SimCallKind::kRead, SimCallKind::kWrite);
+  TestPool pool({.sizes = equal_disks(redundancy + 1), .redundancy = redundancy});
+  Library library(pool);
+  library.add("file", 3 * kMiB);
+  pool.reopen();
+  bool unplugged = false;
+  pool.disks.before_call = [&](const SimCall& call) {
+    if (call.kind == during && call.name.starts_with("shards/") && !std::exchange(unplugged, true))
+      pool.disks.unplug("/disk2");
+  };
+  CHECK(mentions(message_of([&] { pool.run(JobKind::kDemote); }), "too few disks"));
+  pool.disks.before_call = nullptr;
+  CHECK(where(pool).redundancy == redundancy);
+  pool.disks.plug("/disk2");
+  pool.settle();
+  CHECK(ratio(pool.shard_bytes("/disk1"), 3 * kMiB) < 1.05);
+  library.require_to_outlive(redundancy);
+}
+
+TEST_CASE("a scrub does not take an absent disk's data for lost") {
+  TestPool pool;
+  pool.make_directory("scratch");
+  set_policy(pool.pool(), pool.find("scratch"), {.redundancy = 0U});
+  Library library(pool);
+  library.add_some_of_each("scratch/");
+  const uint64_t cached = where(pool).cached_bytes;
+  const std::string away = TestPool::disk(GENERATE(1, 2, 3, 4));
+  pool.disks.unplug(away);
+  errno_of([&] { pool.run(JobKind::kScrub); });
+  CHECK(pool.health().state == PoolState::kDamaged);
+  pool.disks.plug(away);
+  pool.settle();
+  CHECK(pool.health().state == PoolState::kHealthy);
+  CHECK(where(pool).cached_bytes == cached);
+  CHECK(library.intact());
+}
+
 TEST_CASE("two halves that were each mounted alone are refused together, and both are kept") {
   TestPool pool({.sizes = equal_disks(2)});
   pool.write("shared", "both");
@@ -175,6 +216,14 @@ TEST_CASE("two halves that were each mounted alone are refused together, and bot
   };
   alone("/disk1", [&] { pool.write("two", "2"); });
   alone("/disk2", [&] { pool.write("one", "1"); });
+  // Or an export without labels could take one half's blocks for the other's.
+  std::map<std::string, int> stripes;
+  for (const size_t disk : {1, 2}) {
+    tamper_with(pool, disk, "shards/", [&](SimDevice&, const std::string& name, SimNode&) {
+      ++stripes[name.substr(0, name.find('.'))];
+    });
+  }
+  CHECK(stripes.size() == 3);
   const uint64_t changes = total_traffic(pool).changes;
   CHECK(mentions(message_of([&] { pool.open({.degraded = true}); }), "diverged"));
   CHECK(total_traffic(pool).changes == changes);
@@ -213,7 +262,8 @@ TEST_CASE("an old copy of a shard is repaired, even if it is as long as the new 
   for (int number = 0; number < 70; ++number) add_synced(number);
   const uint64_t length = pool.shard_bytes("/disk1");
   std::map<std::string, SimNode> backup;
-  tamper_with(pool, 1, "", [&](SimDevice&, const std::string& name, SimNode& node) { backup.emplace(name, node); });
+  tamper_with(pool, 1, "",
+              [&](SimDevice&, const std::string& name, SimNode& node) { backup.emplace(name, node); });
   add_synced(70);
   REQUIRE(pool.shard_bytes("/disk1") == length);
   pool.close();

@@ -255,6 +255,24 @@ TEST_CASE("a member whose label cannot be written does not cost an epoch for eac
   CHECK(disk_health(pool, 4).state == "read-only");
 }
 
+TEST_CASE("a disk with no room for its label does not lower protection") {
+  TestPool pool({.sizes = equal_disks(2)});
+  pool.write("file", "old");
+  pool.close();
+  pool.disks.before_call = [](const SimCall& call) {
+    if (call.disk == "/disk2" && call.kind == SimCallKind::kWrite && call.name.starts_with("terrace.label"))
+      fail(ENOSPC, "full");
+  };
+  pool.open();
+  CHECK(errno_of([&] { pool.step(); }) == ENOSPC);
+  CHECK(errno_of([&] { pool.write("file", "new"); }) == ENOSPC);
+  CHECK(pool.read("file") == "old");
+  pool.disks.before_call = nullptr;
+  pool.idle(std::chrono::seconds(30));
+  pool.tree().sync(pool.write("file", "new"));
+  CHECK(where(pool).redundancy == 1);
+}
+
 TEST_CASE("while a member hangs, reads, fsyncs and status go on without it", "[threads]") {
   const bool has_replica = GENERATE(false, true);
   TestPool pool({.execution = Execution::kThreads});

@@ -69,7 +69,8 @@ void Catalog::require_writable() const {
   if (!members_.may_write())
     fail(EROFS, "too many disks are away to write to the pool: see 'terrace status'");
   if (!active_ && lacks_room_)
-    fail(ENOSPC, "a disk has no room for its catalog replica: free some space on its filesystem");
+    fail(ENOSPC,
+         "a disk has no room for its label or its catalog replica: free some space on its filesystem");
   if (!active_) fail(EROFS, "the pool is mounted read-only");
 }
 
@@ -81,6 +82,7 @@ void Catalog::activate(bool forks) {
     if (pages_.commit() != 0) mirror_.resume();
     commit_bookkeeping([&] {
       if (ledger_.get(Account::kMounted) != 0) ledger_.skip_lost_ids();
+      if (forks) ledger_.skip_other_branches(members_.environment().random.next());
       ledger_.set(Account::kMounted, 0, 1);
     });
   } catch (const Error& error) {

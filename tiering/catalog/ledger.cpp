@@ -71,6 +71,12 @@ void Ledger::skip_lost_ids() {
   }
 }
 
+void Ledger::skip_other_branches(uint64_t random) {
+  constexpr uint64_t kChoices = 1U << 24;
+  for (const Account account : {Account::kLastStripe, Account::kLastGeneration})
+    add(account, 0, static_cast<int64_t>((1 + random % kChoices) * kIdGap));
+}
+
 void Ledger::write_back() {
   for (const auto& [key, stored] : stored_) {
     const uint64_t value = values_[key];

@@ -73,6 +73,8 @@ class Ledger {
     return Id{take_id(account)};
   }
   void skip_lost_ids();
+  // For a pool whose absent half may go on alone: its blocks and records must not pass for ours.
+  void skip_other_branches(uint64_t random);
   // Ids given out that no durable commit has counted yet.
   uint64_t ids_at_risk() const { return ids_given_ - ids_durable_; }
 

@@ -3,14 +3,17 @@
 #include <algorithm>
 #include <utility>
 
+#include "tiering/base/text.h"
+
 namespace terrace {
 namespace {
 
-template <typename IsAway>
-uint32_t count_domains(const Roster& roster, IsAway is_away) {
+// Those with a member that `counts`.
+template <typename Counts>
+uint32_t count_domains(const Roster& roster, Counts counts) {
   std::set<uint32_t> slots;
   for (const MemberRecord& record : roster.members) {
-    if (!record.vacated && is_away(record.id)) slots.insert(record.slot);
+    if (!record.vacated && counts(record.id)) slots.insert(record.slot);
   }
   return static_cast<uint32_t>(slots.size());
 }
@@ -106,9 +109,9 @@ std::vector<MemberPtr> Members::reachable(const Roster& roster, const std::map<D
   fail(EROFS, "too many disks are away to write to the pool: see 'terrace status'");
 }
 
-std::set<DiskId> Members::write_labels(const std::vector<MemberPtr>& members, const char* file,
-                                       const std::function<std::optional<Label>(const Member&)>& label_for,
-                                       Patience patience) {
+std::map<DiskId, int> Members::write_labels(
+    const std::vector<MemberPtr>& members, const char* file,
+    const std::function<std::optional<Label>(const Member&)>& label_for, Patience patience) {
   std::vector<std::pair<MemberPtr, OperationPtr>> writes;
   for (const MemberPtr& member : members) {
     std::optional<Label> label = label_for(*member);
@@ -127,12 +130,12 @@ std::set<DiskId> Members::write_labels(const std::vector<MemberPtr>& members, co
           member->note_labels(labels);
         }));
   }
-  std::set<DiskId> failed;
+  std::map<DiskId, int> failed;
   for (const auto& [member, operation] : writes) {
     try {
       member->await(operation, patience);
-    } catch (const Error&) {
-      failed.insert(member->id());
+    } catch (const Error& error) {
+      failed[member->id()] = error.code();
     }
   }
   return failed;
@@ -194,16 +197,22 @@ void Members::settle(uint64_t commit, const std::function<void(Roster&)>& change
       const auto label = [&](const Member& member) { return Label{member.id(), next}; };
       const Patience patience =
           std::ranges::any_of(targets, &Member::stalled) ? Patience::kFull : Patience::kBrief;
-      std::set<DiskId> failed = write_labels(targets, kSettledLabelFile, catch_up, patience);
+      std::map<DiskId, int> failed = write_labels(targets, kSettledLabelFile, catch_up, patience);
       // No other label may name a member that has none yet.
       if (failed.empty() && newcomer) failed = write_labels({newcomer}, kProposedLabelFile, label, patience);
       if (failed.empty()) failed = write_labels(targets, kProposedLabelFile, label, patience);
       if (failed.empty()) failed = write_labels(targets, kSettledLabelFile, label, patience);
       if (failed.empty()) return publish(std::move(next), std::move(members), targets);
       demand_epoch(false);
-      for (const DiskId id : failed) {
+      for (const auto& [id, code] : failed) {
         if (++failures[id] < kTriesPerMember) continue;
         lost.insert(id);
+        // Protection is never lowered for lack of space.
+        const auto is_left = [&](DiskId other) { return includes(targets, other) && !lost.contains(other); };
+        if (code == ENOSPC && count_domains(wanted, is_left) <= wanted.redundancy) {
+          fail(ENOSPC, "no room for the label on {}: free some space on that filesystem",
+               quote(members.at(id)->view().path));
+        }
         members.at(id)->suspend_writes("its label cannot be written");
       }
     }

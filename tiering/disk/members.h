@@ -35,7 +35,8 @@ class Members {
 
   // Applies `change` to the roster. If that changes it, or if the members in use have changed,
   // writes a new epoch to every reachable label: durable on return. A member that cannot be reached
-  // stops being a replica. Throws EROFS if too few can, and then the roster stays as it was.
+  // stops being a replica. Throws EROFS if too few can, or ENOSPC if the redundancy needs a full one,
+  // and then the roster stays as it was.
   // `joining` has no label yet, and is added to the roster by `change`.
   void settle(uint64_t commit, const std::function<void(Roster&)>& change,
               const Attachment* joining = nullptr);
@@ -51,9 +52,10 @@ class Members {
   bool needs_epoch(const Roster& roster) const;
   std::vector<MemberPtr> reachable(const Roster& roster, const std::map<DiskId, MemberPtr>& members,
                                    const std::set<DiskId>& lost) const;
-  static std::set<DiskId> write_labels(const std::vector<MemberPtr>& members, const char* file,
-                                       const std::function<std::optional<Label>(const Member&)>& label_for,
-                                       Patience patience);
+  // Returns the errno of each member that fails.
+  static std::map<DiskId, int> write_labels(
+      const std::vector<MemberPtr>& members, const char* file,
+      const std::function<std::optional<Label>(const Member&)>& label_for, Patience patience);
   void publish(Roster roster, std::map<DiskId, MemberPtr> members, const std::vector<MemberPtr>& written);
 
   const Environment environment_;

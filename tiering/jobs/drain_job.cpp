@@ -114,7 +114,16 @@ JobStep DrainJob::retire_member(Catalog::Lock& lock, const JobRecord& record) {
   if (!member) return JobStep::kDone;
   if (store_.open_stripes.holds_any_on(record.disk)) return JobStep::kWaiting;
   const bool stays = record.kind == JobKind::kRebuild;
-  if (!stays) store_.space.exclude(record.disk, true);
+  // A disk that returns meanwhile must get no shard, which nothing would then rebuild.
+  store_.space.exclude(record.disk, true);
+  struct Readmission {
+    Space& space;
+    DiskId disk;
+    bool stays;
+    ~Readmission() {
+      if (stays) space.exclude(disk, false);
+    }
+  } const readmission{store_.space, record.disk, stays};
   unlocked(lock, [&] {
     store_.flusher.commit();
     store_.catalog.upkeep(tools_.stopping, false);

@@ -50,17 +50,20 @@ RepairOutcome Healer::repair(Catalog::Lock& lock, const std::vector<StripeId>& s
       // An append may have gone to a file that was deleted, and made again by the repair.
       const bool grown = verdict == ShardVerdict::kRepaired &&
                          (!store_.open_stripes.close(id) || table.get(id)->geometry != mend.stripe->geometry);
-      const bool damaged = verdict == ShardVerdict::kDamaged || grown;
-      if (table.get(id)->shards[shard].damaged != damaged)
-        table.edit(id, [&](Stripe& stripe) { stripe.shards[shard].damaged = damaged; });
+      const bool unsound = verdict == ShardVerdict::kDamaged || grown;
+      if (table.get(id)->shards[shard].damaged != unsound)
+        table.edit(id, [&](Stripe& stripe) { stripe.shards[shard].damaged = unsound; });
       if (grown) damaged_cursor_ = std::min(damaged_cursor_, StripeId{number(id) - 1});
       outcome.repaired_shards += verdict == ShardVerdict::kRepaired ? 1 : 0;
     }
     if (mend.repaired_blocks != 0)
       log_info("repaired {} blocks of stripe {}", mend.repaired_blocks, number(id));
-    for (const Loss& loss : mend.losses) drop_cached_copies(store_, id, kAllCopies, loss);
-    table.set_losses(id, table.get(id)->primary_bytes != 0 ? mend.losses : std::vector<Loss>());
-    if (std::ranges::count(mend.verdicts, ShardVerdict::kDamaged) != 0) unrepaired.push_back(id);
+    // What only an absent disk withholds is not lost. A damaged stripe is looked at again when one returns.
+    const bool damaged = std::ranges::count(mend.verdicts, ShardVerdict::kDamaged) != 0;
+    const std::vector<Loss> losses = damaged ? mend.losses : std::vector<Loss>();
+    for (const Loss& loss : losses) drop_cached_copies(store_, id, kAllCopies, loss);
+    table.set_losses(id, table.get(id)->primary_bytes != 0 ? losses : std::vector<Loss>());
+    if (damaged) unrepaired.push_back(id);
   }
 
   // What cannot be repaired in place moves, as far as it can be read: a cached copy may still have it.
