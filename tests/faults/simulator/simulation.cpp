@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "tests/faults/simulator/protection.h"
 #include "tiering/offline/check.h"
 #include "tiering/pool/disk_admin.h"
 #include "tiering/pool/policy_admin.h"
@@ -75,8 +76,10 @@ void Simulation::administer() {
 }
 
 // While a job reads or writes shards it holds no lock that users need, so they can act right then.
+// Or a disk fails right then.
 void Simulation::interrupt_job(const SimCall& call) {
   if (!in_job_ || !call.name.starts_with("shards/") || random.below(24) != 0) return;
+  if (random.below(3) == 0) return saboteur_.strike();
   Store& store = pool.store();
   if (store.buffer.load().total != store.buffer.load().dirty) return;  // the job is committing
   in_job_ = false;
@@ -97,6 +100,7 @@ void Simulation::work_in_background() {
   pool.pool().watch_members();
   pool.pool().keep_catalog();
   pool.store().flusher.step();
+  ProtectionWatch protection(pool);
   pool.disks.before_call = [this](const SimCall& call) { interrupt_job(call); };
   in_job_ = true;
   try {
@@ -107,6 +111,7 @@ void Simulation::work_in_background() {
   }
   pool.disks.before_call = nullptr;
   if (!interruption_failure_.empty()) throw Violation("during a job: " + interruption_failure_);
+  protection.verify();
 }
 
 void Simulation::act(SimulationCounts& counts) {

@@ -1,0 +1,36 @@
+#include "tests/faults/simulator/protection.h"
+
+#include <algorithm>
+
+#include "tests/faults/simulator/model.h"
+#include "tiering/jobs/tree_walk.h"
+
+namespace terrace::test {
+
+std::map<ObjectId, ProtectionWatch::Protection> ProtectionWatch::survey() {
+  Catalog& catalog = pool_.store().catalog;
+  const Catalog::Lock lock = catalog.lock();
+  std::map<ObjectId, Protection> found;
+  for (TreeWalk walk(catalog, kRootInode); !walk.done();) {
+    for (const Object& object : walk.next()) {
+      uint32_t least = kMaxParityShards;
+      for (const Source& source : find_sources(catalog, object, 0, kObjectBytes))
+        least = std::min(least, source.primary.stripe->geometry.m);
+      found[object.id] = {object.generation, catalog.inodes().get(object.inode).policy.redundancy, least};
+    }
+  }
+  return found;
+}
+
+void ProtectionWatch::verify() {
+  for (const auto& [id, now] : survey()) {
+    const auto old = before_.find(id);
+    if (old == before_.end() || old->second.generation != now.generation) continue;
+    if (now.least < std::min({old->second.least, old->second.asked, now.asked})) {
+      throw Violation(fmt::format("a move took object {} from parity {} to {}", number(id), old->second.least,
+                                  now.least));
+    }
+  }
+}
+
+}  // namespace terrace::test

@@ -1,0 +1,29 @@
+// Promise 4: background work never lowers the protection of data.
+#pragma once
+
+#include <map>
+
+#include "tests/support/test_pool.h"
+
+namespace terrace::test {
+
+// Make it before the work.
+class ProtectionWatch {
+ public:
+  explicit ProtectionWatch(TestPool& pool) : pool_(pool), before_(survey()) {}
+  // Throws Violation if an object that was not written has less parity than it had and asks for.
+  void verify();
+
+ private:
+  struct Protection {
+    uint64_t generation = 0;
+    uint32_t asked = 0;
+    uint32_t least = 0;
+  };
+  std::map<ObjectId, Protection> survey();
+
+  TestPool& pool_;
+  const std::map<ObjectId, Protection> before_;
+};
+
+}  // namespace terrace::test
