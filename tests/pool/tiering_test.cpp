@@ -210,4 +210,21 @@ TEST_CASE("hot members hold the hot tier and the catalog and no coded shard, and
   library.require_to_outlive(1);
 }
 
+TEST_CASE("moves that name the same bytes twice move them once") {
+  TestPool pool;
+  Library library(pool);
+  library.add("file", 100 * kKiB);
+  pool.sync();
+  const InodeId file = pool.find("file");
+  {
+    Catalog::Lock lock = pool.store().catalog.lock();
+    const ObjectId id = pool.store().catalog.objects().find(file, 0)->id;
+    const MoveOutcome outcome =
+        move_ranges(pool.store(), lock, {{id, 50, 9000}, {id}, {id, 0, 100}, {id}}, {.keep_copy = {id}});
+    CHECK(outcome.moved_bytes == 100 * kKiB);
+  }
+  CHECK(where(pool).cached_bytes == 100 * kKiB);
+  library.require_to_outlive(1);
+}
+
 }  // namespace terrace::test

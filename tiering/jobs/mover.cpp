@@ -191,11 +191,23 @@ std::optional<Target> target_under(Store& store, const MoveOrder& order, uint32_
   return Target{store.space.can_code(redundancy) ? order.kind : StripeKind::kMirrored, redundancy};
 }
 
+// A walk meets a file twice if it is renamed meanwhile, and no byte may be switched twice.
+std::vector<Move> without_overlaps(std::vector<Move> moves) {
+  std::ranges::sort(moves, {}, [](const Move& move) { return std::pair(move.object, move.from); });
+  std::vector<Move> merged;
+  for (const Move& move : moves) {
+    if (merged.empty() || merged.back().object != move.object || merged.back().to <= move.from)
+      merged.push_back(move);
+    merged.back().to = std::max(merged.back().to, move.to);
+  }
+  return merged;
+}
+
 std::map<Target, std::vector<Parcel>> find_parcels(Store& store, const std::vector<Move>& moves,
                                                    const MoveOrder& order, MoveOutcome& outcome) {
   std::map<Target, std::vector<Parcel>> parcels;
   std::optional<Object> object;
-  for (const Move& move : moves) {
+  for (const Move& move : without_overlaps(moves)) {
     if (!object || object->id != move.object) object = store.catalog.objects().find(move.object);
     if (!object) continue;
     const Inode& inode = store.catalog.inodes().get(object->inode);

@@ -36,7 +36,7 @@ struct MoveOutcome {
 };
 
 // Releases the lock while it reads and writes. Call it only under the job lock, which keeps the
-// sources from being freed. An object's moves must not overlap. After an error, a part may have moved.
+// sources from being freed. Moves may overlap. After an error, a part may have moved.
 MoveOutcome move_ranges(Store& store, Catalog::Lock& lock, const std::vector<Move>& moves,
                         const MoveOrder& order);
 

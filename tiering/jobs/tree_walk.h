@@ -1,5 +1,5 @@
 // Visits the objects of a file, or of all files under a directory, a few at a time. The tree may
-// change between calls. Needs the catalog lock.
+// change between calls: a file that is renamed may then come twice, or not at all. Needs the catalog lock.
 #pragma once
 
 #include <optional>
