@@ -315,6 +315,20 @@ TEST_CASE("a label of a later release refuses its own pool, and no other") {
   }
 }
 
+TEST_CASE("a label file that can be read only the second time does not make the pool seem in use") {
+  const std::string flaky = GENERATE(as<std::string>{}, kProposedLabelFile, kSettledLabelFile);
+  TestPool pool;
+  pool.close();
+  const auto disk = pool.disks.open("/disk2");
+  Label older = read_labels(*disk)->label();
+  --older.roster.epoch;
+  write_label(*disk, flaky == kSettledLabelFile ? kProposedLabelFile : kSettledLabelFile, older);
+  pool.disks.before_call = [flaky, failures = 3](const SimCall& call) mutable {
+    if (call.disk == "/disk2" && call.name == flaky && failures-- > 0) fail(EIO, "a bad read");
+  };
+  CHECK(pool.discover().present.size() == 4);
+}
+
 TEST_CASE("a pool that is open cannot be opened again") {
   TestPool pool;
   CHECK(errno_of([&] { pool.discover(); }) == EBUSY);

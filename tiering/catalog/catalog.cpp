@@ -68,9 +68,11 @@ void Catalog::require_writable() const {
   if (database_.broken()) fail(EROFS, "the catalog has failed: unmount, and run 'terrace check'");
   if (!members_.may_write())
     fail(EROFS, "too many disks are away to write to the pool: see 'terrace status'");
-  if (!active_ && lacks_room_)
+  if (!active_ && lacks_room_) {
     fail(ENOSPC,
-         "a disk has no room for its label or its catalog replica: free some space on its filesystem");
+         "a disk has no room for its label or its catalog replica: free some space on its filesystem, and "
+         "see 'terrace status'");
+  }
   if (!active_) fail(EROFS, "the pool is mounted read-only");
 }
 

@@ -117,7 +117,9 @@ void claim(const Attachment& attachment) {
   if (attachment.disk->try_lock()) {
     const std::optional<LabelPair> again = read_labels(*attachment.disk);
     if (!again) fail(ENOENT, "its label is gone");
-    if (again->highest_epoch() <= attachment.labels.highest_epoch() || !attachment.labels.proposed) return;
+    // A file that could not be read the first time may have had that epoch all along.
+    const bool read_both = attachment.labels.proposed && attachment.labels.settled;
+    if (!read_both || again->highest_epoch() <= attachment.labels.highest_epoch()) return;
   }
   fail(EBUSY, "the pool of {} is already mounted, or in use by another terrace command",
        quote(attachment.path));

@@ -16,7 +16,9 @@ std::map<ObjectId, ProtectionWatch::Protection> ProtectionWatch::survey() {
       uint32_t least = kMaxParityShards;
       for (const Source& source : find_sources(catalog, object, 0, kObjectBytes))
         least = std::min(least, source.primary.stripe->geometry.m);
-      found[object.id] = {object.generation, catalog.inodes().get(object.inode).policy.redundancy, least};
+      const auto queued = catalog.policies().next_queued(InodeId{number(object.inode) - 1});
+      found[object.id] = {object.generation, catalog.inodes().get(object.inode).policy.redundancy, least,
+                          catalog.policies().enqueued(), queued && queued->inode == object.inode};
     }
   }
   return found;
@@ -26,6 +28,8 @@ void ProtectionWatch::verify() {
   for (const auto& [id, now] : survey()) {
     const auto old = before_.find(id);
     if (old == before_.end() || old->second.generation != now.generation) continue;
+    // A user may have lowered its policy, and raised it again.
+    if (now.queued && now.policy_changes != old->second.policy_changes) continue;
     if (now.least < std::min({old->second.least, old->second.asked, now.asked})) {
       throw Violation(fmt::format("a move took object {} from parity {} to {}", number(id), old->second.least,
                                   now.least));

@@ -19,6 +19,8 @@ class ProtectionWatch {
     uint64_t generation = 0;
     uint32_t asked = 0;
     uint32_t least = 0;
+    uint64_t policy_changes = 0;  // in the whole pool
+    bool queued = false;          // its data has yet to follow its policy
   };
   std::map<ObjectId, Protection> survey();
 

@@ -91,6 +91,8 @@ void Saboteur::heal() {
     }
   }
   filled_ = false;
+  // As `status` advises: without a quorum, a pool does not become writable by itself.
+  if (!pool_.pool().catalog_is_certain() && !pool_.store().catalog.active()) pool_.reopen({.degraded = true});
   // Long enough for every pause after an error to end.
   pool_.clock.advance(std::chrono::minutes(11));
   for (int round = 0; round < 2; ++round) {

@@ -95,6 +95,21 @@ void Simulation::interrupt_job(const SimCall& call) {
   in_job_ = true;
 }
 
+void Simulation::striking_during(const std::function<void()>& work) {
+  pool.disks.before_call = [this, calls = random.below(24)](const SimCall&) mutable {
+    if (calls-- == 0) saboteur_.strike();
+  };
+  const size_t known = pool.paths().size();
+  try {
+    work();
+  } catch (const Error&) {
+    pool.disks.before_call = nullptr;
+    // A disk that fails as it joins is rightly refused.
+    if (pool.paths().size() == known || !saboteur_.tainted().contains(pool.paths().back())) throw;
+  }
+  pool.disks.before_call = nullptr;
+}
+
 void Simulation::work_in_background() {
   pool.clock.advance(std::chrono::milliseconds(random.below(700)));
   pool.pool().watch_members();
@@ -117,8 +132,15 @@ void Simulation::work_in_background() {
 void Simulation::act(SimulationCounts& counts) {
   ++counts.calls;
   const uint64_t choice = random.below(200);
+  const auto act_and_sync = [&] {
+    user.act();
+    user.sync_all();
+  };
+  if (choice < 6) return allowing_refusals([&] { striking_during(act_and_sync); }, {});
   if (choice < 130) return allowing_refusals([&] { user.act(); }, {});
   if (choice < 175) return allowing_refusals([&] { work_in_background(); }, {});
+  if (choice < 177)
+    return allowing_refusals([&] { striking_during([&] { administer(); }); }, {EINVAL, ENOSPC, EBUSY});
   if (choice < 188) return allowing_refusals([&] { administer(); }, {EINVAL, ENOSPC, EBUSY});
   if (choice < 194) return saboteur_.strike();
   if (choice < 196) {

@@ -41,6 +41,7 @@ class Simulation {
  private:
   void act(SimulationCounts& counts);
   void administer();
+  void striking_during(const std::function<void()>& work);
   void work_in_background();
   void interrupt_job(const SimCall& call);
   void allowing_refusals(const std::function<void()>& work, std::initializer_list<int> codes);
