@@ -22,7 +22,10 @@ void Tree::arrive(const Entry& entry, InodeId parent) {
   Inode& inode = catalog_.inodes().edit(entry.inode);
   inode.changed = now();
   inode.parent = parent;
-  if (entry.parent != parent) catalog_.policies().relink(entry.inode, parent);
+  // Within one directory too: a new policy that is on its way through may have passed the new name.
+  const Policy policy = inode.policy;
+  if (entry.parent != parent || policy != catalog_.inodes().get(parent).policy)
+    catalog_.policies().relink(entry.inode, parent);
 }
 
 void Tree::rename(InodeId parent, std::string_view name, InodeId new_parent, std::string_view new_name,

@@ -123,6 +123,17 @@ TEST_CASE(
   CHECK(pool.health().state == PoolState::kHealthy);
 }
 
+TEST_CASE("a file whose last writes cannot be stored is all data to one who copies it out") {
+  TestPool pool;
+  const InodeId file = pool.write("file", "buffered", 100'000);
+  for (const char* path : {"/disk1", "/disk2"}) pool.disks.set_faults(path, {.read_only = true});
+  pool.pool().watch_members();
+  REQUIRE_FALSE(pool.store().catalog.writable());
+  CHECK(pool.tree().seek(file, 5, true) == 5);
+  CHECK(pool.tree().seek(file, 5, false) == 100'008);
+  CHECK(pool.read(file, 100'000) == "buffered");
+}
+
 TEST_CASE("with no catalog replica left the mount is refused") {
   TestPool pool({.sizes = equal_disks(5)});
   const std::vector<size_t> replicas = disks_with_replica(pool);

@@ -238,6 +238,48 @@ TEST_CASE("a failure domain holds one shard of a stripe and one replica, and can
   CHECK(library.intact());
 }
 
+TEST_CASE("after a change of domain the pool is degraded until a rebalance has moved the shards apart") {
+  TestPool pool;
+  Library library(pool);
+  library.add_some_of_each();
+  const DiskChange change = set_disk(pool.pool(), DiskId{2}, {.domain = disk_health(pool, 1).record.domain});
+  CHECK(pool.health().findings.at(0).command == "terrace jobs wait /mnt");
+  cancel_job(pool.pool(), change.job);
+  pool.reopen();
+  pool.settle();
+  CHECK(pool.health().state == PoolState::kDegraded);
+  CHECK(pool.health().failures_tolerated == 0);
+  CHECK(pool.health().findings.at(0).command == "terrace rebalance /mnt");
+  SECTION("which an absent disk prevents") {
+    for (const char* path : {"/disk1", "/disk2"}) pool.disks.unplug(path);
+    pool.run(JobKind::kRebalance);
+    for (const char* path : {"/disk1", "/disk2"}) pool.disks.plug(path);
+    pool.settle();
+    CHECK(pool.health().state == PoolState::kDegraded);
+  }
+  pool.run(JobKind::kRebalance);
+  pool.settle();
+  CHECK(pool.health().state == PoolState::kHealthy);
+  CHECK(pool.health().failures_tolerated == 1);
+  for (const char* path : {"/disk1", "/disk2"}) pool.disks.unplug(path);
+  CHECK(library.intact());
+}
+
+TEST_CASE("a job whose cancellation cannot be committed outlives a remount") {
+  TestPool pool;
+  Library library(pool);
+  library.add_some_of_each();
+  const JobId job = start_job(pool.pool(), {.kind = JobKind::kScrub});
+  pool.disks.before_call = [](const SimCall& call) {
+    if (call.kind == SimCallKind::kWrite) fail(ENOSPC, "full");
+  };
+  CHECK(errno_of([&] { cancel_job(pool.pool(), job); }) == ENOSPC);
+  pool.disks.before_call = nullptr;
+  CHECK(pool.health().jobs.size() == 1);
+  pool.reopen();
+  CHECK(pool.health().jobs.size() == 1);
+}
+
 TEST_CASE("partitions of one physical disk are one failure domain") {
   TestPool pool({.sizes = equal_disks(2)});
   const std::string partition = pool.new_disk(64 * kMiB);

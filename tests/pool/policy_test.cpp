@@ -1,4 +1,6 @@
 // Unequal protection, and pins.
+#include <sys/stat.h>
+
 #include "tests/pool/helpers.h"
 
 namespace terrace::test {
@@ -100,6 +102,21 @@ TEST_CASE("the policy is an xattr that is not listed") {
         EINVAL);
   pool.tree().remove_xattr(directory, "user.terrace.redundancy");
   CHECK(pool.tree().get_xattr(directory, "user.terrace.redundancy") == "1");
+}
+
+TEST_CASE("a file that takes an earlier name of its directory still gets the directory's new policy") {
+  TestPool pool;
+  const InodeId directory = pool.make_directory("d");
+  for (int i = 0; i < 5000; ++i) pool.make(fmt::format("d/{}", i), S_IFREG | 0644);
+  set_policy(pool.pool(), directory, {.redundancy = 2U});
+  const auto redundancy = [&](const char* path) {
+    return get_policy(pool.pool(), pool.find(path)).effective.redundancy;
+  };
+  pool.pool().jobs().step();
+  REQUIRE(std::pair(redundancy("d/0"), redundancy("d/4999")) == std::pair(2U, 1U));
+  pool.rename("d/4999", "d/0");
+  pool.settle();
+  CHECK(redundancy("d/0") == 2);
 }
 
 TEST_CASE("raising hot-size is advised only where it would help") {

@@ -1,4 +1,7 @@
 // What df promises, and a pool that is full.
+#include <latch>
+#include <thread>
+
 #include "tests/pool/helpers.h"
 
 namespace terrace::test {
@@ -138,6 +141,25 @@ TEST_CASE("making empty files until the pool is full ends in ENOSPC, and they ca
   pool.reopen();
   CHECK(pool.list("").empty());
   CHECK(errno_of([&] { pool.write("again", pattern(1, kMiB)); }) == 0);
+}
+
+TEST_CASE("allocations that run side by side together take no more than df promised", "[threads]") {
+  TestPool pool({.sizes = equal_disks(3, 64 * kGiB), .execution = Execution::kThreads});
+  const uint64_t promised = pool.health().space.available_bytes;
+  const std::array files{pool.write("one", ""), pool.write("other", "")};
+  std::atomic<int> successes = 0;
+  std::latch start(2);
+  const auto allocate = [&](InodeId file) {
+    start.arrive_and_wait();
+    successes += errno_of([&] { pool.tree().allocate(file, 0, 0, promised / 10 * 6); }) == 0 ? 1 : 0;
+  };
+  std::thread other(allocate, files.back());
+  allocate(files.front());
+  other.join();
+  CHECK(successes < 2);
+  CHECK(pool.tree().attributes(files.front()).allocated_bytes +
+            pool.tree().attributes(files.back()).allocated_bytes <=
+        promised);
 }
 
 }  // namespace terrace::test

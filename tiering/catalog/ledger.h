@@ -46,7 +46,8 @@ enum class Account : uint8_t {
   kMounted,
   kLandlordClock,
   kScrubbedAt,
-  kSetting,  // by Setting; the value plus 1, so that 0 is "not set"
+  kRegroupingJob,  // stripes may have two shards in one domain, until a rebalance from this id on has ended
+  kSetting,        // by Setting; the value plus 1, so that 0 is "not set"
 };
 constexpr Account kFirstTotal = Account::kInodes;
 constexpr Account kLastTotal = Account::kReclaimableBytes;

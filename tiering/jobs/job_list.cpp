@@ -79,7 +79,12 @@ void JobList::end(Catalog::Lock& lock, Entry& entry, JobState state, const std::
   }
   // Whoever waits for the job may rely on its result being durable.
   tools_.store.catalog.jobs().remove(status.record.id);
-  unlocked(lock, [&] { tools_.store.flusher.commit(); });
+  try {
+    unlocked(lock, [&] { tools_.store.flusher.commit(); });
+  } catch (const Error&) {
+    tools_.store.catalog.jobs().save(entry.status.record);  // it goes on, and so must outlive a remount
+    throw;
+  }
   log_line(state == JobState::kFailed ? Severity::kError : Severity::kInfo,
            fmt::format("job {} ({}) has ended: {}", number(status.record.id),
                        job_kind_name(status.record.kind), message));

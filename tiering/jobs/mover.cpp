@@ -43,14 +43,13 @@ uint32_t copy_to_keep(Store& store, const Stripe& stripe, uint32_t copies) {
 // One batch of one target, from reading to switching.
 class Shipment {
  public:
-  Shipment(Store& store, std::span<const Parcel> parcels, const Target& target, uint32_t least_parity,
-           const MoveOrder& order, MoveOutcome& outcome)
-      : store_(store),
-        parcels_(parcels),
-        target_(target),
-        least_parity_(least_parity),
-        order_(order),
-        outcome_(outcome) {}
+  Shipment(Store& store, std::span<const Parcel> parcels, const Target& target, const MoveOrder& order,
+           MoveOutcome& outcome)
+      : store_(store), parcels_(parcels), target_(target), order_(order), outcome_(outcome) {
+    for (const Parcel& parcel : parcels_)
+      least_parity_ = std::max(least_parity_, parcel.source.primary.stripe->geometry.m);
+    least_parity_ = target.kind == StripeKind::kCached ? 0 : std::min(least_parity_, target.redundancy);
+  }
 
   void run(Catalog::Lock& lock) {
     if (store_.space.parity_for(target_.redundancy) < least_parity_) {
@@ -166,7 +165,7 @@ class Shipment {
   Store& store_;
   std::span<const Parcel> parcels_;
   Target target_;
-  uint32_t least_parity_;
+  uint32_t least_parity_ = 0;  // what the bytes have, or less if they ask for less
   const MoveOrder& order_;
   MoveOutcome& outcome_;
 };
@@ -237,7 +236,6 @@ uint64_t room_to_move(Store& store, uint32_t redundancy) {
 MoveOutcome move_ranges(Store& store, Catalog::Lock& lock, const std::vector<Move>& moves,
                         const MoveOrder& order) {
   MoveOutcome outcome;
-  const uint32_t parity = order.kind == StripeKind::kCached ? 0 : store.space.parity_for(kMaxParityShards);
   for (auto& [target, parcels] : find_parcels(store, moves, order, outcome)) {
     std::ranges::sort(parcels, {}, &Parcel::place);
     const uint64_t copies = target.kind == StripeKind::kCoded ? 1 : target.redundancy + 1;
@@ -250,7 +248,7 @@ MoveOutcome move_ranges(Store& store, Catalog::Lock& lock, const std::vector<Mov
       if (bytes < std::min(left, 64 * kKiB))
         fail(ENOSPC, "no room to move data: delete files, or add a disk");
       const std::vector<Parcel> batch = take_parcels(rest, bytes, bytes < room);
-      Shipment(store, batch, target, std::min(parity, target.redundancy), order, outcome).run(lock);
+      Shipment(store, batch, target, order, outcome).run(lock);
       for (const Parcel& parcel : batch) left -= parcel.source.length();
       // Going on would use up the reserve, before the old places have been freed.
       if (left != 0 && bytes == room) fail(ENOSPC, "no room to move data: delete files, or add a disk");

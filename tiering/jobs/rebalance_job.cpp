@@ -74,16 +74,37 @@ void RebalanceJob::survey(JobRecord& record) {
 bool RebalanceJob::is_misplaced(const Stripe& stripe, uint32_t shard) {
   const MemberSpace* space = store_.space.find(stripe.shards[shard].disk);
   if (space == nullptr || !space->takes_data()) return false;
-  if ((!stripe.hot() && !space->takes_coded()) || space->used_bytes > space->nominal_bytes) return true;
-  for (uint32_t other = 0; other < shard; ++other) {
+  return (!stripe.hot() && !space->takes_coded()) || space->used_bytes > space->nominal_bytes ||
+         shares_domain(stripe, shard);
+}
+
+// With an earlier shard.
+bool RebalanceJob::shares_domain(const Stripe& stripe, uint32_t shard) {
+  const MemberSpace* space = store_.space.find(stripe.shards[shard].disk);
+  for (uint32_t other = 0; other < shard && space != nullptr; ++other) {
     const MemberSpace* holder = store_.space.find(stripe.shards[other].disk);
     if (holder != nullptr && holder->record.slot == space->record.slot) return true;
   }
   return false;
 }
 
+// What the last pass leaves with two shards in one domain is for a later job.
+void RebalanceJob::note_crowded(const JobRecord& record, const std::vector<StripeId>& passed) {
+  Ledger& ledger = store_.catalog.ledger();
+  const uint64_t wanted = ledger.get(Account::kRegroupingJob);
+  if (wanted == 0 || wanted > number(record.id)) return;
+  for (const StripeId id : passed) {
+    const StripePtr stripe = store_.catalog.stripes().find(id);
+    for (uint32_t shard = 0; stripe && stripe->primary_bytes != 0 && shard < stripe->shards.size(); ++shard) {
+      if (shares_domain(*stripe, shard)) ledger.set(Account::kRegroupingJob, 0, number(record.id) + 1);
+    }
+  }
+}
+
 std::optional<Relocation> RebalanceJob::find_move(const Layout& layout, const Stripe& stripe,
                                                   const JobRecord& record) {
+  // It waits to be written again, and may be the only copy of its bytes until then.
+  if (stripe.geometry.m < stripe.redundancy) return std::nullopt;
   const Level& level = layout.level_at(stripe.altitude, stripe.geometry.width());
   std::vector<Site> targets = layout.sites();
   if (record.pass == kRankingPass)
@@ -118,6 +139,7 @@ JobStep RebalanceJob::step(Catalog::Lock& lock, JobRecord& record) {
   const Layouts all = layouts();
   std::vector<Relocation> moves;
   std::vector<StripeId> misplaced;
+  std::vector<StripeId> passed;
   uint64_t bytes = 0;
   StripeId reached = record.cursor;
   {
@@ -126,7 +148,7 @@ JobStep RebalanceJob::step(Catalog::Lock& lock, JobRecord& record) {
       if (id > record.last || bytes >= kBatchBytes ||
           (!misplaced.empty() && bytes >= destage_batch_bytes(store_)))
         break;
-      reached = id;
+      passed.push_back(reached = id);
       const StripePtr stripe = store_.catalog.stripes().get(id);
       uint32_t shard = 0;
       while (shard < stripe->shards.size() && !is_misplaced(*stripe, shard)) ++shard;
@@ -154,7 +176,10 @@ JobStep RebalanceJob::step(Catalog::Lock& lock, JobRecord& record) {
     record.last = StripeId{store_.catalog.ledger().get(Account::kLastStripe)};
     surveyed_ = false;
     surplus_.clear();
-    return record.pass++ >= kEveningPass ? JobStep::kDone : JobStep::kWorked;
+    if (record.pass++ < kEveningPass) return JobStep::kWorked;
+    Ledger& ledger = store_.catalog.ledger();
+    if (ledger.get(Account::kRegroupingJob) <= number(record.id)) ledger.set(Account::kRegroupingJob, 0, 0);
+    return JobStep::kDone;
   }
 
   const uint64_t moved_before = store_.hot_tier.activity().moved_bytes;
@@ -164,6 +189,7 @@ JobStep RebalanceJob::step(Catalog::Lock& lock, JobRecord& record) {
     throw JobFailure(ENXIO, "too few disks can be written to keep the redundancy");
   }
   if (bytes != 0) reclaim(lock);
+  if (record.pass == kEveningPass) note_crowded(record, passed);
   record.done_bytes += store_.hot_tier.activity().moved_bytes - moved_before;
   record.cursor = reached;
   return JobStep::kWorked;

@@ -27,6 +27,8 @@ class RebalanceJob final : public Job {
   Layouts layouts();
   void survey(JobRecord& record);
   bool is_misplaced(const Stripe& stripe, uint32_t shard);
+  bool shares_domain(const Stripe& stripe, uint32_t shard);
+  void note_crowded(const JobRecord& record, const std::vector<StripeId>& passed);
   std::optional<Relocation> find_move(const Layout& layout, const Stripe& stripe, const JobRecord& record);
 
   StripeId surveyed_through_{};

@@ -35,11 +35,7 @@ const char* misfit(const Extent& extent, const Stripe& stripe) {
 class SumCheck {
  public:
   SumCheck(const Roster& roster, Catalog& catalog, CheckReport& report)
-      : roster_(roster), catalog_(catalog), report_(report) {
-    rebalancing_ = std::ranges::any_of(catalog.jobs().all(), [](const JobRecord& job) {
-      return job.kind == JobKind::kRebalance || job.kind == JobKind::kRestripe;
-    });
-  }
+      : roster_(roster), catalog_(catalog), report_(report) {}
 
   void run() {
     for (Rows rows = catalog_.database().query("SELECT id FROM objects"); rows.next();) {
@@ -58,7 +54,7 @@ class SumCheck {
     if (weak_ != 0) report_.note(fmt::format("{} stripes have less redundancy than was asked for", weak_));
     if (crowded_ != 0)
       report_.note(
-          fmt::format("{} stripes have two shards in one domain until the rebalance ends", crowded_));
+          fmt::format("{} stripes have two shards in one domain until a rebalance has ended", crowded_));
   }
 
  private:
@@ -136,7 +132,7 @@ class SumCheck {
       }
     }
     if (!crowded || stripe.primary_bytes == 0) return;
-    if (rebalancing_) {
+    if (catalog_.ledger().get(Account::kRegroupingJob) != 0) {
       ++crowded_;
     } else {
       complain("stripe {} has two shards in one failure domain", number(stripe.id));
@@ -183,7 +179,6 @@ class SumCheck {
   const Roster& roster_;
   Catalog& catalog_;
   CheckReport& report_;
-  bool rebalancing_ = false;
   std::map<Account, std::map<uint64_t, uint64_t>> totals_;
   uint64_t dead_ = 0;
   uint64_t weak_ = 0;

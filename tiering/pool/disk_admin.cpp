@@ -244,16 +244,18 @@ DiskChange set_disk(Pool& pool, DiskId disk, const DiskSettings& settings) {
     if (record.size_limit != 0) space.capacity_bytes = std::min(space.capacity_bytes, record.size_limit);
   };
   if (!only_grows) require_fit(pool, change, "Add a disk, or leave this one as it is");
+  // The job comes first, in case of a crash. One that is running may have passed the stripes that must move.
+  Catalog::Lock lock = pool.store().catalog.lock();
+  const JobId job = pool.jobs().list().start({.kind = JobKind::kRebalance});
+  if (record.slot != was.slot && std::ranges::count(changed.members, record.slot, &MemberRecord::slot) != 0)
+    pool.store().catalog.ledger().set(Account::kRegroupingJob, 0, number(job));
+  lock.unlock();
+  pool.store().flusher.commit();
   pool.store().catalog.settle([&](Roster& roster) {
     record.replica = roster.find(disk)->replica;
     *roster.find(disk) = record;
     roster.slots = changed.slots;
   });
-  // One that is running may have passed the stripes that must now move.
-  Catalog::Lock lock = pool.store().catalog.lock();
-  const JobId job = pool.jobs().list().start({.kind = JobKind::kRebalance});
-  lock.unlock();
-  pool.store().flusher.commit();
   paused.unlock();
   pool.store().wake_jobs();
   pool.keep_catalog();

@@ -90,6 +90,15 @@ class Diagnosis {
           "They are being repaired from the redundancy.", wait);
     }
     if (!store_.members.may_write()) return;
+    if (const uint64_t job = store_.catalog.ledger().get(Account::kRegroupingJob); job != 0) {
+      const bool runs = std::ranges::any_of(health_.jobs, [&](const JobStatus& one) {
+        return one.record.kind == JobKind::kRebalance && number(one.record.id) >= job;
+      });
+      add(PoolState::kDegraded,
+          "A disk has changed its failure domain, and some stripes may have two shards there.",
+          runs ? "They are being moved apart." : "Move them apart.",
+          runs ? wait : "terrace rebalance " + mount_);
+    }
     if (store_.space.parity_for(roster->redundancy) < roster->redundancy) {
       add(PoolState::kDegraded,
           fmt::format("Too few disks are left for redundancy {}: new data is written with {}.",

@@ -30,6 +30,7 @@ DiskHealth disk_health(const MemberSpace& space) {
 
 uint32_t failures_tolerated(Store& store, const std::vector<StripeId>& damaged_stripes) {
   const Ledger& ledger = store.catalog.ledger();
+  if (ledger.get(Account::kRegroupingJob) != 0) return 0;
   const std::shared_ptr<const Roster> roster = store.members.roster();
   std::set<uint32_t> lost_domains;
   std::set<uint32_t> replica_domains;

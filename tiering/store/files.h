@@ -56,7 +56,8 @@ class Files {
   bool make_space(Lock& lock, uint32_t redundancy, uint64_t bytes, bool reserved);
   bool is_stream(InodeId inode, const Policy& policy);
   uint64_t bytes_in(InodeId inode, uint64_t from, uint64_t to, bool reserved_only);
-  void reserve(Lock& lock, InodeId inode, uint64_t from, uint64_t to);
+  void require_room(Lock& lock, InodeId inode, uint64_t from, uint64_t to);
+  void reserve(Lock& lock, InodeId inode, uint64_t from, uint64_t to, bool needs_room = false);
   uint64_t cut_some(InodeId inode, uint64_t from, uint64_t to);
   void cut_object(const Object& before, uint64_t from, uint64_t to);
   void set_size(InodeId inode, uint64_t size);

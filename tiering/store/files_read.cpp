@@ -106,9 +106,15 @@ size_t Files::read(InodeId inode, uint64_t offset, MutableBytes to, ReadCursor& 
 
 std::optional<uint64_t> Files::seek(Lock& lock, InodeId inode, uint64_t offset, bool data) {
   constexpr size_t kObjectsAtOnce = 64;
-  store_.flusher.flush(lock, {inode});
+  bool flushed = true;
+  try {
+    store_.flusher.flush(lock, {inode});
+  } catch (const Error&) {
+    flushed = false;  // copying it out must still work, so all of it counts as data
+  }
   const uint64_t file_size = size(store_.catalog.inodes().get(inode));
   if (offset >= file_size) return std::nullopt;
+  if (!flushed) return data ? offset : file_size;
   for (uint64_t part = offset / kObjectBytes;;) {
     const std::vector<Object> objects = store_.catalog.objects().of_file(inode, part, kObjectsAtOnce);
     if (objects.empty()) return data ? std::nullopt : std::optional(std::min(offset, file_size));

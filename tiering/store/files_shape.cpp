@@ -99,19 +99,27 @@ uint64_t Files::bytes_in(InodeId inode, uint64_t from, uint64_t to, bool reserve
 void Files::allocate(Lock& lock, InodeId inode, uint64_t from, uint64_t to) {
   if (to > kMaxFileBytes) fail(EFBIG, "a file holds at most {}", format_size(kMaxFileBytes));
   admit_change(lock, true);
+  require_room(lock, inode, from, to);
+  reserve(lock, inode, from, to, true);
+}
+
+void Files::require_room(Lock& lock, InodeId inode, uint64_t from, uint64_t to) {
   const uint32_t redundancy = store_.catalog.inodes().get(inode).policy.redundancy;
   while (space(redundancy).available_bytes < to - from - bytes_in(inode, from, to, false)) {
     if (!unlocked(lock, [&] { return store_.relieve(Shortage::kPromise); }))
       fail(ENOSPC, "the pool has too little room");
   }
-  reserve(lock, inode, from, to);
 }
 
-void Files::reserve(Lock& lock, InodeId inode, uint64_t from, uint64_t to) {
+void Files::reserve(Lock& lock, InodeId inode, uint64_t from, uint64_t to, bool needs_room) {
   for (uint64_t part = from / kObjectBytes; part * kObjectBytes < to; ++part) {
     if ((part + 1) % kObjectsPerStep == 0) {
       store_.catalog.give_way(lock);
       admit_change(lock, false);
+      // Others may have taken it meanwhile.
+      if (needs_room)
+        require_room(lock, inode, std::max(from, part * kObjectBytes),
+                     std::min(to, (part + kObjectsPerStep) * kObjectBytes));
     }
     store_.catalog.inodes().get(inode);
     const Object before = store_.catalog.objects().find_or_start(inode, part);

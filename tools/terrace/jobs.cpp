@@ -33,16 +33,17 @@ int run_jobs(const Arguments& arguments) {
 
 int run_jobs_wait(const Arguments& arguments) {
   ControlClient client(arguments.text("MOUNT"));
-  Json answer = client.call({"settle"});
+  Json answer = client.call({"jobs"});
+  std::set<uint64_t> ended;
+  for (const Json& job : answer.at("ended")) ended.insert(number_at(job, "id"));
+  answer = client.call({"settle"});
   const ControlRequest again{"settle", {{"ticket", std::to_string(number_at(answer, "ticket"))}}};
-  std::set<uint64_t> awaited;
   std::vector<Json> unfinished;
   for (ProgressDisplay display;; answer = client.call(again)) {
     for (const Json& job : answer.at("ended")) {
-      if (awaited.erase(number_at(job, "id")) != 0 && job.at("state") != "done") unfinished.push_back(job);
+      if (ended.insert(number_at(job, "id")).second && job.at("state") != "done") unfinished.push_back(job);
     }
     if (answer.at("settled") == true) break;
-    for (const Json& job : answer.at("jobs")) awaited.insert(number_at(job, "id"));
     display.show_and_pause(answer.at("jobs").empty() ? Json() : answer.at("jobs").front());
   }
   for (const Json& job : unfinished) announce_job(job);
@@ -70,7 +71,8 @@ Commands jobs_commands() {
       {"jobs wait",
        "Wait until no background work is left",
        "That includes repairs, new policies, and giving back the space of deleted data, as far as the disks "
-       "allow. Exits with 1 if a job fails or is cancelled meanwhile.",
+       "allow. Exits with 1 if a job fails or is cancelled meanwhile; for those that ended before, see "
+       "'terrace jobs'.",
        {mount_operand()},
        {"terrace jobs wait /mnt/pool"},
        run_jobs_wait},

@@ -128,20 +128,22 @@ TEST_CASE("check recomputes every total of the ledger") {
     require_only(report, ProblemKind::kInconsistent, "'s " + name + "[0] is 7");
 }
 
-TEST_CASE("two shards in one domain are a problem unless a rebalance is pending") {
+TEST_CASE("two shards in one domain are a problem unless a change of domain explains them") {
   TestPool pool;
   fill_all_tiers(pool);
   set_disk(pool.pool(), DiskId{1}, {.domain = "shelf"});
   pool.settle();
-  pool.store().catalog.settle([](Roster& roster) { roster.members.at(1).slot = roster.members.at(0).slot; });
   SECTION("without one") {
+    pool.store().catalog.settle(
+        [](Roster& roster) { roster.members.at(1).slot = roster.members.at(0).slot; });
+    start_job(pool.pool(), {.kind = JobKind::kRebalance});
     pool.close();
     require_only(check(pool), ProblemKind::kInconsistent, "two shards in one failure domain");
   }
   SECTION("with one") {
-    start_job(pool.pool(), {.kind = JobKind::kRebalance});
+    set_disk(pool.pool(), DiskId{2}, {.domain = "shelf"});
     pool.close();
-    require_noted(check(pool), "until the rebalance ends");
+    require_noted(check(pool), "until a rebalance has ended");
   }
 }
 
