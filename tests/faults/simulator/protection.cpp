@@ -7,8 +7,8 @@
 
 namespace terrace::test {
 
-std::map<ObjectId, ProtectionWatch::Protection> ProtectionWatch::survey() {
-  Catalog& catalog = pool_.store().catalog;
+std::map<ObjectId, ProtectionWatch::Protection> ProtectionWatch::survey(TestPool& pool) {
+  Catalog& catalog = pool.store().catalog;
   const Catalog::Lock lock = catalog.lock();
   std::map<ObjectId, Protection> found;
   for (TreeWalk walk(catalog, kRootInode); !walk.done();) {
@@ -25,7 +25,7 @@ std::map<ObjectId, ProtectionWatch::Protection> ProtectionWatch::survey() {
 }
 
 void ProtectionWatch::verify() {
-  for (const auto& [id, now] : survey()) {
+  for (const auto& [id, now] : survey(pool_)) {
     const auto old = before_.find(id);
     if (old == before_.end() || old->second.generation != now.generation) continue;
     // A user may have lowered its policy, and raised it again.
@@ -34,6 +34,14 @@ void ProtectionWatch::verify() {
       throw Violation(fmt::format("a move took object {} from parity {} to {}", number(id), old->second.least,
                                   now.least));
     }
+  }
+}
+
+void require_policies_met(TestPool& pool) {
+  for (const auto& [id, object] : ProtectionWatch::survey(pool)) {
+    if (object.least < object.asked)
+      throw Violation(
+          fmt::format("object {} rests at parity {} of {}", number(id), object.least, object.asked));
   }
 }
 

@@ -10,7 +10,7 @@ namespace terrace::test {
 // Make it before the work.
 class ProtectionWatch {
  public:
-  explicit ProtectionWatch(TestPool& pool) : pool_(pool), before_(survey()) {}
+  explicit ProtectionWatch(TestPool& pool) : pool_(pool), before_(survey(pool)) {}
   // Throws Violation if an object that was not written has less parity than it had and asks for.
   void verify();
 
@@ -22,10 +22,14 @@ class ProtectionWatch {
     uint64_t policy_changes = 0;  // in the whole pool
     bool queued = false;          // its data has yet to follow its policy
   };
-  std::map<ObjectId, Protection> survey();
+  static std::map<ObjectId, Protection> survey(TestPool& pool);
+  friend void require_policies_met(TestPool& pool);
 
   TestPool& pool_;
   const std::map<ObjectId, Protection> before_;
 };
+
+// Of a pool that is healthy and at rest: throws Violation unless all data has the parity that it asks for.
+void require_policies_met(TestPool& pool);
 
 }  // namespace terrace::test

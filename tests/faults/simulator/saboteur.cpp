@@ -100,6 +100,7 @@ void Saboteur::heal() {
     replace_lost_members();
   }
   pool_.run(JobKind::kScrub);
+  if (pool_.health().failures_tolerated == 0) pool_.run(JobKind::kRebalance);  // one may have been cancelled
   pool_.settle();
   const Health health = pool_.health();
   if (health.state != PoolState::kHealthy)

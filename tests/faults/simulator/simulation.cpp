@@ -60,7 +60,11 @@ void Simulation::administer() {
   } else if (choice < 16) {
     replace_disk(open, disk, pool.new_disk(40 * kMiB), {}, false);
   } else if (choice < 17) {
-    set_disk(open, disk, {.disk_class = static_cast<DiskClass>(random.below(3))});
+    const std::array<DiskSettings, 3> changes{
+        DiskSettings{.disk_class = static_cast<DiskClass>(random.below(3))},
+        DiskSettings{.size_limit = random.below(3) * 16 * kMiB},
+        DiskSettings{.domain = fmt::format("disk{}", 1 + random.below(members.size()))}};
+    set_disk(open, disk, changes.at(random.below(changes.size())));
   } else if (choice < 19) {
     const auto redundancy = static_cast<uint32_t>(redundancy_ + random.below(2));
     set_policy(open, pool.find(user.any_path()), {.redundancy = std::min(redundancy, kMaxParityShards)});
@@ -155,6 +159,7 @@ void Simulation::act(SimulationCounts& counts) {
   } else if (choice < 199) {
     if (saboteur_.tainted().empty()) return;
     saboteur_.heal();
+    require_policies_met(pool);
     ++counts.heals;
   } else if (!saboteur_.has_filled_a_disk()) {
     pool.close();
