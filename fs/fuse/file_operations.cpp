@@ -45,9 +45,12 @@ void read_file(fuse_req_t request, fuse_ino_t inode, size_t size, off_t offset, 
 
 // The kernel gives O_APPEND its offset, and follows an O_SYNC write with an fsync.
 void write_file(fuse_req_t request, fuse_ino_t inode, const char* data, size_t size, off_t offset,
-                fuse_file_info* /*file*/) {
+                fuse_file_info* file) {
+  std::optional<CachedWrites::Serving> cached;
+  if (file->writepage != 0) cached.emplace(context_of(request).cached_writes);
   serve(request, [&](Tree& tree) {
-    clear_privileges_for_write(request, InodeId{inode});
+    // Cached pages come late, and by then the file may rightly have privileges again.
+    if (!cached) clear_privileges_for_write(request, InodeId{inode});
     tree.write(InodeId{inode}, static_cast<uint64_t>(offset), bytes_of({data, size}), request_memory);
     fuse_reply_write(request, size);
   });

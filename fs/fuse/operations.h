@@ -3,6 +3,7 @@
 
 #include <fuse_lowlevel.h>
 
+#include "fs/fuse/cached_writes.h"
 #include "fs/fuse/open_files.h"
 #include "fs/tree/tree.h"
 
@@ -15,9 +16,11 @@ inline thread_local std::shared_ptr<AlignedBuffer> request_memory;
 
 // The session's user data.
 struct FuseContext {
-  FuseContext(Tree& served, bool with_writeback) : tree(served), writeback(with_writeback) {}
+  FuseContext(Tree& served, CachedWrites& writes, bool with_writeback)
+      : tree(served), cached_writes(writes), writeback(with_writeback) {}
 
   Tree& tree;
+  CachedWrites& cached_writes;
   bool writeback;
   OpenFiles open_files;
   fuse_session* session = nullptr;

@@ -92,8 +92,6 @@ void clear_privileges_for_setattr(fuse_req_t request, InodeId inode, int which, 
 
 void clear_privileges_for_write(fuse_req_t request, InodeId inode) {
   const uint32_t flags = raw_request<fuse_write_in>().body.write_flags;
-  // Cached pages come late, and by then the file may rightly have privileges again.
-  if ((flags & FUSE_WRITE_CACHE) != 0) return;
   clear_capabilities(context_of(request).tree, inode);
   if ((flags & FUSE_WRITE_KILL_SUIDGID) != 0) clear_mode_bits(request, inode);
 }

@@ -40,8 +40,8 @@ std::string join_options(const SessionOptions& options) {
 
 }  // namespace
 
-Session::Session(Tree& tree, const SessionOptions& options)
-    : context_(std::make_unique<FuseContext>(tree, options.writeback)),
+Session::Session(Tree& tree, CachedWrites& cached_writes, const SessionOptions& options)
+    : context_(std::make_unique<FuseContext>(tree, cached_writes, options.writeback)),
       session_(nullptr, fuse_session_destroy) {
   fuse_set_log_func(log_for_fuse);
   fuse_args arguments = FUSE_ARGS_INIT(0, nullptr);
@@ -60,7 +60,7 @@ Session::Session(Tree& tree, const SessionOptions& options)
 
 Session::~Session() { fuse_session_unmount(session_.get()); }
 
-void Session::serve() {
+void Session::serve(const std::function<void()>& on_signal) {
   sigset_t ending;
   sigemptyset(&ending);
   for (const int signal : {SIGTERM, SIGINT, SIGHUP}) {
@@ -80,6 +80,7 @@ void Session::serve() {
   std::array<pollfd, 2> waited{{{signals.get(), POLLIN}, {listener.ended(), POLLIN}}};
   while (poll(waited.data(), waited.size(), -1) <= 0) {
   }
+  if (waited.back().revents == 0) on_signal();
   if (const int error = listener.error())
     fail(error, "cannot read requests from the kernel: {}", errno_text(error));
 }

@@ -1,10 +1,12 @@
 // One FUSE mount of a Tree.
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <string>
 #include <vector>
 
+#include "fs/fuse/cached_writes.h"
 #include "fs/tree/tree.h"
 
 struct fuse_session;
@@ -23,13 +25,14 @@ struct SessionOptions {
 class Session {
  public:
   // Mounts, or throws with libfuse's reason.
-  Session(Tree& tree, const SessionOptions& options);
+  Session(Tree& tree, CachedWrites& cached_writes, const SessionOptions& options);
   // Unmounts, if nobody else has.
   ~Session();
 
   // Serves requests on several threads until the filesystem is unmounted, or the process gets
   // SIGTERM, SIGINT or SIGHUP and does not ignore it. Those must be blocked in all threads.
-  void serve();
+  // After a signal, it goes on serving until `on_signal` returns.
+  void serve(const std::function<void()>& on_signal);
 
  private:
   std::unique_ptr<FuseContext> context_;

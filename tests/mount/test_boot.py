@@ -6,12 +6,13 @@ import re
 import signal
 import socket
 import subprocess
+import sys
 import threading
 from pathlib import Path
 
 import pytest
 
-from harness import TERRACE, mounts_under, move_contents, run, terrace, wait_until
+from harness import MIB, TERRACE, mounts_under, move_contents, random_bytes, run, terrace, wait_until
 
 
 def mount_as_fstab_does(pool, options, **more):
@@ -79,6 +80,37 @@ def test_an_end_without_the_unmount_command_loses_nothing(pool, how):
         assert pool.daemon_has_gone(30) and not pool.mounted
     pool.mount()
     assert (pool / "file").read_text() == "not synced"
+
+
+@pytest.mark.parametrize("options", ["", "writeback"])
+@pytest.mark.parametrize("how", ["SIGTERM", "sync"])
+def test_what_the_kernel_still_holds_of_open_files_is_kept(make_pool, options, how):
+    pool = make_pool(options=options)
+    data = random_bytes(24 * MIB)
+    # In another process: one that we start would close our descriptors, and so send their pages.
+    program = """if True:
+        import mmap, os, sys
+        data = sys.stdin.buffer.read(24 << 20)
+        mapped, written = (os.open(name, os.O_RDWR | os.O_CREAT) for name in ("mapped", "written"))
+        os.ftruncate(mapped, len(data))
+        mapping = mmap.mmap(mapped, 0)
+        mapping[:] = data
+        os.write(written, data)
+        print(flush=True)
+        sys.stdin.read()"""
+    with subprocess.Popen([sys.executable, "-c", program], cwd=pool.mountpoint, stdin=subprocess.PIPE,
+                          stdout=subprocess.PIPE) as writer:
+        writer.stdin.write(data)
+        writer.stdin.flush()
+        assert writer.stdout.readline() == b"\n"
+        if how == "sync":
+            pool.command("sync")
+            pool.kill()
+        else:
+            pool.signal(signal.SIGTERM)
+            assert pool.daemon_has_gone(30)
+    pool.mount()
+    assert [(pool / name).read_bytes() == data for name in ("mapped", "written")] == [True, True]
 
 
 def test_under_nohup_a_hang_up_does_not_unmount(make_pool):

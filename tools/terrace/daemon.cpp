@@ -10,6 +10,7 @@
 #include <csignal>
 
 #include "fs/control/health_hook.h"
+#include "fs/control/program.h"
 #include "fs/control/server.h"
 #include "fs/control/service.h"
 #include "fs/fuse/session.h"
@@ -67,6 +68,18 @@ std::string device_mounted_on(const std::string& mount_point) {
   return device;
 }
 
+// Unmounting does that by itself, but a signal leaves files open. It takes another process: a thread
+// that waits for our own answer could keep us from ever ending.
+void send_dirty_pages(const std::string& mount_point) {
+  try {
+    const ProgramResult result =
+        run_program({"sync", "--file-system", mount_point}, {}, std::chrono::minutes(1));
+    if (!result.succeeded) fail(EIO, "{}", printable(result.output));
+  } catch (const Error& error) {
+    log_warning("cannot have the kernel send its cached writes: {}", error.what());
+  }
+}
+
 // `server` outlives this, stopped, so that its clients can hear how the closing went.
 void serve_pool(Pool& pool, const DaemonPlan& plan, std::optional<ControlServer>& server,
                 const std::function<void()>& mounted) {
@@ -74,15 +87,23 @@ void serve_pool(Pool& pool, const DaemonPlan& plan, std::optional<ControlServer>
   ControlService service(pool, plan.mount_point);
   const std::shared_ptr<const Roster> roster = pool.store().members.roster();
   std::optional<HealthHook> hook;
+  CachedWrites cached_writes;
   try {
-    Session session(tree, {plan.mount_point, plan.source, plan.options.for_fuse, plan.options.writeback});
+    Session session(tree, cached_writes,
+                    {plan.mount_point, plan.source, plan.options.for_fuse, plan.options.writeback});
     server.emplace(ControlAddress{device_mounted_on(plan.mount_point), roster->pool, system_seed()},
-                   [&service](const ControlRequest& request) { return service.handle(request); });
+                   [&](const ControlRequest& request) {
+                     if (request.operation == "sync") cached_writes.await_lull();
+                     return service.handle(request);
+                   });
     if (!plan.options.health_program.empty())
       hook.emplace(service.health(), plan.options.health_program, plan.mount_point);
     log_info("the pool {} is mounted on {}", quote(roster->name), quote(plan.mount_point));
     mounted();
-    session.serve();
+    session.serve([&] {
+      send_dirty_pages(plan.mount_point);
+      cached_writes.await_lull();
+    });
   } catch (...) {
     if (server) server->stop();
     throw;

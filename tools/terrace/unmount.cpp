@@ -55,9 +55,9 @@ int run_unmount(const Arguments& arguments) {
     if (error.code() == EACCES) throw;
     if (!arguments.has("--force")) {
       fail(error.code(),
-           "the latest changes are not durable, so the pool stays mounted: {}. Reconnect the disks, or give "
-           "up those changes with --force",
-           error.what());
+           "the latest changes are not durable, so the pool stays mounted: {}. {}, or give up those changes "
+           "with --force",
+           error.what(), error.code() == ENOSPC ? "Make room" : "Reconnect the disks");
     }
     gives_up = true;
   }
@@ -89,7 +89,7 @@ Commands unmount_commands() {
        "Unmount a pool",
        "Returns once all is durable and the daemon is gone. Plain umount loses nothing either, but returns "
        "while the daemon is still closing the pool.",
-       {mount_operand(), {"--force", "Go on even if too few disks are left to take the latest changes"}},
+       {mount_operand(), {"--force", "Go on even if the disks cannot take the latest changes"}},
        {"terrace unmount /mnt/pool"},
        run_unmount}};
 }
