@@ -203,7 +203,7 @@ TEST_CASE("a scrub does not take an absent disk's data for lost") {
   const uint64_t cached = where(pool).cached_bytes;
   const std::string away = TestPool::disk(GENERATE(1, 2, 3, 4));
   pool.disks.unplug(away);
-  errno_of([&] { pool.run(JobKind::kScrub); });
+  CHECK(mentions(message_of([&] { pool.run(JobKind::kScrub); }), "without the disks that are away"));
   CHECK(pool.health().state == PoolState::kDamaged);
   pool.disks.plug(away);
   pool.settle();

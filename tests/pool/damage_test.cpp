@@ -253,6 +253,24 @@ TEST_CASE("a member whose label cannot be written does not cost an epoch for eac
   for (int i = 0; i < 10; ++i, pool.step()) pool.tree().sync(pool.write("file", "x"));
   CHECK(pool.store().members.roster()->epoch == epoch);
   CHECK(disk_health(pool, 4).state == "read-only");
+  CHECK(mentions(pool.health().findings.at(0).problem, "its filesystem is full"));
+}
+
+TEST_CASE("a directory that cannot be listed does not keep other members from being swept") {
+  const std::string unlistable = GENERATE(as<std::string>{}, "shards", "shards/0", "catalog");
+  TestPool pool;
+  Library library(pool);
+  library.add_some_of_each();
+  pool.close();
+  delete_files(pool, 4, "shards/");
+  pool.disks.before_call = [&](const SimCall& call) {
+    if (call.disk == "/disk1" && call.kind != SimCallKind::kSyncDirectory && call.name == unlistable)
+      fail(EUCLEAN, "bad");
+  };
+  pool.open();
+  pool.settle();
+  pool.disks.before_call = nullptr;
+  library.require_to_outlive(1);
 }
 
 TEST_CASE("a disk with no room for its label does not lower protection") {

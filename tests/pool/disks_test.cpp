@@ -265,6 +265,63 @@ TEST_CASE("after a change of domain the pool is degraded until a rebalance has m
   CHECK(library.intact());
 }
 
+TEST_CASE("a removal that loses the disks it needs fails, and does not go round in circles") {
+  TestPool pool({.sizes = equal_disks(3)});
+  Library library(pool);
+  library.add_some_of_each();
+  const DiskChange change = remove_disk(pool.pool(), DiskId{3});
+  pool.disks.unplug("/disk2");
+  const uint64_t written = total_traffic(pool).shard_bytes_written;
+  const JobStatus job = pool.wait_for(change.job);
+  CHECK(job.state == JobState::kFailed);
+  CHECK(mentions(job.message, "too few"));
+  CHECK(total_traffic(pool).shard_bytes_written - written < 10 * library.bytes());
+  pool.disks.plug("/disk2");
+  pool.settle();
+  CHECK(disk_health(pool, 3).state == "online");
+  library.require_to_outlive(1);
+}
+
+TEST_CASE("a replacement whose new disk fails keeps the old one, and can be given again") {
+  const size_t disks = GENERATE(2, 3, 5);
+  const int writes = GENERATE(0, 2);
+  TestPool pool({.sizes = equal_disks(disks)});
+  Library library(pool);
+  library.add_some_of_each();
+  const std::string fresh = pool.new_disk(64 * kMiB);
+  const DiskChange change = replace_disk(pool.pool(), DiskId{1}, fresh, {}, false);
+  pool.disks.before_call = [&, left = writes](const SimCall& call) mutable {
+    if (call.disk == fresh && call.kind == SimCallKind::kWrite && call.name.starts_with("shards/") &&
+        left-- == 0)
+      pool.disks.unplug(fresh);
+  };
+  const JobStatus job = pool.wait_for(change.job);
+  pool.disks.before_call = nullptr;
+  CHECK(job.state == JobState::kFailed);
+  CHECK(mentions(job.message, "disk 1 stays"));
+  CHECK(disk_health(pool, 1).state == "online");
+  CHECK(library.intact());
+
+  pool.disks.plug(fresh);
+  CHECK(mentions(message_of([&] { replace_disk(pool.pool(), DiskId{2}, fresh, {}, false); }),
+                 "already a member"));
+  finish(pool, replace_disk(pool.pool(), DiskId{1}, fresh, {}, false));
+  pool.settle();
+  CHECK(pool.health().state == PoolState::kHealthy);
+  CHECK(pool.health().disks.size() == disks);
+  library.require_to_outlive(1);
+}
+
+TEST_CASE("a new disk that hangs is refused, and holds up no job", "[threads]") {
+  TestPool pool({.execution = Execution::kThreads});
+  const std::string fresh = pool.new_disk(64 * kMiB);
+  pool.disks.set_faults(fresh, {.hangs = true});
+  CHECK(errno_of([&] { add_disk(pool.pool(), {fresh}, false); }) == ETIMEDOUT);
+  CHECK(pool.run(JobKind::kScrub).state == JobState::kDone);
+  pool.disks.set_faults(fresh, {});
+  finish(pool, add_disk(pool.pool(), {fresh}, false));
+}
+
 TEST_CASE("a job whose cancellation cannot be committed outlives a remount") {
   TestPool pool;
   Library library(pool);

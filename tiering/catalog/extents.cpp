@@ -69,9 +69,10 @@ std::vector<Extent> ExtentTable::in_stripe(StripeId stripe) {
 
 uint64_t ExtentTable::live_end(StripeId stripe, uint32_t shard) {
   return database_
-      .value<uint64_t>("SELECT position + length FROM extents WHERE stripe = ? AND copies >> ? & 1 "
-                       "ORDER BY position DESC LIMIT 1",
-                       stripe, shard)
+      .value<uint64_t>(
+          "SELECT position + length FROM extents WHERE stripe = ? AND copies >> ? & 1 "
+          "ORDER BY position DESC LIMIT 1",
+          stripe, shard)
       .value_or(0);
 }
 

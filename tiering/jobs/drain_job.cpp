@@ -59,10 +59,23 @@ std::vector<StripeId> DrainJob::next_batch(JobRecord& record, StripeId& reached)
   return batch;
 }
 
+// Going on would remove the old disk with nothing in its place.
+void DrainJob::require_target(const JobRecord& record) const {
+  const MemberPtr target = store_.members.find(record.target);
+  if (!target || target->writable() || !store_.members.find(record.disk)) return;
+  const MemberView view = target->view();
+  throw JobFailure(
+      ENXIO,
+      fmt::format("the new disk {} cannot be written ({}), so disk {} stays in the pool. Reconnect it and "
+                  "give the command again, or see 'terrace status'",
+                  quote(view.path), view.cause, number(record.disk)));
+}
+
 JobStep DrainJob::step(Catalog::Lock& lock, JobRecord& record) {
   const MemberPtr member = store_.members.find(record.disk);
   returned_ = record.kind == JobKind::kRebuild && member && member->writable();
   if (returned_) return JobStep::kDone;
+  require_target(record);
   const MemberSpace* space = store_.space.find(record.disk);
   if (record.kind != JobKind::kRebuild && space != nullptr && !space->record.draining) {
     unlocked(lock, [&] {
@@ -97,9 +110,9 @@ JobStep DrainJob::end_pass(Catalog::Lock& lock, JobRecord& record) {
     return JobStep::kWorked;
   }
   if (left.too_few_disks)
-    throw JobFailure(
-        ENXIO,
-        "too few disks can be written to keep the redundancy: add a disk, or use 'terrace disk replace'");
+    throw JobFailure(ENXIO,
+                     "too few of the other disks can be written, and have room, to keep the redundancy: see "
+                     "'terrace status'");
   if (!left.unreadable.empty()) {
     throw JobFailure(
         EIO,
@@ -128,6 +141,7 @@ JobStep DrainJob::retire_member(Catalog::Lock& lock, const JobRecord& record) {
     store_.flusher.commit();
     store_.catalog.upkeep(tools_.stopping, false);
     store_.catalog.settle([&](Roster& roster) {
+      require_target(record);
       const auto replicas = std::ranges::count_if(
           roster.members, [&](const MemberRecord& one) { return one.replica && one.id != record.disk; });
       if (roster.find(record.disk)->replica && replicas <= roster.redundancy)

@@ -14,6 +14,7 @@ class DrainJob final : public Job {
   void abandon(Catalog::Lock& lock, const JobRecord& record) override;
 
  private:
+  void require_target(const JobRecord& record) const;
   std::vector<StripeId> next_batch(JobRecord& record, StripeId& reached);
   JobStep end_pass(Catalog::Lock& lock, JobRecord& record);
   JobStep retire_member(Catalog::Lock& lock, const JobRecord& record);

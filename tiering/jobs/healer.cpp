@@ -64,6 +64,7 @@ RepairOutcome Healer::repair(Catalog::Lock& lock, const std::vector<StripeId>& s
     for (const Loss& loss : losses) drop_cached_copies(store_, id, kAllCopies, loss);
     table.set_losses(id, table.get(id)->primary_bytes != 0 ? losses : std::vector<Loss>());
     if (damaged) unrepaired.push_back(id);
+    if (!damaged && !mend.losses.empty() && table.get(id)->primary_bytes != 0) ++outcome.withheld_stripes;
   }
 
   // What cannot be repaired in place moves, as far as it can be read: a cached copy may still have it.

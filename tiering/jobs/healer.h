@@ -13,6 +13,7 @@ struct RepairOutcome {
   uint64_t read_bytes = 0;
   uint64_t repaired_shards = 0;
   uint64_t unrepaired_stripes = 0;
+  uint64_t withheld_stripes = 0;  // cannot be read whole until a disk returns
 };
 
 class Healer final : public Chore {

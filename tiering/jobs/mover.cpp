@@ -111,16 +111,25 @@ class Shipment {
     return current;
   }
 
+  // A disk may have gone, or filled up, since the move was ordered.
+  bool is_unfit(const Stripe& stripe) {
+    const auto drains = [&](const Shard& shard) {
+      const MemberSpace* space = store_.space.find(shard.disk);
+      return space != nullptr && space->record.draining;
+    };
+    return stripe.geometry.m < least_parity_ ||
+           (order_.shuns_draining && std::ranges::any_of(stripe.shards, drains));
+  }
+
   void switch_over(const Placed& placed) {
     Catalog& catalog = store_.catalog;
     const Layer layer = target_.kind == StripeKind::kCached ? Layer::kCache : Layer::kPrimary;
     const Extent fresh = placed.extent(parcels_[placed.tag].object, layer);
     const std::optional<Object> before = catalog.objects().find(fresh.object);
-    // A disk may have gone since the move was ordered.
-    const bool weaker = catalog.stripes().get(placed.stripe)->geometry.m < least_parity_;
-    if (weaker) outcome_.waiting.insert(fresh.object);
+    const bool unfit = is_unfit(*catalog.stripes().get(placed.stripe));
+    if (unfit) outcome_.waiting.insert(fresh.object);
     const std::vector<Extent> current =
-        before && !weaker ? still_current(fresh, placed.tag) : std::vector<Extent>();
+        before && !unfit ? still_current(fresh, placed.tag) : std::vector<Extent>();
     uint64_t switched = 0;
     for (const Extent& extent : current) switched += extent.length;
     if (switched != fresh.length)

@@ -27,6 +27,8 @@ struct MoveOrder {
   std::set<ObjectId> keep_copy;
   // Go on with less parity than the policy asks for, if there are too few disks.
   bool accept_less = false;
+  // Leave the bytes waiting, rather than put them on a disk that is being emptied, as a last resort.
+  bool shuns_draining = false;
 };
 
 struct MoveOutcome {

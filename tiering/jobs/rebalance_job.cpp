@@ -132,6 +132,9 @@ std::optional<Relocation> RebalanceJob::find_move(const Layout& layout, const St
 
 JobStep RebalanceJob::step(Catalog::Lock& lock, JobRecord& record) {
   record.pass = std::max(record.pass, kRankingPass);
+  // What was placed under the old domains must be in the catalog first.
+  if (!surveyed_ && store_.open_stripes.holds_any_before(store_.members.roster()->epoch))
+    return JobStep::kWaiting;
   if (!surveyed_) {
     survey(record);
     return JobStep::kWorked;

@@ -80,7 +80,7 @@ void Relocator::recode(Catalog::Lock& lock, const std::vector<StripeId>& stripes
     std::ranges::copy(out, std::back_inserter(moves[hot ? StripeKind::kMirrored : StripeKind::kCoded]));
   }
   for (const auto& [kind, some] : moves) {
-    MoveOutcome outcome = move_ranges(store_, lock, some, {.kind = kind});
+    MoveOutcome outcome = move_ranges(store_, lock, some, {.kind = kind, .shuns_draining = true});
     leftovers.unreadable.merge(outcome.unreadable);
     leftovers.too_few_disks = leftovers.too_few_disks || !outcome.waiting.empty();
   }

@@ -29,6 +29,9 @@ JobStep ScrubJob::finish(Catalog::Lock& lock) {
                      fmt::format("{} stripes could not be repaired: 'terrace status' names any damaged files",
                                  unrepaired));
   }
+  if (withheld_ != 0) {
+    throw JobFailure(EIO, "some data cannot be read without the disks that are away: see 'terrace status'");
+  }
   return JobStep::kDone;
 }
 
@@ -50,6 +53,7 @@ JobStep ScrubJob::step(Catalog::Lock& lock, JobRecord& record) {
   for (const StripeId id : ids) bytes += store_.catalog.stripes().get(id)->raw_bytes();
   const RepairOutcome outcome = tools_.healer.repair(lock, ids);
   repaired_ += outcome.repaired_shards;
+  withheld_ += outcome.withheld_stripes;
   record.cursor = ids.back();
   record.done_bytes += bytes;
   if (rate != 0) {

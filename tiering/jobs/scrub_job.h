@@ -17,6 +17,7 @@ class ScrubJob final : public Job {
 
   uint32_t next_page_ = 1;
   uint64_t repaired_ = 0;
+  uint64_t withheld_ = 0;
   Duration resume_at_{};
 };
 

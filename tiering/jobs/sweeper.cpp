@@ -30,6 +30,22 @@ bool has_sound_block(Member& member, uint64_t pool, ShardName name, uint32_t blo
   return *sound;
 }
 
+// A directory that a member which is still there cannot list counts as empty, so its shards are verified.
+std::vector<std::string> list_for_sweep(Member& member, const std::string& directory) {
+  const auto names = std::make_shared<std::vector<std::string>>();
+  const OperationPtr listing = member.read(Lane::kBackground, 0, [names, directory](Volume& volume) {
+    *names = list_if_there(volume.disk(), directory);
+    volume.check_label();  // an empty listing of a disk that has gone means nothing
+  });
+  try {
+    member.await(listing, Patience::kBrief);
+  } catch (const Error& error) {
+    if (!listing->done() || !member.readable()) throw;
+    log_warning("cannot list {} on {}: {}", quote(directory), quote(member.view().path), error.what());
+  }
+  return *names;
+}
+
 }  // namespace
 
 std::vector<std::string> list_if_there(Disk& disk, const std::string& directory) {
@@ -50,31 +66,22 @@ Sweeper::Sweeper(Store& store, Reclaimer& reclaimer, Healer& healer, bool may_de
 }
 
 void Sweeper::begin(Catalog::Lock& lock, const MemberPtr& member) {
-  struct Found {
-    std::vector<std::string> shard_directories;
-    std::vector<std::string> catalog_files;
-  };
   const uint64_t returns = member->returns();
-  const auto found = std::make_shared<Found>();
+  std::vector<std::string> shard_directories;
+  std::vector<std::string> catalog_files;
   unlocked(lock, [&] {
-    member->await(
-        member->read(Lane::kBackground, 0,
-                     [found](Volume& volume) {
-                       *found = {list_if_there(volume.disk(), kShardDirectory),
-                                 list_if_there(volume.disk(), kCatalogDirectory)};
-                       volume.check_label();  // an empty listing of a disk that has gone means nothing
-                     }),
-        Patience::kBrief);
-    if (may_delete_) store_.catalog.remove_leftovers(member, found->catalog_files);
+    shard_directories = list_for_sweep(*member, kShardDirectory);
+    catalog_files = list_for_sweep(*member, kCatalogDirectory);
+    if (may_delete_) store_.catalog.remove_leftovers(member, catalog_files);
   });
   const auto is_snapshot = [](const std::string& name) {
     return std::string_view(kSnapshotFile).ends_with("/" + name);
   };
-  if (std::ranges::none_of(found->catalog_files, is_snapshot) || were_away_.contains(member->id())) {
+  if (std::ranges::none_of(catalog_files, is_snapshot) || were_away_.contains(member->id())) {
     store_.catalog.ledger().set(Account::kSnapshotDue, number(member->id()), 0);
   }
   sweep_ = {member, returns};
-  for (const std::string& name : found->shard_directories) {
+  for (const std::string& name : shard_directories) {
     const uint64_t directory = std::strtoull(name.c_str(), nullptr, 16);
     if (name == fmt::format("{:x}", directory) && directory < uint64_t{1} << 48)
       sweep_->directories.insert(directory);
@@ -98,18 +105,10 @@ std::map<ShardName, uint32_t> Sweeper::expected_in(uint64_t directory) {
 void Sweeper::sweep_directory(Catalog::Lock& lock, uint64_t directory) {
   const MemberPtr member = sweep_->member;
   std::map<ShardName, uint32_t> lacking = expected_in(directory);
-  const auto files = std::make_shared<std::vector<std::string>>();
   std::vector<ShardName> unexpected;
   unlocked(lock, [&] {
-    const auto ask = [&](Member::Work work) {
-      member->await(member->read(Lane::kBackground, 0, std::move(work)), Patience::kBrief);
-    };
     const std::string path = directory_path(directory);
-    ask([files, path](Volume& volume) {
-      *files = list_if_there(volume.disk(), path);
-      volume.check_label();
-    });
-    for (const std::string& file : *files) {
+    for (const std::string& file : list_for_sweep(*member, path)) {
       const std::optional<ShardName> name = parse_shard_path(fmt::format("{}/{}", path, file));
       if (!name) continue;
       const auto expected = lacking.find(*name);

@@ -56,10 +56,32 @@ Enrolment enrolment_of(const Members& members, bool allow_same_device) {
   return enrolment;
 }
 
+// The caller holds the job lock, so a disk that hangs must be left behind. `work` owns what it touches.
+template <typename Work>
+auto ask_new_disk(Pool& pool, const std::string& path, Work work) {
+  const Environment& environment = pool.store().members.environment();
+  const auto answer = std::make_shared<std::invoke_result_t<Work, DiskSource&>>();
+  const std::optional<Error> error = ask_unknown_disk(
+      environment, [answer, work, &disks = environment.disks]() mutable { *answer = work(disks); });
+  if (error && error->code() == ETIMEDOUT) fail(ETIMEDOUT, "cannot use {}: {}", quote(path), error->what());
+  if (error) throw Error(*error);
+  return std::move(*answer);
+}
+
+MemberRecord enrol(Pool& pool, Enrolment& enrolment, const NewDisk& disk,
+                   const std::string& usual_domain = "") {
+  enrolment = ask_new_disk(pool, disk.path, [enrolment, disk, usual_domain](DiskSource& disks) mutable {
+    enrolment.enrol(disks, disk, usual_domain);
+    return enrolment;
+  });
+  return enrolment.roster.members.back();
+}
+
 void join(Pool& pool, const Enrolment& enrolment, const MemberRecord& record) {
-  const std::shared_ptr<Disk> disk = claim_directory(pool.store().members.environment().disks, record.path);
-  const Attachment joining{
-      record.path, disk, {.settled = Label{record.id, {}}}, disk->identity(), disk->space()};
+  const Attachment joining = ask_new_disk(pool, record.path, [record](DiskSource& disks) {
+    const std::shared_ptr<Disk> disk = claim_directory(disks, record.path);
+    return Attachment{record.path, disk, {.settled = Label{record.id, {}}}, disk->identity(), disk->space()};
+  });
   pool.store().catalog.settle(
       [&](Roster& roster) {
         roster.members.push_back(record);
@@ -76,6 +98,21 @@ std::optional<JobRecord> job_emptying(Pool& pool, DiskId disk, bool cancel_rebui
     if (job.record.disk != disk) continue;
     if (job.record.kind != JobKind::kRebuild) return job.record;
     if (cancel_rebuild) pool.jobs().list().cancel(lock, job.record.id);
+  }
+  return std::nullopt;
+}
+
+// The member at `path`, if it can be what a replacement of `old` that did not finish has left.
+std::optional<DiskId> earlier_target(Pool& pool, const MemberRecord& old, const std::string& path) {
+  const Catalog::Lock lock = pool.store().catalog.lock();
+  const uint64_t rest = pool.store().space.find(old.id)->used_bytes;
+  for (const MemberSpace& space : pool.store().space.members()) {
+    if (space.member->view().path != path || !space.takes_data() || space.record.slot != old.slot ||
+        space.record.id <= old.id)
+      continue;
+    if (space.working_room >= rest || check_fit(pool.store(), without(old.id)).fits()) return space.record.id;
+    fail(ENOSPC, "the rest of disk {} does not fit on {} and the other disks: add a disk, or delete files",
+         number(old.id), quote(path));
   }
   return std::nullopt;
 }
@@ -131,7 +168,7 @@ void cancel_job(Pool& pool, JobId job) {
 DiskChange add_disk(Pool& pool, const NewDisk& disk, bool allow_same_device) {
   const auto paused = prepare(pool);
   Enrolment enrolment = enrolment_of(pool.store().members, allow_same_device);
-  const MemberRecord record = enrolment.enrol(pool.store().members.environment().disks, disk);
+  const MemberRecord record = enrol(pool, enrolment, disk);
   join(pool, enrolment, record);
   return {record.id, start_job(pool, {.kind = JobKind::kRebalance, .target = record.id})};
 }
@@ -173,7 +210,6 @@ DiskChange remove_disk(Pool& pool, DiskId disk) {
 DiskChange replace_disk(Pool& pool, DiskId old, const std::string& path, const DiskSettings& settings,
                         bool allow_same_device) {
   const auto paused = prepare(pool);
-  DiskSource& disks = pool.store().members.environment().disks;
   if (const std::optional<JobRecord> running = job_emptying(pool, old, false)) {
     fail(EBUSY, "disk {} is already being emptied by job {}: wait for it, or cancel it", number(old),
          number(running->id));
@@ -181,19 +217,21 @@ DiskChange replace_disk(Pool& pool, DiskId old, const std::string& path, const D
   Enrolment enrolment = enrolment_of(pool.store().members, allow_same_device);
   if (enrolment.roster.find(old) == nullptr) fail(ENOENT, "disk {} has left the pool", number(old));
   const MemberRecord was = *enrolment.roster.find(old);
+  if (const std::optional<DiskId> target = earlier_target(pool, was, path))
+    return {*target, start_drain(pool, {.kind = JobKind::kReplace, .disk = old, .target = *target})};
   std::set<std::string> filesystems;
   for (const auto& entry : enrolment.identities) {
     // A pool that already has two members on one device was made with the flag.
     if (!filesystems.insert(entry.second.filesystem).second) enrolment.allow_same_device = true;
   }
-  const MemberRecord record = enrolment.enrol(disks,
-                                              {path, settings.size_limit.value_or(was.size_limit),
-                                               settings.disk_class.value_or(was.disk_class), settings.domain},
-                                              was.domain);
+  const MemberRecord record = enrol(pool, enrolment,
+                                    {path, settings.size_limit.value_or(was.size_limit),
+                                     settings.disk_class.value_or(was.disk_class), settings.domain},
+                                    was.domain);
 
-  const std::string measured =
-      disks.exists(record.path) ? record.path : record.path.substr(0, record.path.rfind('/') + 1);
-  const uint64_t free = disks.open(measured)->space().available_bytes;
+  const uint64_t free = ask_new_disk(pool, record.path, [own = record.path](DiskSource& disks) {
+    return disks.open(disks.exists(own) ? own : own.substr(0, own.rfind('/') + 1))->space().available_bytes;
+  });
   const auto swap = [&](std::vector<MemberSpace>& members) {
     MemberSpace& space = space_of(members, old);
     space.record = record;

@@ -63,13 +63,19 @@ class Diagnosis {
     const MemberSpace* space = store_.space.find(disk.record.id);
     if (space == nullptr) return;
     const std::string name = fmt::format("Disk {} ({})", number(disk.record.id), printable(disk.record.path));
+    if (space->member->readable() && !space->member->writable() && space->member->was_full_lately()) {
+      return add(PoolState::kDegraded, name + " is read-only, because its filesystem is full.",
+                 "Free some space on it, or move the pool's data off it.", command("disk remove", disk));
+    }
     if (!space->member->writable())
       return away(disk, fmt::format("{} {} {}: {}.", name, disk.state == "failed" ? "has" : "is", disk.state,
                                     printable(disk.note)));
     if (is_filled_by_others(*space)) {
       add(PoolState::kHealthy,
-          name + " is full, because other files take its space. New data goes to the other disks.",
-          "Delete those files, or move the pool's data off it.", command("disk remove", disk));
+          name +
+              " is full, because other files or its filesystem's own needs take its space. New data goes to "
+              "the other disks.",
+          "Delete any other files, or move the pool's data off it.", command("disk remove", disk));
     } else if (space->member->stalled()) {
       add(PoolState::kHealthy, fmt::format("{} is {}.", name, disk.note),
           fmt::format("The other disks stand in for it meanwhile. After {} it counts as failed, and the pool "
@@ -199,8 +205,10 @@ class Diagnosis {
     const auto& ended = pool_.jobs().list().ended();
     if (const auto last = std::find_if(ended.rbegin(), ended.rend(), is_for_it);
         last != ended.rend() && last->state != JobState::kDone) {
+      const MemberPtr target = store_.members.find(last->record.target);
       return add(PoolState::kDegraded, problem,
-                 fmt::format("Rebuilding its data stopped: {}.", printable(last->message)), replace);
+                 fmt::format("Rebuilding its data stopped: {}.", printable(last->message)),
+                 target && target->writable() ? command("disk remove", disk) : replace);
     }
     if (store_.space.settings().get(Setting::kHealAfter) == kNeverMilliseconds) {
       return add(

@@ -20,7 +20,9 @@ void require_apart(const Roster& roster, const std::map<DiskId, DiskIdentity>& p
     if (member.path == path && !present.contains(member.id)) continue;
     if (member.path == path) {
       fail(EINVAL, "{} {}", quote(path),
-           roster.epoch == 0 ? "is named twice: name each disk once" : "is already a member of this pool");
+           roster.epoch == 0 ? "is named twice: name each disk once"
+                             : "is already a member of this pool. To empty a disk onto the members, use "
+                               "'terrace disk remove'");
     }
     if (lies_within(path, member.path) || lies_within(member.path, path)) {
       const bool inside = lies_within(path, member.path);

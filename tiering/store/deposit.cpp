@@ -94,7 +94,8 @@ uint32_t Deposit::zeros_after(const Part& part, uint32_t most_blocks) {
   if (added > kStepBlocks / 8 || end / kStepBlocks == part.old_blocks / kStepBlocks) return 0;
   for (const Shard& shard : part.stripe.shards) {
     const MemberSpace* space = parts_.space.find(shard.disk);
-    if (space == nullptr || space->user_room() < 16 * kStepBlocks * kBlockBytes || space->member->was_full_lately())
+    if (space == nullptr || space->user_room() < 16 * kStepBlocks * kBlockBytes ||
+        space->member->was_full_lately())
       return 0;
   }
   return std::min(kStepBlocks - 1 - end % kStepBlocks, most_blocks - added);
@@ -149,8 +150,8 @@ void Deposit::write(std::vector<Part>& parts) {
   std::vector<std::optional<StripeWrite>> writes(parts.size());
   for (size_t i = 0; i < parts.size(); ++i) {
     try {
-      writes[i].emplace(parts_.members, parts[i].stripe, parts[i].old_blocks, parts[i].zero_blocks, parts[i].pieces, lane_,
-                        patience);
+      writes[i].emplace(parts_.members, parts[i].stripe, parts[i].old_blocks, parts[i].zero_blocks,
+                        parts[i].pieces, lane_, patience);
     } catch (const Error& error) {
       parts[i].error = error;
     }

@@ -60,4 +60,9 @@ bool OpenStripes::holds_any_on(DiskId disk) const {
       held_, [&](const auto& entry) { return std::ranges::count(entry.second.disks, disk) != 0; });
 }
 
+bool OpenStripes::holds_any_before(uint64_t epoch) const {
+  const std::lock_guard lock(mutex_);
+  return std::ranges::any_of(held_, [&](const auto& entry) { return entry.second.epoch < epoch; });
+}
+
 }  // namespace terrace

@@ -35,6 +35,7 @@ class OpenStripes {
   bool is_held(StripeId id) const;
   bool is_waiting(StripeId id) const;
   bool holds_any_on(DiskId disk) const;
+  bool holds_any_before(uint64_t epoch) const;
 
  private:
   mutable std::mutex mutex_;

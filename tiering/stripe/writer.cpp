@@ -4,13 +4,15 @@
 
 namespace terrace {
 
-StripeWrite::StripeWrite(const Members& members, const Stripe& stripe, uint32_t old_blocks, uint32_t zero_blocks,
-                         const std::vector<PackedPiece>& pieces, Lane lane, Patience patience)
+StripeWrite::StripeWrite(const Members& members, const Stripe& stripe, uint32_t old_blocks,
+                         uint32_t zero_blocks, const std::vector<PackedPiece>& pieces, Lane lane,
+                         Patience patience)
     : pool_(members.pool()),
       stripe_(stripe),
       patience_(patience),
       encoder_(ShardCoder::encoder(stripe.geometry.k, stripe.geometry.m)),
-      next_block_(old_blocks + 1), zero_blocks_(zero_blocks) {
+      next_block_(old_blocks + 1),
+      zero_blocks_(zero_blocks) {
   records_.reserve(pieces.size());
   for (const PackedPiece& packed : pieces) {
     uint64_t position = packed.position - kRecordBytes;
@@ -60,8 +62,8 @@ bool StripeWrite::advance() {
   std::vector<Bytes> data;
   std::vector<MutableBytes> parity;
   for (uint32_t shard = 0; shard < distinct; ++shard) {
-    const auto& buffer =
-        buffers.emplace_back(std::make_shared<AlignedBuffer>(row.bytes() + header_blocks * kBlockBytes + zero_bytes));
+    const auto& buffer = buffers.emplace_back(
+        std::make_shared<AlignedBuffer>(row.bytes() + header_blocks * kBlockBytes + zero_bytes));
     std::ranges::fill(buffer->bytes().last(zero_bytes), 0);
     if (header_blocks != 0)
       std::ranges::copy(make_header(pool_, stripe_, shard)->bytes(), buffer->bytes().begin());
