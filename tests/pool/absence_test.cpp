@@ -203,13 +203,46 @@ TEST_CASE("a scrub does not take an absent disk's data for lost") {
   const uint64_t cached = where(pool).cached_bytes;
   const std::string away = TestPool::disk(GENERATE(1, 2, 3, 4));
   pool.disks.unplug(away);
-  CHECK(mentions(message_of([&] { pool.run(JobKind::kScrub); }), "without the disks that are away"));
+  CHECK(mentions(message_of([&] { pool.run(JobKind::kScrub); }), "without the disks that were away"));
   CHECK(pool.health().state == PoolState::kDamaged);
   pool.disks.plug(away);
   pool.settle();
   CHECK(pool.health().state == PoolState::kHealthy);
   CHECK(where(pool).cached_bytes == cached);
   CHECK(library.intact());
+}
+
+TEST_CASE("a scrub says that a disk was away, even if it is back, and does not fail for cached copies") {
+  const bool returns = GENERATE(false, true);
+  const std::string away = TestPool::disk(GENERATE(1, 2));
+  TestPool pool({.sizes = equal_disks(2)});
+  Library library(pool);
+  for (const char* name : {"mirrored", "cached"}) library.add(name, 200 * kKiB);
+  pool.run(JobKind::kDestage, "cached");
+  pool.disks.unplug(away);
+  const JobId job = start_job(pool.pool(), {.kind = JobKind::kScrub});
+  while (pool.health().jobs.at(0).record.done_bytes == 0) pool.step();
+  if (returns) {
+    pool.disks.plug(away);
+    pool.reopen();
+  }
+  const JobStatus status = pool.wait_for(job);
+  CHECK(status.state == JobState::kDone);
+  CHECK(mentions(status.message, returns ? "scrub again" : "was not verified"));
+}
+
+TEST_CASE("a pool that was mounted on read-only disks becomes writable with them") {
+  const bool read_only_mount = GENERATE(false, true);
+  TestPool pool({.sizes = equal_disks(3)});
+  pool.close();
+  for (const char* path : {"/disk1", "/disk2"}) pool.disks.set_faults(path, {.read_only = true});
+  pool.open({.read_only = read_only_mount});
+  CHECK(errno_of([&] { pool.write("file", "x"); }) == EROFS);
+  for (const char* path : {"/disk1", "/disk2"}) pool.disks.set_faults(path, {});
+  const uint64_t changes = total_traffic(pool).changes;
+  pool.idle(std::chrono::seconds(5));
+  CHECK(errno_of([&] { pool.write("file", "x"); }) == (read_only_mount ? EROFS : 0));
+  CHECK((total_traffic(pool).changes == changes) == read_only_mount);
 }
 
 TEST_CASE("two halves that were each mounted alone are refused together, and both are kept") {

@@ -15,8 +15,8 @@ constexpr std::array kAccountNames = {
     "cached_bytes",      "reserved_bytes", "mirrored_raw", "cached_raw",      "disk_shards",
     "disk_bytes",        "disk_hot_bytes", "shape_raw",    "shape_live",      "shape_primary",
     "reclaimable_bytes", "read_errors",    "write_errors", "checksum_errors", "away_since",
-    "snapshot_due",      "last_capacity",  "mounted",      "landlord_clock",  "scrubbed_at",
-    "regrouping_job",    "setting"};
+    "snapshot_due",      "last_capacity",  "replaced_by",  "mounted",         "landlord_clock",
+    "scrubbed_at",       "regrouping_job", "setting"};
 static_assert(kAccountNames.size() == static_cast<size_t>(Account::kSetting) + 1);
 
 }  // namespace

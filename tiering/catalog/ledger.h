@@ -42,6 +42,7 @@ enum class Account : uint8_t {
   kAwaySince,
   kSnapshotDue,
   kLastCapacity,
+  kReplacedBy,
   // The rest.
   kMounted,
   kLandlordClock,

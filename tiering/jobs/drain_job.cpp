@@ -60,22 +60,23 @@ std::vector<StripeId> DrainJob::next_batch(JobRecord& record, StripeId& reached)
 }
 
 // Going on would remove the old disk with nothing in its place.
-void DrainJob::require_target(const JobRecord& record) const {
-  const MemberPtr target = store_.members.find(record.target);
-  if (!target || target->writable() || !store_.members.find(record.disk)) return;
-  const MemberView view = target->view();
-  throw JobFailure(
-      ENXIO,
-      fmt::format("the new disk {} cannot be written ({}), so disk {} stays in the pool. Reconnect it and "
-                  "give the command again, or see 'terrace status'",
-                  quote(view.path), view.cause, number(record.disk)));
+bool DrainJob::waits_for_target(const JobRecord& record) {
+  const std::optional<std::string> fault =
+      store_.members.find(record.disk) ? fault_of_target(record) : std::nullopt;
+  const Duration now = store_.clock().steady();
+  target_away_since_ = fault ? std::optional(target_away_since_.value_or(now)) : std::nullopt;
+  if (!fault) return false;
+  if (now - target_away_since_.value_or(now) < store_.members.environment().failed_after) return true;
+  throw JobFailure(ENXIO, fmt::format("{}, so disk {} stays in the pool. Reconnect it and give the command "
+                                      "again, or see 'terrace status'",
+                                      *fault, number(record.disk)));
 }
 
 JobStep DrainJob::step(Catalog::Lock& lock, JobRecord& record) {
   const MemberPtr member = store_.members.find(record.disk);
   returned_ = record.kind == JobKind::kRebuild && member && member->writable();
   if (returned_) return JobStep::kDone;
-  require_target(record);
+  if (waits_for_target(record)) return JobStep::kWaiting;
   const MemberSpace* space = store_.space.find(record.disk);
   if (record.kind != JobKind::kRebuild && space != nullptr && !space->record.draining) {
     unlocked(lock, [&] {
@@ -109,6 +110,9 @@ JobStep DrainJob::end_pass(Catalog::Lock& lock, JobRecord& record) {
     ++record.pass;
     return JobStep::kWorked;
   }
+  // A disk that was lacking may have returned.
+  const uint64_t epoch = store_.members.roster()->epoch;
+  if (std::exchange(epoch_at_last_pass_, epoch) != epoch) return JobStep::kWorked;
   if (left.too_few_disks)
     throw JobFailure(ENXIO,
                      "too few of the other disks can be written, and have room, to keep the redundancy: see "
@@ -141,7 +145,7 @@ JobStep DrainJob::retire_member(Catalog::Lock& lock, const JobRecord& record) {
     store_.flusher.commit();
     store_.catalog.upkeep(tools_.stopping, false);
     store_.catalog.settle([&](Roster& roster) {
-      require_target(record);
+      if (const std::optional<std::string> fault = fault_of_target(record)) fail(ENXIO, "{}", *fault);
       const auto replicas = std::ranges::count_if(
           roster.members, [&](const MemberRecord& one) { return one.replica && one.id != record.disk; });
       if (roster.find(record.disk)->replica && replicas <= roster.redundancy)
@@ -160,8 +164,9 @@ JobStep DrainJob::retire_member(Catalog::Lock& lock, const JobRecord& record) {
     }
     member->close();
   });
-  for (const Account account : {Account::kReadErrors, Account::kWriteErrors, Account::kChecksumErrors,
-                                Account::kAwaySince, Account::kSnapshotDue, Account::kLastCapacity}) {
+  for (const Account account :
+       {Account::kReadErrors, Account::kWriteErrors, Account::kChecksumErrors, Account::kAwaySince,
+        Account::kSnapshotDue, Account::kLastCapacity, Account::kReplacedBy}) {
     if (!stays) store_.catalog.ledger().set(account, number(record.disk), 0);
   }
   return JobStep::kDone;

@@ -14,13 +14,15 @@ class DrainJob final : public Job {
   void abandon(Catalog::Lock& lock, const JobRecord& record) override;
 
  private:
-  void require_target(const JobRecord& record) const;
+  bool waits_for_target(const JobRecord& record);
   std::vector<StripeId> next_batch(JobRecord& record, StripeId& reached);
   JobStep end_pass(Catalog::Lock& lock, JobRecord& record);
   JobStep retire_member(Catalog::Lock& lock, const JobRecord& record);
 
   Leftovers leftovers_;
   bool returned_ = false;
+  std::optional<Duration> target_away_since_;
+  uint64_t epoch_at_last_pass_ = 0;
 };
 
 // How many more of a stripe's shards can be lost; negative if too many are.

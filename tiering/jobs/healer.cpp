@@ -8,6 +8,19 @@
 #include "tiering/stripe/mend.h"
 
 namespace terrace {
+namespace {
+
+// And not only dead bytes or cached copies.
+bool loses_data(Catalog& catalog, const Mend& mend) {
+  if (mend.losses.empty()) return false;
+  return std::ranges::any_of(catalog.extents().in_stripe(mend.stripe->id), [&](const Extent& extent) {
+    return extent.layer == Layer::kPrimary && std::ranges::any_of(mend.losses, [&](const Loss& loss) {
+             return loss.overlaps(extent.position, extent.position + extent.length);
+           });
+  });
+}
+
+}  // namespace
 
 std::vector<StripeId> first_batch(Catalog& catalog, std::vector<StripeId> ids, uint64_t bytes) {
   size_t count = 0;
@@ -64,7 +77,8 @@ RepairOutcome Healer::repair(Catalog::Lock& lock, const std::vector<StripeId>& s
     for (const Loss& loss : losses) drop_cached_copies(store_, id, kAllCopies, loss);
     table.set_losses(id, table.get(id)->primary_bytes != 0 ? losses : std::vector<Loss>());
     if (damaged) unrepaired.push_back(id);
-    if (!damaged && !mend.losses.empty() && table.get(id)->primary_bytes != 0) ++outcome.withheld_stripes;
+    outcome.skipped = outcome.skipped || std::ranges::count(mend.verdicts, ShardVerdict::kUnseen) != 0;
+    outcome.withheld = outcome.withheld || (!damaged && loses_data(store_.catalog, mend));
   }
 
   // What cannot be repaired in place moves, as far as it can be read: a cached copy may still have it.

@@ -13,7 +13,8 @@ struct RepairOutcome {
   uint64_t read_bytes = 0;
   uint64_t repaired_shards = 0;
   uint64_t unrepaired_stripes = 0;
-  uint64_t withheld_stripes = 0;  // cannot be read whole until a disk returns
+  bool skipped = false;   // shards on disks that are away
+  bool withheld = false;  // some data cannot be read without those
 };
 
 class Healer final : public Chore {

@@ -1,7 +1,9 @@
 #pragma once
 
+#include <optional>
 #include <string>
 
+#include "tiering/base/text.h"
 #include "tiering/jobs/healer.h"
 
 namespace terrace {
@@ -44,6 +46,14 @@ class Job {
   void reclaim(Catalog::Lock& lock) {
     for (int steps = 0; steps < 64 && tools_.reclaimer.step(lock, Urgency::kNow); ++steps) {
     }
+  }
+
+  // Why the disk that a job fills cannot be written, if that is so.
+  std::optional<std::string> fault_of_target(const JobRecord& record) const {
+    const MemberPtr target = store_.members.find(record.target);
+    if (!target || target->writable()) return std::nullopt;
+    const MemberView view = target->view();
+    return fmt::format("the new disk {} cannot be written ({})", quote(view.path), view.cause);
   }
 
   const JobTools tools_;

@@ -51,17 +51,16 @@ class Shipment {
     least_parity_ = target.kind == StripeKind::kCached ? 0 : std::min(least_parity_, target.redundancy);
   }
 
-  void run(Catalog::Lock& lock) {
-    if (store_.space.parity_for(target_.redundancy) < least_parity_) {
-      for (const Parcel& parcel : parcels_) outcome_.waiting.insert(parcel.object);
-      return;
-    }
+  // False if the disks give no fit place.
+  bool run(Catalog::Lock& lock) {
+    if (store_.space.parity_for(target_.redundancy) < least_parity_) return false;
     uint64_t bytes = 0;
     for (const Parcel& parcel : parcels_) bytes += parcel.source.length();
     const AlignedBuffer memory(bytes);
     std::deque<Piece> pieces = unlocked(lock, [&] { return gather(memory.bytes()); });
     const Deposit deposit(store_.deposit_parts(), lock, std::move(pieces), target_, Lane::kBackground);
     for (const Placed& placed : deposit.placed()) switch_over(placed);
+    return !met_unfit_;
   }
 
  private:
@@ -127,7 +126,7 @@ class Shipment {
     const Extent fresh = placed.extent(parcels_[placed.tag].object, layer);
     const std::optional<Object> before = catalog.objects().find(fresh.object);
     const bool unfit = is_unfit(*catalog.stripes().get(placed.stripe));
-    if (unfit) outcome_.waiting.insert(fresh.object);
+    met_unfit_ = met_unfit_ || unfit;
     const std::vector<Extent> current =
         before && !unfit ? still_current(fresh, placed.tag) : std::vector<Extent>();
     uint64_t switched = 0;
@@ -175,6 +174,7 @@ class Shipment {
   std::span<const Parcel> parcels_;
   Target target_;
   uint32_t least_parity_ = 0;  // what the bytes have, or less if they ask for less
+  bool met_unfit_ = false;
   const MoveOrder& order_;
   MoveOutcome& outcome_;
 };
@@ -196,6 +196,11 @@ std::vector<Parcel> take_parcels(std::span<Parcel>& parcels, uint64_t bytes, boo
 std::optional<Target> target_under(Store& store, const MoveOrder& order, uint32_t redundancy) {
   if (order.kind == StripeKind::kCached) return Target{order.kind, order.cached_copies - 1};
   if (store.space.parity_for(redundancy) < redundancy && !order.accept_less) return std::nullopt;
+  std::set<uint32_t> staying;
+  for (const MemberSpace& space : store.space.members()) {
+    if (order.shuns_draining && space.takes_data()) staying.insert(space.record.slot);
+  }
+  if (order.shuns_draining && staying.size() <= redundancy) return std::nullopt;
   return Target{store.space.can_code(redundancy) ? order.kind : StripeKind::kMirrored, redundancy};
 }
 
@@ -257,7 +262,11 @@ MoveOutcome move_ranges(Store& store, Catalog::Lock& lock, const std::vector<Mov
       if (bytes < std::min(left, 64 * kKiB))
         fail(ENOSPC, "no room to move data: delete files, or add a disk");
       const std::vector<Parcel> batch = take_parcels(rest, bytes, bytes < room);
-      Shipment(store, batch, target, order, outcome).run(lock);
+      if (!Shipment(store, batch, target, order, outcome).run(lock)) {
+        for (const Parcel& parcel : batch) outcome.waiting.insert(parcel.object);
+        for (const Parcel& parcel : rest) outcome.waiting.insert(parcel.object);
+        break;
+      }
       for (const Parcel& parcel : batch) left -= parcel.source.length();
       // Going on would use up the reserve, before the old places have been freed.
       if (left != 0 && bytes == room) fail(ENOSPC, "no room to move data: delete files, or add a disk");

@@ -180,6 +180,8 @@ JobStep RebalanceJob::step(Catalog::Lock& lock, JobRecord& record) {
     surveyed_ = false;
     surplus_.clear();
     if (record.pass++ < kEveningPass) return JobStep::kWorked;
+    if (const std::optional<std::string> fault = fault_of_target(record))
+      throw JobFailure(ENXIO, *fault + ": see 'terrace status'");
     Ledger& ledger = store_.catalog.ledger();
     if (ledger.get(Account::kRegroupingJob) <= number(record.id)) ledger.set(Account::kRegroupingJob, 0, 0);
     return JobStep::kDone;

@@ -5,6 +5,13 @@
 #include "tiering/store/unlocked.h"
 
 namespace terrace {
+namespace {
+
+// Pass 0 is the catalog, and 1 the stripes. Higher ones go on with those, and remember what was met.
+constexpr uint64_t kPassThatSkipped = 2;
+constexpr uint64_t kPassThatLackedData = 3;
+
+}  // namespace
 
 void ScrubJob::verify_catalog(Catalog::Lock& lock, JobRecord& record) {
   const uint64_t bad_before = store_.catalog.bad_page_copies();
@@ -14,7 +21,7 @@ void ScrubJob::verify_catalog(Catalog::Lock& lock, JobRecord& record) {
   if (next_page_ == 0) record.pass = 1;
 }
 
-JobStep ScrubJob::finish(Catalog::Lock& lock) {
+JobStep ScrubJob::finish(Catalog::Lock& lock, const JobRecord& record) {
   reclaim(lock);
   Ledger& ledger = store_.catalog.ledger();
   ledger.set(Account::kScrubbedAt, 0, static_cast<uint64_t>(Timestamp::of(store_.clock().wall()).seconds));
@@ -29,8 +36,9 @@ JobStep ScrubJob::finish(Catalog::Lock& lock) {
                      fmt::format("{} stripes could not be repaired: 'terrace status' names any damaged files",
                                  unrepaired));
   }
-  if (withheld_ != 0) {
-    throw JobFailure(EIO, "some data cannot be read without the disks that are away: see 'terrace status'");
+  if (record.pass == kPassThatLackedData) {
+    throw JobFailure(EIO,
+                     "some data could not be read without the disks that were away: see 'terrace status'");
   }
   return JobStep::kDone;
 }
@@ -47,13 +55,14 @@ JobStep ScrubJob::step(Catalog::Lock& lock, JobRecord& record) {
   std::erase_if(ids, [&](StripeId id) { return id > record.last; });
   ids = first_batch(store_.catalog, std::move(ids),
                     rate != 0 ? std::min(rate / 4, 4 * kBatchBytes) : 4 * kBatchBytes);
-  if (ids.empty()) return finish(lock);
+  if (ids.empty()) return finish(lock, record);
 
   uint64_t bytes = 0;
   for (const StripeId id : ids) bytes += store_.catalog.stripes().get(id)->raw_bytes();
   const RepairOutcome outcome = tools_.healer.repair(lock, ids);
   repaired_ += outcome.repaired_shards;
-  withheld_ += outcome.withheld_stripes;
+  if (outcome.skipped)
+    record.pass = std::max(record.pass, outcome.withheld ? kPassThatLackedData : kPassThatSkipped);
   record.cursor = ids.back();
   record.done_bytes += bytes;
   if (rate != 0) {
@@ -74,6 +83,8 @@ std::string ScrubJob::summary(const JobRecord& record) const {
     verified = minus(verified, bytes);
     passed_over += fmt::format("; disk {} is away, and was not verified", number(member->id()));
   }
+  if (record.pass == kPassThatSkipped && passed_over.empty())
+    return found + ", but a disk was away for a part of the time: scrub again";
   return fmt::format("verified {} and {}{}", format_size(verified), found, passed_over);
 }
 

@@ -13,11 +13,10 @@ class ScrubJob final : public Job {
 
  private:
   void verify_catalog(Catalog::Lock& lock, JobRecord& record);
-  JobStep finish(Catalog::Lock& lock);
+  JobStep finish(Catalog::Lock& lock, const JobRecord& record);
 
   uint32_t next_page_ = 1;
   uint64_t repaired_ = 0;
-  uint64_t withheld_ = 0;
   Duration resume_at_{};
 };
 

@@ -102,14 +102,13 @@ std::optional<JobRecord> job_emptying(Pool& pool, DiskId disk, bool cancel_rebui
   return std::nullopt;
 }
 
-// The member at `path`, if it can be what a replacement of `old` that did not finish has left.
+// The member at `path`, if it joined for a replacement of `old` that did not finish.
 std::optional<DiskId> earlier_target(Pool& pool, const MemberRecord& old, const std::string& path) {
   const Catalog::Lock lock = pool.store().catalog.lock();
+  const DiskId target{pool.store().catalog.ledger().get(Account::kReplacedBy, number(old.id))};
   const uint64_t rest = pool.store().space.find(old.id)->used_bytes;
   for (const MemberSpace& space : pool.store().space.members()) {
-    if (space.member->view().path != path || !space.takes_data() || space.record.slot != old.slot ||
-        space.record.id <= old.id)
-      continue;
+    if (space.member->view().path != path || !space.takes_data() || space.record.id != target) continue;
     if (space.working_room >= rest || check_fit(pool.store(), without(old.id)).fits()) return space.record.id;
     fail(ENOSPC, "the rest of disk {} does not fit on {} and the other disks: add a disk, or delete files",
          number(old.id), quote(path));
@@ -252,6 +251,10 @@ DiskChange replace_disk(Pool& pool, DiskId old, const std::string& path, const D
   };
   if (!others_away && !large_enough()) require_fit(pool, swap, "Choose a larger disk");
   join(pool, enrolment, record);
+  {
+    const Catalog::Lock lock = pool.store().catalog.lock();
+    pool.store().catalog.ledger().set(Account::kReplacedBy, number(old), number(record.id));
+  }
   return {record.id, start_drain(pool, {.kind = JobKind::kReplace, .disk = old, .target = record.id})};
 }
 

@@ -75,7 +75,8 @@ void Pool::stop_workers() {
 }
 
 void Pool::watch_members() {
-  members_.probe(milliseconds(200), catalog_.active());
+  // A pool that waits for members in order to become active must try them too.
+  members_.probe(milliseconds(200), catalog_.active() || (certain_ && !options_.read_only && !closed_));
   store_.reader.drop_unused();
   shrink_buffer_pool();
   const Catalog::Lock lock = catalog_.lock();
