@@ -373,6 +373,21 @@ TEST_CASE("a label file that can be read only the second time does not make the 
   CHECK(pool.discover().present.size() == 4);
 }
 
+TEST_CASE("what a former member only proposed does not count as another history") {
+  const bool settled = GENERATE(false, true);
+  TestPool pool({.sizes = equal_disks(2)});
+  pool.close();
+  Label former{DiskId{8}, pool.discover().roster};
+  former.roster.next_member = 10;
+  former.roster.members.at(0).id = DiskId{8};
+  former.roster.members.at(1).id = DiskId{9};
+  former.roster.branches.push_back({77, 0});
+  former.roster.epoch = 1;
+  write_label(*pool.disks.open(pool.new_disk(64 * kMiB)), settled ? kSettledLabelFile : kProposedLabelFile,
+              former);
+  CHECK(mentions(message_of([&] { pool.discover(); }), "diverged") == settled);
+}
+
 TEST_CASE("a pool that is open cannot be opened again") {
   TestPool pool;
   CHECK(errno_of([&] { pool.discover(); }) == EBUSY);

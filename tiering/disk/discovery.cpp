@@ -102,6 +102,8 @@ void sort_by_age(std::vector<Attachment>& found) {
 void require_one_history(const std::vector<Attachment>& found, const Attachment& newest) {
   for (const Attachment& other : found) {
     if (roster_of(newest).descends_from(roster_of(other)) || !is_credible(other, found)) continue;
+    // A former member's proposal is no proof either: those who could refute it may have left too.
+    if (!other.labels.settled && roster_of(newest).find(other.labels.label().self) == nullptr) continue;
     fail(EINVAL,
          "{} and {} were each mounted without the other, and their histories have diverged. Nothing was "
          "changed. "
