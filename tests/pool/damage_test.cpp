@@ -254,6 +254,8 @@ TEST_CASE("a member whose label cannot be written does not cost an epoch for eac
   CHECK(pool.store().members.roster()->epoch == epoch);
   CHECK(disk_health(pool, 4).state == "read-only");
   CHECK(mentions(pool.health().findings.at(0).problem, "its filesystem is full"));
+  pool.disks.set_faults("/disk4", {.read_only = true});
+  CHECK(mentions(pool.health().findings.at(0).command, "disk replace"));
 }
 
 TEST_CASE("a directory that cannot be listed does not keep other members from being swept") {

@@ -84,9 +84,8 @@ RepairOutcome Healer::repair(Catalog::Lock& lock, const std::vector<StripeId>& s
   // What cannot be repaired in place moves, as far as it can be read: a cached copy may still have it.
   const auto damaged = [](const Stripe& stripe, uint32_t shard) { return stripe.shards[shard].damaged; };
   for (const StripeId id : unrepaired) {
-    if (!relocator_.vacate(lock, {id}, damaged).any()) continue;
-    log_error("stripe {} could not be repaired", number(id));
-    ++outcome.unrepaired_stripes;
+    if (relocator_.vacate(lock, {id}, damaged).any())
+      log_error("stripe {} could not be repaired", number(id));
   }
   return outcome;
 }

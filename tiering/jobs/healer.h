@@ -12,7 +12,6 @@ namespace terrace {
 struct RepairOutcome {
   uint64_t read_bytes = 0;
   uint64_t repaired_shards = 0;
-  uint64_t unrepaired_stripes = 0;
   bool skipped = false;   // shards on disks that are away
   bool withheld = false;  // some data cannot be read without those
 };

@@ -63,7 +63,10 @@ class Diagnosis {
     const MemberSpace* space = store_.space.find(disk.record.id);
     if (space == nullptr) return;
     const std::string name = fmt::format("Disk {} ({})", number(disk.record.id), printable(disk.record.path));
-    if (space->member->readable() && !space->member->writable() && space->member->was_full_lately()) {
+    // Lack of space counts as no write error, so with any of those the disk may be failing.
+    const MemberView view = space->member->view();
+    if (view.state == MemberState::kReadOnly && space->member->was_full_lately() && disk.write_errors == 0 &&
+        !view.space.read_only) {
       return add(PoolState::kDegraded, name + " is read-only, because its filesystem is full.",
                  "Free some space on it, or move the pool's data off it.", command("disk remove", disk));
     }
