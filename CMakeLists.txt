@@ -33,6 +33,8 @@ pkg_check_modules(ISAL REQUIRED IMPORTED_TARGET libisal)
 add_compile_options(-Wall -Wextra -Wshadow -Wconversion -Wno-sign-conversion -Wno-missing-field-initializers)
 # GCC 12 reports overlaps that do not exist inside std::string's operator+.
 add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-restrict>)
+# Checks the marks of tiering/base/mutex.h.
+add_compile_options($<$<CXX_COMPILER_ID:Clang>:-Wthread-safety>)
 add_compile_definitions(_FILE_OFFSET_BITS=64)
 include_directories(${PROJECT_SOURCE_DIR})
 if(TERRACE_WERROR)

@@ -27,14 +27,9 @@ HealthHook::HealthHook(PromptHealth& health, std::string program, std::string mo
     : health_(health),
       program_(std::move(program)),
       mount_point_(std::move(mount_point)),
-      worker_("hook", std::chrono::seconds(2), [this] { return look(), false; }) {
-  worker_.start();
-}
+      worker_("hook", std::chrono::seconds(2), [this] { return look(), false; }) {}
 
-HealthHook::~HealthHook() {
-  ending_ = true;
-  worker_.stop();
-}
+HealthHook::~HealthHook() { ending_ = true; }
 
 void HealthHook::look() {
   const HealthAnswer answer = health_.get();

@@ -23,7 +23,7 @@ class HealthHook {
   PoolState last_state_ = PoolState::kHealthy;
   std::string last_troubles_;
   std::atomic<bool> ending_ = false;
-  Worker worker_;
+  Worker worker_;  // last, because its thread uses the rest
 };
 
 }  // namespace terrace

@@ -13,7 +13,7 @@ HealthAnswer PromptHealth::get() {
   const auto deadline = std::chrono::steady_clock::now() + milliseconds(1600);
   // One that began before this call may miss what the caller has just done, so it is only waited out.
   for (bool ours = false; !ours;) {
-    std::unique_lock lock(mutex_);
+    MutexLock lock(mutex_);
     ours = !pending_.valid() || pending_.wait_for(milliseconds(0)) == std::future_status::ready;
     if (ours) pending_ = std::async(std::launch::async, [this] { return monitor_.report(); }).share();
     const std::shared_future<Health> awaited = pending_;
@@ -24,15 +24,15 @@ HealthAnswer PromptHealth::get() {
     // With many callers at once, a report from a moment ago is better than none.
     ours = ours || std::chrono::steady_clock::now() > deadline - milliseconds(800);
   }
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return {last_};
 }
 
 Health PromptHealth::patch_last() {
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   Health health = last_;
   lock.unlock();
-  const Members& members = pool_.store().members;
+  const Members& members = pool_.members();
   const std::shared_ptr<const Roster> roster = members.roster();
   if (health.disks.empty()) {
     health.name = roster->name;

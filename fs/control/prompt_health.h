@@ -2,8 +2,8 @@
 #pragma once
 
 #include <future>
-#include <mutex>
 
+#include "tiering/base/mutex.h"
 #include "tiering/pool/health.h"
 
 namespace terrace {
@@ -23,9 +23,9 @@ class PromptHealth {
 
   Pool& pool_;
   HealthMonitor monitor_;
-  std::mutex mutex_;
-  Health last_;
-  std::shared_future<Health> pending_;  // last, because its end waits for the report
+  Mutex mutex_;
+  Health last_ GUARDED_BY(mutex_);
+  std::shared_future<Health> pending_ GUARDED_BY(mutex_);  // last, because its end waits for the report
 };
 
 }  // namespace terrace

@@ -104,7 +104,7 @@ Json report(const Health& health) {
 }
 
 Json report(const Stats& stats) {
-  const Activity& activity = stats.activity;
+  const ActivityCounts<uint64_t>& activity = stats.activity;
   Json disks = Json::array();
   for (const DiskLoad& disk : stats.disks) disks.push_back(load_report(disk));
   return {{"hot_size_bytes", stats.hot_size_bytes},

@@ -33,7 +33,7 @@ Json ControlService::handle(const ControlRequest& request) {
   if (operation == "jobs") return list_jobs();
   if (operation == "job") return find_job(request);
   if (operation == "start") return begin_job(request);
-  if (operation == "settle") return settle(request);
+  if (operation == "settle") return finish_work(request);
   if (operation == "policy") return policy(request);
   if (operation == "config") return config(request);
   if (operation == "find-disk") return number(find_disk(pool_, request.text("name")));
@@ -42,14 +42,14 @@ Json ControlService::handle(const ControlRequest& request) {
   if (operation == "cancel") {
     cancel_job(pool_, JobId{request.number("job")});
   } else if (operation == "pause" || operation == "resume") {
-    pool_.jobs().set_paused(operation == "pause");
+    pool_.scheduler().set_paused(operation == "pause");
   } else if (operation == "offline") {
     take_offline(pool_, DiskId{request.number("disk")});
   } else if (operation == "online") {
     bring_online(pool_, DiskId{request.number("disk")});
   } else if (operation == "sync") {
     // A pool that was never writable has nothing to write.
-    if (pool_.store().catalog.active()) pool_.store().flusher.sync_all();
+    if (pool_.catalog().active()) pool_.syncer().sync_all();
   } else {
     fail(ENOTSUP, "the daemon does not know the request {}: mount the pool again", quote(operation));
   }
@@ -66,39 +66,36 @@ Json ControlService::status() {
 }
 
 Json ControlService::list_jobs() {
-  Catalog& catalog = pool_.store().catalog;
-  const Catalog::Lock lock = catalog.lock();
-  const JobList& list = pool_.jobs().list();
-  const auto recent = static_cast<ptrdiff_t>(std::min<size_t>(list.ended().size(), 10));
-  return {{"jobs", report(list.running())},
-          {"ended", report(std::vector(list.ended().end() - recent, list.ended().end()))},
-          {"policy_queue", catalog.policies().queue_length()},
-          {"paused", pool_.jobs().paused()},
-          {"stuck", report(pool_.jobs().holdups())}};
+  const std::vector<JobStatus> running = pool_.jobs().running();
+  const std::vector<JobStatus> ended = pool_.jobs().ended();
+  const auto recent = static_cast<ptrdiff_t>(std::min<size_t>(ended.size(), 10));
+  return {{"jobs", report(running)},
+          {"ended", report(std::vector(ended.end() - recent, ended.end()))},
+          {"policy_queue",
+           pool_.catalog().transact([](Transaction& txn) { return txn.policies().queue_length(); })},
+          {"paused", pool_.scheduler().paused()},
+          {"stuck", report(pool_.scheduler().holdups())}};
 }
 
 Json ControlService::find_job(const ControlRequest& request) {
-  Catalog& catalog = pool_.store().catalog;
-  const Catalog::Lock lock = catalog.lock();
-  const std::optional<JobStatus> job = pool_.jobs().list().find(JobId{request.number("job")});
+  const std::optional<JobStatus> job = pool_.jobs().find(JobId{request.number("job")});
   if (!job) fail(ENOENT, "there is no job {}: 'terrace jobs' lists them", request.number("job"));
-  if (job->state == JobState::kRunning && !catalog.writable()) {
+  if (job->state == JobState::kRunning && !pool_.catalog().writable()) {
     fail(EROFS, "job {} is held up, because the pool has become read-only: see 'terrace status'",
          request.number("job"));
   }
-  if (job->state == JobState::kRunning && pool_.jobs().paused() && request.has("waits")) {
+  if (job->state == JobState::kRunning && pool_.scheduler().paused() && request.has("waits")) {
     fail(EAGAIN,
          "job {} is held up, because background work is paused: it goes on after 'terrace jobs resume'",
          request.number("job"));
   }
-  pool_.jobs().list().note_reported(job->record.id);
+  if (job->state != JobState::kRunning) pool_.jobs().note_reported(job->record.id);
   return report(*job);
 }
 
 // Each failure once, so that a script that waits hears of a job that failed just before.
 Json ControlService::take_unreported_failures() {
-  const Catalog::Lock lock = pool_.store().catalog.lock();
-  JobList& list = pool_.jobs().list();
+  JobList& list = pool_.jobs();
   std::vector<JobStatus> failures;
   std::ranges::copy_if(list.ended(), std::back_inserter(failures),
                        [](const JobStatus& job) { return job.state == JobState::kFailed && !job.reported; });
@@ -111,29 +108,29 @@ Json ControlService::begin_job(const ControlRequest& request) {
                              JobKind::kDemote, JobKind::kPromote}) {
     if (request.text("kind") != job_kind_name(kind)) continue;
     JobRecord job{.kind = kind};
-    if (kind >= JobKind::kDestage) {
-      const Catalog::Lock lock = pool_.store().catalog.lock();
-      job.inode = pool_.store().catalog.inodes().get(InodeId{request.number("inode")}).id;
+    if (task_of(kind) == Task::kTierJob) {
+      const InodeId inode{request.number("inode")};
+      job.inode = pool_.catalog().transact([&](Transaction& txn) { return txn.inodes().get(inode).id; });
     }
     return {{"job", number(start_job(pool_, job))}};
   }
   fail(EINVAL, "a job of the kind {} cannot be started", quote(request.text("kind")));
 }
 
-Json ControlService::settle(const ControlRequest& request) {
-  Store& store = pool_.store();
-  if (!store.catalog.writable())
+Json ControlService::finish_work(const ControlRequest& request) {
+  if (!pool_.catalog().writable())
     fail(EROFS, "the pool is read-only, so no background work can be done: see 'terrace status'");
-  if (pool_.jobs().paused())
+  if (pool_.scheduler().paused())
     fail(EAGAIN, "background work is paused: it goes on after 'terrace jobs resume'");
-  if (!request.has("ticket")) store.flusher.sync_all();
-  const uint64_t ticket = request.has("ticket") ? request.number("ticket") : pool_.jobs().ask_to_settle();
-  const bool settled = pool_.jobs().has_settled(ticket);
-  if (settled) pool_.keep_catalog();
+  if (!request.has("ticket")) pool_.syncer().sync_all();
+  const uint64_t ticket =
+      request.has("ticket") ? request.number("ticket") : pool_.scheduler().ask_to_finish();
+  const bool at_rest = pool_.scheduler().is_at_rest(ticket);
+  if (at_rest) pool_.keep_catalog();
   Json answer = list_jobs();
   answer["ticket"] = ticket;
-  answer["settled"] = settled;
-  if (settled) answer["unreported"] = take_unreported_failures();
+  answer["settled"] = at_rest;
+  if (at_rest) answer["unreported"] = take_unreported_failures();
   return answer;
 }
 
@@ -169,10 +166,11 @@ Json ControlService::change_disk(const ControlRequest& request) {
     fail(ENOTSUP, "the daemon does not know the request {}: mount the pool again", quote(request.operation));
   }
   Remarks remarks = change.remarks;
-  const Catalog::Lock lock = pool_.store().catalog.lock();
-  if (settings.size_limit) remark_on_size_limits(pool_.store().space, {change.disk}, remarks);
+  if (settings.size_limit)
+    pool_.catalog().transact(
+        [&](Transaction& txn) { remark_on_size_limits(pool_.space(txn), {change.disk}, remarks); });
   if (request.operation == "disk-remove" || (request.operation == "disk-set" && settings.domain))
-    remark_on_quorum(*pool_.store().members.roster(), remarks);
+    remark_on_quorum(*pool_.members().roster(), remarks);
   return {{"disk", number(change.disk)}, {"job", number(change.job)}, {"remarks", remarks}};
 }
 
@@ -183,7 +181,7 @@ Json ControlService::policy(const ControlRequest& request) {
   if (request.has("pin")) change.pin.emplace(parse_pin(request.text("pin")));
   if (change.redundancy || change.pin) set_policy(pool_, inode, change);
   Json policy = report(get_policy(pool_, inode));
-  const std::shared_ptr<const Roster> roster = pool_.store().members.roster();
+  const std::shared_ptr<const Roster> roster = pool_.members().roster();
   Remarks remarks;
   if (change.redundancy && *change.redundancy == roster->redundancy) remark_on_quorum(*roster, remarks);
   policy["remarks"] = remarks;
@@ -199,12 +197,13 @@ Json ControlService::config(const ControlRequest& request) {
     const auto* setting = std::ranges::find(kSettings, request.text("key"), &SettingInfo::name);
     if (setting == kSettings.end()) fail(EINVAL, "there is no setting {}", quote(request.text("key")));
     set_setting(pool_, *setting, request.text("value"));
-    const Catalog::Lock lock = pool_.store().catalog.lock();
+
     remark_on_units(*setting, request.text("value"), remarks);
-    if (setting->setting == Setting::kHotSize) remark_on_hot_size(pool_.store().space, remarks);
+    if (setting->setting == Setting::kHotSize)
+      pool_.catalog().transact([&](Transaction& txn) { remark_on_hot_size(pool_.space(txn), remarks); });
   }
   Json settings = report(get_settings(pool_));
-  const std::string name = pool_.store().members.roster()->name;
+  const std::string name = pool_.members().roster()->name;
   settings["name"] = {
       {"value", name}, {"unit", "text"}, {"is_default", name == usual_name}, {"meaning", "the pool's name"}};
   settings["remarks"] = remarks;

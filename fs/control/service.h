@@ -20,7 +20,7 @@ class ControlService {
   Json find_job(const ControlRequest& request);
   Json take_unreported_failures();
   Json begin_job(const ControlRequest& request);
-  Json settle(const ControlRequest& request);
+  Json finish_work(const ControlRequest& request);
   Json change_disk(const ControlRequest& request);
   Json policy(const ControlRequest& request);
   Json config(const ControlRequest& request);

@@ -7,6 +7,7 @@
 
 #include <algorithm>
 #include <cstring>
+#include <numeric>
 #include <utility>
 
 #include "tiering/base/error.h"
@@ -18,16 +19,18 @@ namespace {
 using std::chrono::microseconds;
 using std::chrono::steady_clock;
 
-// Enough that requests which wait for slow disks leave some for the rest.
-constexpr size_t kMostThreads = 32;
+// With every quota taken, so many are still left for lookups.
+constexpr size_t kUnreservedThreads = 24;
+constexpr size_t kMostThreads =
+    std::accumulate(RequestQuotas::kQuotas.begin(), RequestQuotas::kQuotas.end(), kUnreservedThreads);
 constexpr microseconds kTakeOverAfter(1000);
 // Less work than this is not worth waking a thread for. Threads that crowd the cores make each
 // other slow, so it takes several such requests in a row.
 constexpr microseconds kWorthAThread(100);
 constexpr uint8_t kLongInARow = 8;
 
-// Large reads and writes are kinds of their own.
-size_t kind_of(Bytes request) {
+// Large reads and writes have a history of their own.
+size_t history_index(Bytes request) {
   struct {
     fuse_in_header header;
     fuse_read_in transfer;
@@ -46,17 +49,20 @@ Listener::Listener(int device, size_t largest_request, Server server)
       server_(std::move(server)),
       ended_(eventfd(0, EFD_CLOEXEC)) {
   if (!ended_ || fcntl(device, F_SETFL, O_NONBLOCK) != 0) fail_errno("listen to", "/dev/fuse");
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   threads_.emplace_back([this] { work(); });
 }
 
 Listener::~Listener() {
   end();
-  for (std::thread& thread : threads_) thread.join();
+  MutexLock lock(mutex_);
+  std::vector<std::thread> threads = std::move(threads_);
+  lock.unlock();
+  for (std::thread& thread : threads) thread.join();
 }
 
 void Listener::end() {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   stopped_ = true;
   eventfd_write(ended_.get(), 1);
   wake_standby_.notify_all();
@@ -64,55 +70,77 @@ void Listener::end() {
 }
 
 void Listener::work() {
-  for (bool served = false; take_turn(served); served = true) {
-    const auto memory = std::make_shared<AlignedBuffer>(largest_request_);
-    const MutableBytes request = memory->bytes().first(receive(memory->bytes()));
-    if (request.empty()) return end();
-    History& history = histories_.at(kind_of(request));
-    pollfd more{device_, POLLIN};
-    leave_turn(history.held_up || (history.long_in_a_row >= kLongInARow && poll(&more, 1, 0) == 1));
-    const Time start = steady_clock::now();
-    server_(request, memory);
-    const auto took = steady_clock::now() - start;
-    history.held_up = took > kTakeOverAfter;
-    history.long_in_a_row =
-        took > kWorthAThread ? std::min<uint8_t>(history.long_in_a_row + 1, kLongInARow) : 0;
+  for (bool has_served = false; take_post(has_served); has_served = true) {
+    if (!listen_and_serve()) return end();
   }
 }
 
-// Of the idle threads one stands by, and the rest are spare.
-bool Listener::take_turn(bool served) {
-  std::unique_lock lock(mutex_);
-  const bool waits = listening_ || (!served && turns_ != 0);
-  if (waits) {
-    spares_ += served ? 1 : 0;
-    wake_spare_.wait(lock, [&] { return stopped_ || !has_standby_; });
-    --spares_;
-    has_standby_ = true;
-    for (uint64_t seen = turns_ - 1; !stopped_ && (listening_ || (!handed_over_ && seen != turns_));) {
-      standby_sleeps_ = std::exchange(seen, turns_) == turns_;
-      if (standby_sleeps_) {
-        wake_standby_.wait(lock);
-      } else {
-        wake_standby_.wait_for(lock, kTakeOverAfter);
-      }
-    }
-    has_standby_ = standby_sleeps_ = false;
-  }
-  if (stopped_) return false;
-  took_over_ = waits;
-  handed_over_ = false;
-  listening_ = true;
+bool Listener::listen_and_serve() {
+  std::optional<KernelRequest> request;
+  RequestKind kind{};
+  do {
+    const auto memory = std::make_shared<AlignedBuffer>(largest_request_);
+    request = {memory, memory->bytes().first(receive(memory->bytes()))};
+    if (request->bytes.empty()) return false;
+    kind = kind_of_request(request->bytes);
+  } while (!quotas_.admit(kind, *request));
+
+  const History& history = histories_.at(history_index(request->bytes));
+  pollfd more{device_, POLLIN};
+  const bool takes_long = history.held_up || (history.long_in_a_row >= kLongInARow && poll(&more, 1, 0) == 1);
+  leave_post(takes_long ? Post::kHandedOver : Post::kLeft);
+  for (; request; request = quotas_.finish(kind)) serve(*request);
   return true;
 }
 
-void Listener::leave_turn(bool hand_over) {
-  std::unique_lock lock(mutex_);
-  listening_ = false;
-  handed_over_ = hand_over;
-  ++turns_;
-  if (has_standby_) {
-    const bool wake = std::exchange(standby_sleeps_, false) || hand_over;
+void Listener::serve(const KernelRequest& request) {
+  History& history = histories_.at(history_index(request.bytes));
+  const Time start = steady_clock::now();
+  server_(request.bytes, request.memory);
+  const auto took = steady_clock::now() - start;
+  history.held_up = took > kTakeOverAfter;
+  history.long_in_a_row =
+      took > kWorthAThread ? std::min<uint8_t>(history.long_in_a_row + 1, kLongInARow) : 0;
+}
+
+// Returns once the post has been handed over, or has been left for a millisecond.
+void Listener::stand_by() {
+  for (uint64_t seen = departures_ - 1; !stopped_ && post_ != Post::kHandedOver;) {
+    const bool unchanged = std::exchange(seen, departures_) == departures_;
+    if (unchanged && post_ == Post::kLeft) break;
+    standby_ = unchanged ? Standby::kAsleep : Standby::kWatching;
+    if (unchanged) {
+      wake_standby_.wait(mutex_);
+    } else {
+      wake_standby_.wait_until(mutex_, steady_clock::now() + kTakeOverAfter);
+    }
+  }
+  standby_ = Standby::kNone;
+}
+
+bool Listener::take_post(bool has_served) {
+  const MutexLock lock(mutex_);
+  // A new thread has been counted as spare by whoever started it. Only the first goes straight to the post.
+  const bool waits = post_ == Post::kManned || (!has_served && departures_ != 0);
+  if (waits) {
+    spares_ += has_served ? 1 : 0;
+    while (!stopped_ && standby_ != Standby::kNone) wake_spare_.wait(mutex_);
+    --spares_;
+    stand_by();
+  }
+  if (stopped_) return false;
+  took_over_ = waits;
+  post_ = Post::kManned;
+  return true;
+}
+
+void Listener::leave_post(Post state) {
+  MutexLock lock(mutex_);
+  post_ = state;
+  ++departures_;
+  if (standby_ != Standby::kNone) {
+    const bool wake =
+        std::exchange(standby_, Standby::kWatching) == Standby::kAsleep || state == Post::kHandedOver;
     lock.unlock();
     if (wake) wake_standby_.notify_one();
   } else if (spares_ != 0) {

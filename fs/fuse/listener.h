@@ -8,13 +8,12 @@
 #include <array>
 #include <atomic>
 #include <chrono>
-#include <condition_variable>
 #include <functional>
-#include <mutex>
 #include <thread>
 #include <vector>
 
 #include "codec/bytes.h"
+#include "fs/fuse/request_quotas.h"
 #include "tiering/base/descriptor.h"
 #include "tiering/base/spinner.h"
 
@@ -40,11 +39,28 @@ class Listener {
     std::atomic<bool> held_up = false;
     std::atomic<uint8_t> long_in_a_row = 0;
   };
+  // Who attends to the device.
+  enum class Post {
+    kManned,      // a thread waits for the next request
+    kLeft,        // it serves what it has heard, and is expected back at once
+    kHandedOver,  // it serves what it has heard, and the standby is to take over
+  };
+  // Of the idle threads one stands by, and the rest are spare.
+  enum class Standby {
+    kNone,
+    kWatching,  // it looks at the post every millisecond
+    kAsleep,    // the post has been manned for a millisecond, and whoever leaves it wakes the standby
+  };
+
   void work();
-  bool take_turn(bool served);
+  // Both are false once the listening has ended.
+  bool take_post(bool has_served) EXCLUDES(mutex_);
+  bool listen_and_serve() EXCLUDES(mutex_);
+  void stand_by() REQUIRES(mutex_);
   size_t receive(MutableBytes to);
-  void leave_turn(bool hand_over);
-  void end();
+  void leave_post(Post state) EXCLUDES(mutex_);
+  void serve(const KernelRequest& request);
+  void end() EXCLUDES(mutex_);
 
   const int device_;
   const size_t largest_request_;
@@ -52,22 +68,21 @@ class Listener {
   const Descriptor ended_;
   std::atomic<int> error_ = 0;
   std::atomic<bool> stopped_ = false;
-  std::array<History, 128> histories_;  // by kind of request
+  std::array<History, 128> histories_;  // by opcode and size
+  RequestQuotas quotas_;
 
-  // For the thread whose turn it is.
+  // For the thread at the post.
   Spinner spinner_{std::chrono::microseconds(60)};  // a program that has been answered soon asks again
   bool took_over_ = false;
 
-  std::mutex mutex_;  // a leaf; guards the rest
-  std::condition_variable wake_standby_;
-  std::condition_variable wake_spare_;
-  std::vector<std::thread> threads_;
-  size_t spares_ = 0;
-  uint64_t turns_ = 0;
-  bool listening_ = false;
-  bool handed_over_ = false;
-  bool has_standby_ = false;
-  bool standby_sleeps_ = false;
+  Mutex mutex_;
+  Condition wake_standby_;
+  Condition wake_spare_;
+  std::vector<std::thread> threads_ GUARDED_BY(mutex_);
+  size_t spares_ GUARDED_BY(mutex_) = 0;
+  uint64_t departures_ GUARDED_BY(mutex_) = 0;  // from the post
+  Post post_ GUARDED_BY(mutex_) = Post::kLeft;
+  Standby standby_ GUARDED_BY(mutex_) = Standby::kNone;
 };
 
 }  // namespace terrace

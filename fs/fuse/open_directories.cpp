@@ -7,7 +7,7 @@ namespace terrace {
 OpenDirectory& OpenDirectories::open(InodeId inode) {
   auto handle = std::make_unique<OpenDirectory>();
   handle->inode = inode;
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   handle->uses_cache = bypassed_.emplace(inode, false).second;
   return *handle.release();
 }
@@ -15,18 +15,18 @@ OpenDirectory& OpenDirectories::open(InodeId inode) {
 void OpenDirectories::close(OpenDirectory& handle) {
   const std::unique_ptr<OpenDirectory> owned(&handle);
   if (!handle.uses_cache) return;
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   bypassed_.erase(handle.inode);
 }
 
 void OpenDirectories::note_listing(const OpenDirectory& handle) {
   if (handle.uses_cache) return;
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (const auto found = bypassed_.find(handle.inode); found != bypassed_.end()) found->second = true;
 }
 
 bool OpenDirectories::cache_was_bypassed(const OpenDirectory& handle) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return handle.uses_cache && bypassed_.at(handle.inode);
 }
 

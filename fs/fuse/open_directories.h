@@ -6,10 +6,10 @@
 #pragma once
 
 #include <atomic>
-#include <mutex>
 #include <unordered_map>
 
 #include "tiering/base/ids.h"
+#include "tiering/base/mutex.h"
 
 namespace terrace {
 
@@ -33,9 +33,9 @@ class OpenDirectories {
   bool cache_was_bypassed(const OpenDirectory& handle);
 
  private:
-  std::mutex mutex_;  // no other lock is taken under it
+  Mutex mutex_;
   // It has the directories whose cache is in use, and says whether that has been bypassed.
-  std::unordered_map<InodeId, bool> bypassed_;
+  std::unordered_map<InodeId, bool> bypassed_ GUARDED_BY(mutex_);
 };
 
 }  // namespace terrace

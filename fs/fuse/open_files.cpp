@@ -10,7 +10,7 @@ OpenFile& OpenFiles::open(InodeId inode, int flags) {
   auto handle =
       std::make_unique<OpenFile>(OpenFile{inode, (flags & O_ACCMODE) == O_RDWR, (flags & O_DSYNC) != 0, {}});
   if (handle->can_map_for_writing) {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     ++mappable_[inode];
   }
   return *handle.release();
@@ -19,12 +19,12 @@ OpenFile& OpenFiles::open(InodeId inode, int flags) {
 void OpenFiles::close(OpenFile& handle) {
   const std::unique_ptr<OpenFile> owned(&handle);
   if (!handle.can_map_for_writing) return;
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (--mappable_[handle.inode] == 0) mappable_.erase(handle.inode);
 }
 
 bool OpenFiles::may_be_mapped_elsewhere(const OpenFile& handle) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   const auto found = mappable_.find(handle.inode);
   return found != mappable_.end() && found->second > (handle.can_map_for_writing ? 1U : 0U);
 }

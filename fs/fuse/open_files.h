@@ -1,9 +1,9 @@
 // The handles that the kernel holds on regular files. Thread-safe.
 #pragma once
 
-#include <mutex>
 #include <unordered_map>
 
+#include "tiering/base/mutex.h"
 #include "tiering/store/read_ahead.h"
 
 namespace terrace {
@@ -24,8 +24,8 @@ class OpenFiles {
   bool may_be_mapped_elsewhere(const OpenFile& handle);
 
  private:
-  std::mutex mutex_;  // no other lock is taken under it
-  std::unordered_map<InodeId, size_t> mappable_;
+  Mutex mutex_;
+  std::unordered_map<InodeId, size_t> mappable_ GUARDED_BY(mutex_);
 };
 
 }  // namespace terrace

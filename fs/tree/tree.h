@@ -73,16 +73,15 @@ bool is_policy_xattr(std::string_view name);
 
 class Tree {
  public:
-  explicit Tree(Pool& pool)
-      : pool_(pool), store_(pool.store()), catalog_(store_.catalog), files_(pool.files()) {}
-  Timestamp now() const { return Timestamp::of(store_.clock().wall()); }
+  explicit Tree(Pool& pool) : pool_(pool), use_(pool.file_access()) {}
+  Timestamp now() const { return Timestamp::of(use_.clock.wall()); }
 
   // Names. Each Attributes that these return is a reference, which keeps the inode after its last
   // link has gone, until forget(). lookup() also knows "." and "..".
   std::optional<Attributes> lookup(InodeId parent, std::string_view name);
   Attributes make(InodeId parent, std::string_view name, const NewNode& node);
   Attributes link(InodeId inode, InodeId parent, std::string_view name);
-  // `take` runs under the catalog lock, and returns false for an entry that it has no room for.
+  // `take` runs in a transaction, and returns false for an entry that it has no room for.
   void list(InodeId directory, uint64_t after_cookie, bool with_attributes,
             const std::function<bool(const Listed&)>& take, uint64_t last_cookie = UINT64_MAX);
   // Every name that is made from now on has a higher cookie.
@@ -102,9 +101,9 @@ class Tree {
 
   // Contents of regular files.
   // From now on, changing a file's contents or size moves its mtime only as change() is told to.
-  void leave_file_times_to_caller();
+  void leave_file_times_to_caller() { caller_sets_file_times_ = true; }
   size_t read(InodeId inode, uint64_t offset, MutableBytes to, ReadCursor& cursor) {
-    return files_.read(inode, offset, to, cursor);
+    return use_.reader.read(inode, offset, to, cursor);
   }
   // With no offset, at the end. If the bytes lie in `holder`, nobody may change it afterwards.
   void write(InodeId inode, std::optional<uint64_t> offset, Bytes bytes,
@@ -116,7 +115,7 @@ class Tree {
   // directory, everything.
   void sync(InodeId inode);
   // Makes every change to names and attributes durable, without waiting for any file's contents.
-  void sync_names() { store_.flusher.commit(); }
+  void sync_names() { use_.committer.commit(); }
 
   // Xattrs. The policy is one that list_xattrs() leaves out, so that copies do not pick it up.
   std::optional<std::string> get_xattr(InodeId inode, std::string_view name);
@@ -127,33 +126,21 @@ class Tree {
   void remove_xattr(InodeId inode, std::string_view name);
 
  private:
-  using Lock = Catalog::Lock;
-
-  // These need the catalog lock.
-  Attributes attributes_of(const Inode& inode) const;
-  Attributes refer_to(const Inode& inode);
-  void require_directory(InodeId id);
-  void require_regular(InodeId id);
-  std::optional<Entry> find_entry(InodeId parent, std::string_view name);
-  void require_free_name(InodeId parent, std::string_view name);
-  void require_removable(const Entry& entry, bool as_directory);
-  void require_outside(InodeId directory, const Entry& moved);
-  void touch(InodeId id, int added_links = 0);
-  void touch_contents(InodeId id);
-  void drop_link(const Entry& entry);
-  void arrive(const Entry& entry, InodeId parent);
-  void inherit_acls(Inode& inode, uint32_t umask);
-  void store_access_acl(Inode& inode, std::string_view xattr);
+  Attributes attributes_of(Transaction& txn, const Inode& inode) const;
+  // Must come after the transaction's last use of the tables.
+  Attributes refer_to(Transaction& txn, const Inode& inode);
+  void touch(Transaction& txn, InodeId id, int added_links = 0) const;
+  std::optional<Timestamp> time_for_contents() const;
+  // Returns the inode if it is now to be erased.
+  std::optional<InodeId> drop_link(Transaction& txn, const Entry& entry);
+  void arrive(Transaction& txn, const Entry& entry, InodeId parent) const;
   void remove(InodeId parent, std::string_view name, bool directory);
 
-  Pool& pool_;
-  Store& store_;
-  Catalog& catalog_;
-  Files& files_;
-  // Guarded by the catalog lock.
-  References references_;
-  std::unordered_set<InodeId> unlinked_;  // of those, the ones without a link
-  bool caller_sets_file_times_ = false;
+  Pool& pool_;  // for policies
+  const FileAccess use_;
+  GuardedValue<References> references_;
+  GuardedValue<std::unordered_set<InodeId>> unlinked_;  // of those, the ones without a link
+  std::atomic<bool> caller_sets_file_times_ = false;
 };
 
 }  // namespace terrace

@@ -4,84 +4,68 @@
 
 #include "fs/tree/acl.h"
 #include "fs/tree/tree.h"
+#include "tiering/store/file_ranges.h"
 
 namespace terrace {
 
-Attributes Tree::attributes_of(const Inode& inode) const {
+Attributes Tree::attributes_of(Transaction& txn, const Inode& inode) const {
+  const WriteBuffer& buffer = use_.buffer(txn);
   constexpr uint64_t kDirectoryBytes = 4096;
   const bool directory = S_ISDIR(inode.mode);
   return {inode.id, inode.mode, inode.uid, inode.gid, inode.links,
-          directory ? kDirectoryBytes : files_.size(inode), files_.allocated_bytes(inode), inode.device,
+          directory ? kDirectoryBytes : buffer.size_of(inode), buffer.allocated_bytes(inode), inode.device,
           inode.accessed, inode.modified, inode.changed,
           // Until buffered bytes are stored, it is not known how many of them fill holes.
-          inode.stored_bytes != 0 && store_.buffer.find(inode.id) != nullptr};
+          inode.stored_bytes != 0 && buffer.find(inode.id) != nullptr};
 }
 
 Attributes Tree::attributes(InodeId inode) {
-  const Lock lock = catalog_.lock();
-  return attributes_of(catalog_.inodes().get(inode));
+  return use_.catalog.transact([&](Transaction& txn) { return attributes_of(txn, txn.inodes().get(inode)); });
 }
 
-void Tree::require_regular(InodeId id) {
-  const uint32_t mode = catalog_.inodes().get(id).mode;
-  if (!S_ISREG(mode)) fail(S_ISDIR(mode) ? EISDIR : EINVAL, "not a regular file");
-}
-
-void Tree::leave_file_times_to_caller() {
-  const Lock lock = catalog_.lock();
-  caller_sets_file_times_ = true;
-}
-
-void Tree::touch_contents(InodeId id) {
-  if (!caller_sets_file_times_) touch(id);
+std::optional<Timestamp> Tree::time_for_contents() const {
+  return caller_sets_file_times_ ? std::nullopt : std::optional(now());
 }
 
 Attributes Tree::change(InodeId inode, const AttributeChange& change) {
-  Lock lock = catalog_.lock();
-  files_.admit_change(lock, false);
-  if (change.size) {
-    require_regular(inode);
-    files_.resize(lock, inode, *change.size);
-    touch_contents(inode);
-  }
-  Inode& changed = catalog_.inodes().edit(inode);
-  changed.uid = change.uid.value_or(changed.uid);
-  changed.gid = change.gid.value_or(changed.gid);
-  changed.accessed = change.accessed.value_or(changed.accessed);
-  changed.modified = change.modified.value_or(changed.modified);
-  changed.changed = change.changed.value_or(now());
-  if (change.mode) {
-    changed.mode = (changed.mode & S_IFMT) | (*change.mode & ALLPERMS);
-    if (const std::optional<std::string> stored = catalog_.xattrs().find(inode, kAccessAclName)) {
-      Acl acl(*stored);
-      acl.set_permissions(changed.mode);
-      catalog_.xattrs().set(inode, kAccessAclName, acl.xattr());
+  if (change.size) use_.shaper.resize(inode, *change.size, time_for_contents());
+  return use_.gate.change(Growth::kNone, [&](Transaction& txn) {
+    Inode& changed = txn.inodes().edit(inode);
+    changed.uid = change.uid.value_or(changed.uid);
+    changed.gid = change.gid.value_or(changed.gid);
+    changed.accessed = change.accessed.value_or(changed.accessed);
+    changed.modified = change.modified.value_or(changed.modified);
+    changed.changed = change.changed.value_or(now());
+    if (change.mode) {
+      changed.mode = (changed.mode & S_IFMT) | (*change.mode & ALLPERMS);
+      if (const std::optional<std::string> stored = txn.xattrs().find(inode, kAccessAclName)) {
+        Acl acl(*stored);
+        acl.set_permissions(changed.mode);
+        txn.xattrs().set(inode, kAccessAclName, acl.xattr());
+      }
     }
-  }
-  return attributes_of(changed);
+    return attributes_of(txn, changed);
+  });
 }
 
 std::string Tree::read_link(InodeId inode) {
-  const Lock lock = catalog_.lock();
-  const Inode& link = catalog_.inodes().get(inode);
-  if (!S_ISLNK(link.mode)) fail(EINVAL, "not a symbolic link");
-  return link.target;
+  return use_.catalog.transact([&](Transaction& txn) {
+    const Inode& link = txn.inodes().get(inode);
+    if (!S_ISLNK(link.mode)) fail(EINVAL, "not a symbolic link");
+    return link.target;
+  });
 }
 
 VolumeStats Tree::volume_stats(InodeId inode) {
-  const Lock lock = catalog_.lock();
-  return {files_.space(catalog_.inodes().get(inode).policy.redundancy),
-          catalog_.ledger().get(Account::kInodes)};
+  return use_.catalog.transact([&](Transaction& txn) {
+    return VolumeStats{use_.space(txn).file_space(txn.inodes().get(inode).policy.redundancy),
+                       txn.ledger().get(Account::kInodes)};
+  });
 }
 
 void Tree::write(InodeId inode, std::optional<uint64_t> offset, Bytes bytes,
                  const std::shared_ptr<AlignedBuffer>& holder) {
-  Chunk chunk = files_.stage(bytes, holder);
-  Lock lock = catalog_.lock();
-  require_regular(inode);
-  if (bytes.empty()) return;
-  files_.write(lock, inode, offset, std::move(chunk));
-  touch_contents(inode);
+  use_.writer.write(inode, offset, bytes, holder, time_for_contents());
 }
 
 void Tree::allocate(InodeId inode, int mode, uint64_t offset, uint64_t length) {
@@ -90,25 +74,31 @@ void Tree::allocate(InodeId inode, int mode, uint64_t offset, uint64_t length) {
   if (action != 0 && action != FALLOC_FL_ZERO_RANGE && !(action == FALLOC_FL_PUNCH_HOLE && keeps_size))
     fail(EOPNOTSUPP, "no such fallocate mode");
   if (length == 0) fail(EINVAL, "an empty range");
-  if (offset > kMaxFileBytes || length > kMaxFileBytes - offset)
-    fail(EFBIG, "a file holds at most {}", format_size(kMaxFileBytes));
-  const uint64_t end = offset + length;
-  Lock lock = catalog_.lock();
-  require_regular(inode);
-  // Zeroing allocates first too, so that it fails for lack of space before it has changed anything.
-  if (action != FALLOC_FL_PUNCH_HOLE) files_.allocate(lock, inode, offset, end);
-  if (action != 0) files_.punch(lock, inode, offset, end, action == FALLOC_FL_ZERO_RANGE);
-  if (!keeps_size && end > files_.size(catalog_.inodes().get(inode))) files_.resize(lock, inode, end);
-  touch_contents(inode);
+  require_possible(offset, length);
+  const Span span{offset, offset + length};
+  if (action == FALLOC_FL_PUNCH_HOLE) {
+    use_.shaper.punch(inode, span, time_for_contents());
+  } else if (action == FALLOC_FL_ZERO_RANGE) {
+    use_.shaper.zero(inode, span, time_for_contents());
+  } else {
+    use_.shaper.allocate(inode, span, time_for_contents());
+  }
+  if (!keeps_size) use_.shaper.extend(inode, span.to, time_for_contents());
 }
 
 std::optional<uint64_t> Tree::seek(InodeId inode, uint64_t offset, bool data) {
-  Lock lock = catalog_.lock();
-  return files_.seek(lock, inode, offset, data);
+  const uint64_t size = attributes(inode).size;
+  if (offset >= size) return std::nullopt;
+  try {
+    use_.syncer.flush({inode});
+  } catch (const Error&) {
+    return data ? offset : size;  // copying it out must still work, so all of it counts as data
+  }
+  return seek_stored(use_.catalog, inode, size, offset, data);
 }
 
 void Tree::sync(InodeId inode) {
-  inode == kRootInode ? store_.flusher.sync_all() : store_.flusher.sync_file(inode);
+  inode == kRootInode ? use_.syncer.sync_all() : use_.syncer.sync_file(inode);
 }
 
 }  // namespace terrace

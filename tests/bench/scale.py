@@ -54,13 +54,18 @@ def show(heading, small, large):
         print(f"{name:40}{small[name]:12.5g}{large[name]:12.5g}{large[name] / small[name]:8.2f}", flush=True)
 
 
+def small_file(number):
+    """Its path in the pool. inflate-catalog gives its small files the same."""
+    directory = number // FILES_IN_DIRECTORY
+    return f"d{directory // 100}/d{directory}/picture{number:07}.jpg"
+
+
 class SmallFiles:
     def __init__(self, pool):
         self.pool, self.made, self.live, self.random = pool, 0, [], random.Random(1)
 
     def path(self, number):
-        directory = number // FILES_IN_DIRECTORY
-        return f"{self.pool.mountpoint}/d{directory // 100}/d{directory}/picture{number:07}.jpg"
+        return f"{self.pool.mountpoint}/{small_file(number)}"
 
     def create(self, count):
         for number in range(self.made, self.made + count):
@@ -159,7 +164,8 @@ def huge(options):
             write_large(pool / "real", 4 * GIB)
             pool.tier("demote", timeout=600)
             pool.unmount()
-            run(TERRACE.with_name("inflate-catalog"), members[0], options.terabytes, timeout=7200)
+            run(TERRACE.with_name("inflate-catalog"), members[0], "terabytes", options.terabytes,
+                timeout=7200)
             rig.drop_caches()
             figures = {"catalog, GB": catalog_bytes(pool) / 1e9,
                        "mount, s": seconds(pool.mount),

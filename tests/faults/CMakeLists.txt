@@ -6,6 +6,9 @@ add_executable(fault-sim main.cpp)
 target_link_libraries(fault-sim PRIVATE terrace_simulator)
 
 terrace_test(fault_tests tests terrace_simulator)
+file(ARCHIVE_EXTRACT INPUT ${PROJECT_SOURCE_DIR}/tests/fixtures/format-1.tar.xz
+     DESTINATION ${CMAKE_CURRENT_BINARY_DIR}/format-1)
+target_compile_definitions(fault_tests PRIVATE FORMAT_1_FIXTURE="${CMAKE_CURRENT_BINARY_DIR}/format-1")
 add_test(NAME threaded_faults COMMAND fault_tests "[threads]")
 set_tests_properties(threaded_faults PROPERTIES LABELS threaded TIMEOUT 900)
 

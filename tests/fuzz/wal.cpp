@@ -63,7 +63,7 @@ std::vector<uint8_t> sound_log() {
       seal_page(kPool, number, commit, page);
       pages[number] = copy_page(page);
     }
-    append_commit(cursor, pages, log);
+    append_frames(cursor, pages, pages.at(1).get(), log);
   }
   std::vector<uint8_t> fixed = log;
   fix_checksums(fixed);

@@ -117,7 +117,7 @@ def test_with_every_replica_gone_the_mount_is_refused_and_export_salvages(pool, 
         for file in member.glob("catalog/catalog.db*"):
             file.unlink()
     assert "terrace export" in pool.mount(status=1).stderr
-    assert "snapshot" in terrace("export", pool.members[0], scratch / "out").stdout
+    assert "salvage copy" in terrace("export", pool.members[0], scratch / "out").stdout
     assert fingerprint(scratch / "out") == files
 
 

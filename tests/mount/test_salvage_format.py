@@ -50,15 +50,15 @@ def test_a_pool_can_be_read_by_the_format_page(pool):
     label = (pool.members[1] / "terrace.label").read_bytes()
     magic, version, length, features, pool_id, me, *_, next_member, m, slots = struct.unpack_from(
         "<8sII7QII", label)
-    assert (magic, version, features, me, next_member, m, slots) == (b"TRCLABEL", 1, 0, 2, 5, 1, 4)
+    assert (magic, version, features, me, next_member, m, slots) == (b"TRCLABEL", 2, 0, 2, 5, 1, 4)
     assert label[80:95] == b"\7\0\0\0terrace\1\0\0\0"
     assert struct.unpack_from("<IQIQB", label, 111) == (4, 1, 1, 128 << 20, 0)
     assert is_sealed(0, label[:24 + length])
 
-    snapshot = pool.members[0] / "catalog/snapshot.db"
-    assert is_sealed(mix(pool_id ^ ONES, 2), snapshot.read_bytes()[4096:8192])
+    copy = pool.members[0] / "catalog/snapshot.db"
+    assert is_sealed(mix(pool_id ^ ONES, 2), copy.read_bytes()[4096:8192])
     page = (SOURCE / "docs/format.md").read_text()
-    with contextlib.closing(sqlite3.connect(f"file:{snapshot}?immutable=1", uri=True)) as db:
+    with contextlib.closing(sqlite3.connect(f"file:{copy}?immutable=1", uri=True)) as db:
         for (table,) in db.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall():
             columns = [name for (name,) in db.execute("SELECT name FROM pragma_table_info(?)", [table])]
             assert f"| `{table}` | `{', '.join(columns)}` |" in page

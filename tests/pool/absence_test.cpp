@@ -81,7 +81,7 @@ TEST_CASE("a file whose last writes cannot be stored is all data to one who copi
   const InodeId file = pool.write("file", "buffered", 100'000);
   for (const char* path : {"/disk1", "/disk2"}) pool.disks.set_faults(path, {.read_only = true});
   pool.pool().watch_members();
-  REQUIRE_FALSE(pool.store().catalog.writable());
+  REQUIRE_FALSE(pool.catalog().writable());
   CHECK(pool.tree().seek(file, 5, true) == 5);
   CHECK(pool.tree().seek(file, 5, false) == 100'008);
   CHECK(pool.read(file, 100'000) == "buffered");

@@ -98,7 +98,8 @@ TEST_CASE("a cached copy rescues coded data that rot has destroyed") {
   Library library(pool);
   library.add("file", 100 * kKiB);
   pool.run(JobKind::kDemote);
-  const uint64_t coded_stripe = pool.store().catalog.ledger().get(Account::kLastStripe);
+  const uint64_t coded_stripe =
+      pool.catalog().transact([](Transaction& txn) { return txn.ledger().get(Account::kLastStripe); });
   pool.run(JobKind::kPromote);
   for (size_t disk = 1; disk <= 4; ++disk)
     zero_block(pool, disk, fmt::format("shards/0/{:x}.", coded_stripe), 2);
@@ -119,7 +120,7 @@ TEST_CASE("the loss of a cached copy beside mirrored data does not fail a scrub"
   REQUIRE(where(pool, "cached").cached_bytes != 0);
   delete_files(pool, GENERATE(1, 2, 3, 4), "shards/");
   CHECK(mentions(pool.run(JobKind::kScrub).message, "verified"));
-  CHECK(pool.store().catalog.stripes().with_losses().empty());
+  CHECK(stripes_by(pool.catalog(), &StripeTable::with_losses, {}, 1).empty());
   library.require_to_outlive(1);
 }
 
@@ -227,7 +228,7 @@ TEST_CASE("with no room anywhere to restore a replica, changes get ENOSPC until 
   library.add("last", 10);
   pool.sync();
   pool.crash();
-  for (const char* file : {kWalFile, kSnapshotFile})
+  for (const char* file : {kWalFile, kSalvageFile})
     pool.disks.tamper("/disk1", [&](SimDevice& device) { device.names.change(file, "", nullptr); });
   pool.disks.set_faults("/disk1", {.foreign_bytes = 64 * kMiB});
   pool.open();
@@ -287,9 +288,9 @@ TEST_CASE("a member whose label cannot be written does not cost an epoch for eac
       fail(ENOSPC, "full");
   };
   pool.reopen();
-  const uint64_t epoch = pool.store().members.roster()->epoch;
+  const uint64_t epoch = pool.members().roster()->epoch;
   for (int i = 0; i < 10; ++i, pool.step()) pool.tree().sync(pool.write("file", "x"));
-  CHECK(pool.store().members.roster()->epoch == epoch);
+  CHECK(pool.members().roster()->epoch == epoch);
   CHECK(disk_health(pool, 4).state == "read-only");
   CHECK(mentions(pool.health().findings.at(0).problem, "its filesystem is full"));
   pool.disks.set_faults("/disk4", {.read_only = true});

@@ -215,7 +215,7 @@ TEST_CASE("a disk that stalls and fails a read during a rebuild is not ejected, 
   pool.settle();
   CHECK(reads > 15);
   CHECK(disk_health(pool, 3).read_errors == 1);
-  CHECK(pool.store().members.find(DiskId{3})->attachments() == 1);
+  CHECK(pool.members().find(DiskId{3})->attachments() == 1);
   CHECK(ratio(pool.disks.inspect("/disk5").traffic.shard_bytes_written, pool.shard_bytes("/disk5")) < 1.1);
   pool.close();
   pool.disks.before_call = nullptr;

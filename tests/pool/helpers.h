@@ -9,9 +9,11 @@
 
 #include "tests/catch.h"
 #include "tests/support/test_pool.h"
+#include "tiering/catalog/slices.h"
 #include "tiering/pool/disk_admin.h"
 #include "tiering/pool/policy_admin.h"
 #include "tiering/pool/usage.h"
+#include "tiering/pool/wiring.h"
 
 namespace terrace::test {
 
@@ -58,7 +60,7 @@ inline DiskHealth disk_health(TestPool& pool, size_t number) {
 // The numbers of the disks that hold a catalog replica, or that hold none.
 inline std::vector<size_t> disks_with_replica(TestPool& pool, bool with = true) {
   std::vector<size_t> numbers;
-  for (const MemberRecord& member : pool.store().members.roster()->members) {
+  for (const MemberRecord& member : pool.members().roster()->members) {
     if (member.replica == with) numbers.push_back(number(member.id));
   }
   return numbers;
@@ -126,6 +128,19 @@ inline uint64_t errors_counted(TestPool& pool) {
   return errors;
 }
 
+// Remounts the pool, and in between lets a test drive its parts by hand.
+inline void with_parts(TestPool& pool, const std::function<void(Wiring&)>& drive) {
+  pool.close();
+  {
+    Wiring parts(pool.environment, pool.discover(), true);
+    parts.catalog.activate(false);
+    drive(parts);
+    parts.committer.commit();
+    parts.catalog.close();
+  }
+  pool.open();
+}
+
 // Files whose contents are known.
 class Library {
  public:
@@ -174,7 +189,7 @@ class Library {
   // Requires every file to be whole without each set of `count` members. Leaves the pool as it was.
   void require_to_outlive(size_t count) {
     std::vector<std::string> paths;
-    for (const MemberPtr& member : pool_.store().members.all()) paths.push_back(member->view().path);
+    for (const MemberPtr& member : pool_.members().all()) paths.push_back(member->view().path);
     pool_.close();
     for (uint32_t set = 0; set < 1U << paths.size(); ++set) {
       if (std::popcount(set) != static_cast<int>(count)) continue;

@@ -28,7 +28,7 @@ TEST_CASE("four disks come up with one dead, although a file has redundancy 3") 
   pool.close();
   pool.disks.unplug("/disk3");
   pool.open();
-  CHECK(pool.store().catalog.writable());
+  CHECK(pool.catalog().writable());
   CHECK(pool.read("precious") == "text");
 }
 

@@ -63,7 +63,7 @@ TEST_CASE("a lasting shortage fails calls with its reason, and harms nothing") {
   for (int steps = 0; steps < 40; ++steps, pool.clock.advance(std::chrono::seconds(1))) {
     pool.pool().watch_members();
     errno_of([&] { pool.pool().flush(); });
-    errno_of([&] { pool.pool().jobs().step(); });
+    errno_of([&] { pool.pool().scheduler().step(); });
   }
   const Health health = pool.health();
   CHECK(health.state == PoolState::kDegraded);
@@ -89,7 +89,7 @@ TEST_CASE("a member that we may not use is not rebuilt, and returns with the per
   library.add("new", kMiB);
   pool.idle(std::chrono::seconds(10));
   CHECK(mentions(finding_about(pool, "lack of permission").command, "chown -R"));
-  CHECK(pool.pool().jobs().list().ended().size() == 2);  // those that filled the tiers
+  CHECK(pool.pool().jobs().ended().size() == 2);  // those that filled the tiers
   CHECK(library.intact());
   require_no_blame(pool, library);
 }
@@ -144,7 +144,7 @@ TEST_CASE("whichever catalog read fails for a while, the pool stays writable and
     });
     struck = reads > first_failure;
     pool.disks.before_call = nullptr;
-    REQUIRE(pool.store().catalog.writable());
+    REQUIRE(pool.catalog().writable());
     pool.reopen();
   }
   CHECK(first_failure > 6);

@@ -13,14 +13,7 @@ struct Mishap {
     pool.write("film", film);
     pool.sync();
     if (coded) pool.run(JobKind::kDemote);
-    StripePtr stripe;
-    {
-      const InodeId inode = pool.find("film");
-      Catalog& catalog = pool.store().catalog;
-      const Catalog::Lock lock = catalog.lock();
-      stripe = catalog.stripes().get(
-          catalog.extents().find(catalog.objects().find(inode, 0)->id, Layer::kPrimary).front().stripe);
-    }
+    const StripePtr stripe = pool.first_stripe("film");
     zero_block(pool, number(stripe->shards[0].disk), shard_path({stripe->id, 0}), 10);
     dead = stripe->shards[1].disk;
     pool.disks.unplug(TestPool::disk(number(dead)));
@@ -117,7 +110,7 @@ TEST_CASE("a loss that was accepted gives EIO until it is overwritten, and stays
   } else {
     finish(pool, remove_disk(pool.pool(), mishap.dead, OnLoss::kAccept));
   }
-  CHECK_FALSE(pool.store().members.find(mishap.dead));
+  CHECK_FALSE(pool.members().find(mishap.dead));
   CHECK(mentions(message_of([&] { pool.run(JobKind::kScrub); }), "could not be repaired"));
   pool.close();
   const CheckReport report =
@@ -144,7 +137,7 @@ TEST_CASE("accepting a loss survives a power cut at any point, and loses no more
     REQUIRE(check_pool(pool.environment, pool.discover(), {}).count(ProblemKind::kInconsistent) == 0);
     pool.open();
     pool.settle();
-    CHECK_FALSE(pool.store().members.find(mishap.dead));
+    CHECK_FALSE(pool.members().find(mishap.dead));
     mishap.require_only_named_ranges_lost(pool.health().damaged.ranges);
   }
 }

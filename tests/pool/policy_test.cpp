@@ -112,7 +112,7 @@ TEST_CASE("a file that takes an earlier name of its directory still gets the dir
   const auto redundancy = [&](const char* path) {
     return get_policy(pool.pool(), pool.find(path)).effective.redundancy;
   };
-  pool.pool().jobs().step();
+  pool.pool().scheduler().step();
   REQUIRE(std::pair(redundancy("d/0"), redundancy("d/4999")) == std::pair(2U, 1U));
   pool.rename("d/4999", "d/0");
   pool.settle();

@@ -116,8 +116,8 @@ TEST_CASE("tiny scattered writes that were accepted can be flushed", "[space][bu
   while (errno_of([&] { pool.tree().write(file, 2 * accepted, bytes_of("x")); }) == 0) ++accepted;
   pool.reopen();
   CHECK(pool.tree().attributes(file).size == 2 * accepted - 1);
-  const Catalog::Lock lock = pool.store().catalog.lock();
-  CHECK(pool.store().space.room_keeping(1, 50) != 0);
+  CHECK(pool.catalog().transact(
+            [&](Transaction& txn) { return pool.pool().space(txn).room_keeping(1, 50); }) != 0);
 }
 
 TEST_CASE("whatever df shows can be written, after random deletions from a full pool", "[space][bulk]") {
@@ -262,12 +262,12 @@ TEST_CASE("a rename that asks for more than fits leaves the pool usable, until t
   pool.write("small", pattern(1, kMiB));
   pool.sync();
 
-  PolicyApplier applier(pool.store());
-  CHECK(mentions(message_of([&] {
-                   Catalog::Lock lock = pool.store().catalog.lock();
-                   for (int steps = 0; steps < 100 && applier.step(lock, Urgency::kNow);) ++steps;
-                 }),
-                 "more room"));
+  with_parts(pool, [](Wiring& parts) {
+    CHECK(mentions(message_of([&] {
+                     for (int steps = 0; steps < 100 && parts.policy_applier.step(Urgency::kNow);) ++steps;
+                   }),
+                   "more room"));
+  });
 
   for (int i = 0; i < 60; i += 2) pool.remove(fmt::format("strong/films/{}", i));
   pool.settle();

@@ -27,8 +27,7 @@ TEST_CASE("small synced writes share one stripe, away from the hard disks that h
   for (int i = 0; i < 10; ++i) pool.tree().sync(pool.write(std::to_string(i), "text"));
   const auto holds_data = [&](size_t disk) { return pool.shard_bytes(TestPool::disk(disk)) != 0; };
   CHECK(std::cmp_equal(std::ranges::count_if(disks_with_replica(pool), holds_data), minus(4, disks)));
-  const Catalog::Lock lock = pool.store().catalog.lock();
-  CHECK(pool.store().catalog.stripes().after({}, 10).size() == 1);
+  CHECK(stripes_by(pool.catalog(), &StripeTable::after, {}, 10).size() == 1);
 }
 
 TEST_CASE("most small synced writes do not lengthen a shard's file, and waste little") {
@@ -48,7 +47,7 @@ TEST_CASE("most small synced writes do not lengthen a shard's file, and waste li
 
 TEST_CASE("a long read takes the copy that lies in the faster zone") {
   TestPool pool({.sizes = equal_disks(2)});
-  const Members& members = pool.store().members;
+  const Members& members = pool.members();
   for (const MemberPtr& member : members.all()) {
     // Stripe n lies at the start of disk n, and at the end of the other.
     const uint64_t near = number(member->id());
@@ -66,17 +65,19 @@ TEST_CASE("a long read takes the copy that lies in the faster zone") {
   }
 }
 
-TEST_CASE("changes weigh more for the pages that they fetch, and earlier reading does not count") {
-  TestPool pool;
-  for (int i = 0; i < 3000; ++i) pool.make(std::to_string(i), S_IFREG | 0644);
-  const auto weight_of_removing = [&](int first, bool look_first) {
+TEST_CASE("changes weigh more for the pages that they write, and earlier reading does not count") {
+  TestPool pool({.sizes = equal_disks(4, kGiB)});
+  const auto name = [](int number) { return fmt::format("{:0250}", number); };
+  for (int i = 0; i < 6000; ++i) pool.make(name(i), S_IFREG | 0644);
+  const auto weight_of_removing = [&](int first, int step, bool look_first) {
     pool.reopen();
     pool.sync();
-    for (int i = 0; i < 3000 && look_first; ++i) errno_of([&] { pool.find(std::to_string(i)); });
-    for (int i = first; i < 3000; i += 100) pool.remove(std::to_string(i));
-    return pool.store().catalog.changes();
+    for (int i = 0; i < 6000 && look_first; ++i) errno_of([&] { pool.find(name(i)); });
+    for (int i = 0; i < 300; ++i) pool.remove(name(first + i * step));
+    return pool.catalog().changes();
   };
-  CHECK(weight_of_removing(0, false) > 2 * weight_of_removing(1, true));
+  const uint64_t of_neighbours = weight_of_removing(0, 1, true);
+  CHECK(weight_of_removing(300, 19, false) > 2 * of_neighbours);
 }
 
 TEST_CASE("a large write keeps the buffer that it came in, and a small one does not") {
@@ -92,7 +93,10 @@ TEST_CASE("a large write keeps the buffer that it came in, and a small one does 
   CHECK(buffer.use_count() == 2);
   pool.sync();
   CHECK(buffer.use_count() == 1);
-  CHECK(pool.store().buffer.memory() == 0);
+  BufferMemory memory = 0;
+  CHECK((Chunk::from(buffer, inside, memory).bytes.data() == inside.data() && memory > kMiB));
+  CHECK((Chunk::from(buffer, inside.first(10), memory).bytes.size() == 10 && memory < kKiB));
+  CHECK(memory == 0);
   CHECK(pool.read("file") == bytes.substr(0, 10) + bytes);
 }
 

@@ -87,7 +87,10 @@ TEST_CASE("a stripe that is sparse only by its padding is not compacted for ever
       pool.write(fmt::format("file{}-{}", size, i), pattern(i, size * kKiB));
     pool.run(JobKind::kDemote);
     int steps = 0;
-    while (steps < 100 && pool.store().relieve(Shortage::kSpace)) ++steps;
+    const auto ask_for_room = [&](Transaction&) {
+      if (++steps < 100) pool.pool().file_access().gate.make_room(Shortage::kSpace, "no more");
+    };
+    CHECK(errno_of([&] { pool.catalog().transact(ask_for_room); }) == ENOSPC);
     REQUIRE(steps < 100);
   }
 }

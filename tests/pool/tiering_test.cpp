@@ -180,14 +180,14 @@ TEST_CASE("an idle pool touches no member for df, status and listing") {
   CHECK(total_traffic(pool).shard_bytes_read == before.shard_bytes_read);
 }
 
-TEST_CASE("every member's snapshot of the catalog is less than a day behind") {
+TEST_CASE("every member's salvage copy of the catalog is less than a day behind") {
   TestPool pool;
   pool.write("a name to look for", "x");
   pool.idle(std::chrono::hours(23));
   for (const std::string& path : pool.paths()) {
-    const SimNodePtr snapshot = pool.disks.inspect(path).names.find(kSnapshotFile);
-    std::vector<uint8_t> bytes(snapshot->size());
-    snapshot->read(0, bytes);
+    const SimNodePtr salvage_copy = pool.disks.inspect(path).names.find(kSalvageFile);
+    std::vector<uint8_t> bytes(salvage_copy->size());
+    salvage_copy->read(0, bytes);
     CHECK(mentions(std::string(text_of(bytes)), "a name to look for"));
   }
 }
@@ -216,14 +216,14 @@ TEST_CASE("moves that name the same bytes twice move them once") {
   library.add("file", 100 * kKiB);
   pool.sync();
   const InodeId file = pool.find("file");
-  {
-    Catalog::Lock lock = pool.store().catalog.lock();
-    const ObjectId id = pool.store().catalog.objects().find(file, 0)->id;
+  with_parts(pool, [&](Wiring& parts) {
+    const ObjectId id =
+        parts.catalog.transact([&](Transaction& txn) { return txn.objects().find(file, 0)->id; });
     const MoveOutcome outcome =
-        move_ranges(pool.store(), lock, {{id, 50, 9000}, {id}, {id, 0, 100}, {id}}, {.keep_copy = {id}});
+        parts.mover.move({{id, 50, 9000}, {id}, {id, 0, 100}, {id}}, Rehoming(StripeKind::kCoded));
     CHECK(outcome.moved_bytes == 100 * kKiB);
-  }
-  CHECK(where(pool).cached_bytes == 100 * kKiB);
+  });
+  CHECK(where(pool).coded_bytes == 100 * kKiB);
   library.require_to_outlive(1);
 }
 

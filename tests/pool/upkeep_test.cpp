@@ -35,7 +35,7 @@ TEST_CASE("the space that a disk's absence cost comes back unasked", "[bulk]") {
 
   pool.disks.plug("/disk2");
   pool.settle();
-  const auto& ended = pool.pool().jobs().list().ended();
+  const auto& ended = pool.pool().jobs().ended();
   CHECK(std::ranges::any_of(ended, [](const JobStatus& job) { return mentions(job.message, "is back"); }) ==
         (stage == "during it"));
   CHECK(ratio(pool.health().space.total_bytes, total) > 0.98);
@@ -130,7 +130,7 @@ TEST_CASE("paused work moves nothing but what a writer needs") {
   TestPool pool({.hot_size = 4 * kMiB});
   Library library(pool);
   library.add_some_of_each();
-  pool.pool().jobs().set_paused(true);
+  pool.pool().scheduler().set_paused(true);
   const JobId scrub = start_job(pool.pool(), {.kind = JobKind::kScrub});
   const uint64_t read = total_traffic(pool).shard_bytes_read;
   pool.idle(std::chrono::hours(2));
@@ -142,7 +142,7 @@ TEST_CASE("paused work moves nothing but what a writer needs") {
     library.remove("churn");
   }
   CHECK(pool.health().jobs.size() == 1);
-  pool.pool().jobs().set_paused(false);
+  pool.pool().scheduler().set_paused(false);
   CHECK(pool.wait_for(scrub).state == JobState::kDone);
   CHECK(library.intact());
 }
@@ -240,7 +240,7 @@ TEST_CASE("wherever create is cut off, the pool either mounts or can be made aga
     cut = disks.has_power() ? 0 : 1;
     disks.restart();
     const auto mount = [&] {
-      Pool(environment, discover(environment, paths), {}).store().catalog.require_writable();
+      Pool(environment, discover(environment, paths), {}).catalog().require_writable();
     };
     if (errno_of(mount) == 0) {
       CHECK(errno_of([&] { create_pool(environment, options); }) == EEXIST);

@@ -39,6 +39,7 @@ TestPool::TestPool(const TestPoolOptions& options)
                   options.execution,
                   milliseconds(500),
                   std::chrono::seconds(20)} {
+  environment.tuning = options.tuning;
   if (std::getenv("TERRACE_TEST_LOG") == nullptr) silence_log();
   if (options.keeps_hint) disks.add(environment.hint_directory = kHostDisk, kMiB);
   CreateOptions create{.redundancy = options.redundancy, .hot_size = options.hot_size};
@@ -94,7 +95,8 @@ bool TestPool::step() {
   pool().watch_members();
   pool().keep_catalog();
   const bool flushed = pool().flush();
-  return pool().jobs().step() || flushed;
+  const bool kept = pool().keep_pages();
+  return pool().scheduler().step() || flushed || kept;
 }
 
 void TestPool::idle(Duration time) {
@@ -110,9 +112,9 @@ void TestPool::idle(Duration time) {
 void TestPool::settle() {
   if (environment.execution == Execution::kInline) step();
   sync();
-  const uint64_t ticket = pool().jobs().ask_to_settle();
-  for (int steps = 0; !pool().jobs().has_settled(ticket); ++steps) {
-    store().catalog.require_writable();
+  const uint64_t ticket = pool().scheduler().ask_to_finish();
+  for (int steps = 0; !pool().scheduler().is_at_rest(ticket); ++steps) {
+    catalog().require_writable();
     if (steps == kMostSteps) fail(ELOOP, "background work never ends");
     if (!step()) clock.advance(milliseconds(100));
   }
@@ -121,12 +123,9 @@ void TestPool::settle() {
 
 JobStatus TestPool::wait_for(JobId job) {
   for (int steps = 0; steps < kMostSteps; ++steps) {
-    {
-      const Catalog::Lock lock = store().catalog.lock();
-      JobStatus status = pool().jobs().list().find(job).value();
-      if (status.state != JobState::kRunning) return status;
-    }
-    store().catalog.require_writable();
+    JobStatus status = pool().jobs().find(job).value();
+    if (status.state != JobState::kRunning) return status;
+    catalog().require_writable();
     if (!step()) clock.advance(milliseconds(100));
   }
   fail(ELOOP, "job {} never ends", number(job));
@@ -139,6 +138,15 @@ JobStatus TestPool::run(JobKind kind, const std::string& path) {
 }
 
 Health TestPool::health() { return HealthMonitor(pool(), "/mnt").report(); }
+
+StripePtr TestPool::first_stripe(const std::string& path) {
+  const InodeId inode = find(path);
+  return catalog().transact([&](Transaction& txn) {
+    const ObjectId object = txn.objects().of_file(inode, 0, 1).at(0).id;
+    return txn.stripes().get(
+        txn.extents().front(object, Layer::kPrimary, 0, kObjectBytes).extents.at(0).stripe);
+  });
+}
 
 std::pair<InodeId, std::string> TestPool::split(const std::string& path) {
   const size_t slash = path.rfind('/');

@@ -38,6 +38,7 @@ struct TestPoolOptions {
   uint64_t seed = 1;
   Execution execution = Execution::kInline;  // kThreads also takes the real clock, with short patience
   bool keeps_hint = false;                   // on a disk of its own, kHostDisk
+  Tuning tuning;
 };
 
 inline constexpr char kHostDisk[] = "/host";
@@ -63,7 +64,8 @@ class TestPool {
   void reopen(const OpenOptions& options = {});
   bool is_open() const { return pool_ != nullptr; }
   Pool& pool() { return *pool_; }
-  Store& store() { return pool_->store(); }
+  Members& members() { return pool_->members(); }
+  Catalog& catalog() { return pool_->catalog(); }
   Tree& tree() { return *tree_; }
 
   // One step of all background work, as its threads would take it; false if there was none.
@@ -76,6 +78,9 @@ class TestPool {
   // Runs a tier job, a scrub or a rebalance to its end, and throws if it fails.
   JobStatus run(JobKind kind, const std::string& path = "");
   Health health();
+
+  // The stripe that holds the first bytes of a file.
+  StripePtr first_stripe(const std::string& path);
 
   // Throws ENOENT. Keeps no reference.
   InodeId find(const std::string& path);

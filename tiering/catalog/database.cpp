@@ -3,8 +3,9 @@
 #include <sqlite3.h>
 
 #include <mutex>
+#include <utility>
 
-#include "tiering/base/log.h"
+#include "tiering/base/invariant.h"
 
 namespace terrace {
 
@@ -12,6 +13,7 @@ Rows::~Rows() { sqlite3_reset(statement_); }
 
 bool Rows::next() {
   column_ = 0;
+  ++database_.rows_touched_;
   const int result = sqlite3_step(statement_);
   if (result != SQLITE_ROW && result != SQLITE_DONE) database_.fail_with_sqlite_error();
   return result == SQLITE_ROW;
@@ -44,8 +46,10 @@ PageStore& with_sqlite_configured(PageStore& pages) {
 
 }  // namespace
 
-Database::Database(PageStore& pages)
-    : pages_(pages), vfs_(with_sqlite_configured(pages), midway_), connection_(nullptr, sqlite3_close) {
+Database::Database(PageStore& pages, const Tuning& tuning)
+    : pages_(pages),
+      vfs_(with_sqlite_configured(pages), [this](uint32_t page_number) { return read_page(page_number); }),
+      connection_(nullptr, sqlite3_close) {
   sqlite3* connection = nullptr;
   const int result = sqlite3_open_v2(
       "catalog", &connection, SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE | SQLITE_OPEN_NOMUTEX, vfs_.name());
@@ -57,11 +61,12 @@ Database::Database(PageStore& pages)
     sqlite3_file_control(connection, "main", SQLITE_FCNTL_RESERVE_BYTES, &reserved);
     execute("PRAGMA journal_mode = OFF; PRAGMA auto_vacuum = INCREMENTAL");
   }
-  // The journal is off because no page reaches a disk before its commit is complete.
+  // The journal only serves undo(): no page reaches a disk before its commit is complete.
   execute(
-      "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF;"
+      "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = MEMORY; PRAGMA synchronous = OFF;"
       "PRAGMA secure_delete = OFF; PRAGMA temp_store = MEMORY; PRAGMA trusted_schema = OFF;"
-      "PRAGMA cache_size = -49152; BEGIN");
+      "PRAGMA cache_spill = OFF");
+  execute(fmt::format("PRAGMA cache_size = {}; BEGIN", tuning.cached_pages).c_str());
 }
 
 Database::~Database() = default;
@@ -70,15 +75,63 @@ void Database::execute(const char* sql) {
   if (sqlite3_exec(connection_.get(), sql, nullptr, nullptr, nullptr) != SQLITE_OK) fail_with_sqlite_error();
 }
 
+PagePtr Database::read_page(uint32_t page_number) {
+  static const PageSet kNone;
+  if (PagePtr page = pages_.find(page_number, fetched_ != nullptr ? *fetched_ : kNone)) return page;
+  if (fetched_ != nullptr) throw PageMiss{page_number};
+  return pages_.fetch(page_number);
+}
+
 void Database::run_script(const char* sql) {
-  note_change();
+  before_statement();
   execute(sql);
 }
 
+// The savepoint is made only now, because most transactions change no table.
+void Database::before_statement() {
+  if (fetched_ != nullptr && !has_savepoint_) {
+    query("SAVEPOINT one").next();
+    has_savepoint_ = true;
+  }
+  note_change();
+  ++statements_held_;
+}
+
+uint64_t Database::after_statement() {
+  const auto changed = static_cast<uint64_t>(sqlite3_changes(connection_.get()));
+  rows_touched_ += minus(changed, 1);
+  return changed;
+}
+
+void Database::begin(const PageSet& fetched) {
+  fetched_ = &fetched;
+  rows_touched_ = 0;
+}
+
+void Database::keep() {
+  // Handing over costs a copy of each changed page, so this bounds that to a few milliseconds. It also
+  // bounds the journal's memory.
+  constexpr uint64_t kStatementsHeld = 512;
+  fetched_ = nullptr;
+  if (!std::exchange(has_savepoint_, false)) return;
+  query("RELEASE one").next();
+  if (statements_held_ >= kStatementsHeld) hand_over_pages();
+}
+
+void Database::undo() {
+  fetched_ = nullptr;
+  if (!std::exchange(has_savepoint_, false)) return;
+  query("ROLLBACK TO one").next();
+  query("RELEASE one").next();
+}
+
+void Database::hand_over_pages() {
+  query("COMMIT").next();
+  query("BEGIN").next();
+  statements_held_ = 0;
+}
+
 sqlite3_stmt* Database::prepare(const char* sql) {
-  // An error can end the transaction.
-  if (sqlite3_get_autocommit(connection_.get()) != 0)
-    sqlite3_exec(connection_.get(), "BEGIN", nullptr, nullptr, nullptr);
   if (const auto found = statements_.find(sql); found != statements_.end()) return found->second.get();
   sqlite3_stmt* statement = nullptr;
   if (sqlite3_prepare_v3(connection_.get(), sql, -1, SQLITE_PREPARE_PERSISTENT, &statement, nullptr) !=
@@ -90,29 +143,22 @@ sqlite3_stmt* Database::prepare(const char* sql) {
 }
 
 void Database::commit() {
-  if (broken_)
-    fail(EIO, "the catalog has failed, and takes no more changes: unmount, and run 'terrace check'");
-  note_edit();
-  query("COMMIT").next();
+  hand_over_pages();
   changes_ = 0;
 }
 
 void Database::fail_with_sqlite_error() {
-  const std::optional<Error> cause = vfs_.take_error();
-  if (cause && !midway_)
-    fail(is_host_trouble(cause->code()) ? cause->code() : EIO, "catalog: {}", cause->what());
-  report_damage(cause ? cause->what() : sqlite3_errmsg(connection_.get()));
-}
-
-void Database::require_replica() const {
-  if (!midway_ && !pages_.reader().can_read())
-    fail(EIO, "every replica of the catalog is away: see 'terrace status'");
-}
-
-void Database::report_damage(std::string_view what) {
-  if (changes_ != 0 && !broken_.exchange(true))
-    log_error("the pool is read-only until it is mounted again: {}", what);
-  fail(EIO, "catalog: {}", what);
+  const std::string message = sqlite3_errmsg(connection_.get());
+  const std::exception_ptr cause = vfs_.take_failure();
+  // A lack of memory, for one, makes SQLite drop the changes of earlier transactions too.
+  const bool lost_changes = statements_held_ != 0 && sqlite3_get_autocommit(connection_.get()) != 0;
+  if (lost_changes) has_savepoint_ = false;
+  if (!cause || lost_changes) throw BrokenInvariant("catalog: " + message);
+  try {
+    std::rethrow_exception(cause);
+  } catch (const Error& error) {
+    fail(is_host_trouble(error.code()) ? error.code() : EIO, "catalog: {}", error.what());
+  }
 }
 
 void Database::bind_integer(sqlite3_stmt* statement, int index, int64_t value) {

@@ -1,4 +1,4 @@
-// The one SQLite connection. It is always inside a transaction, and is not thread-safe.
+// The one SQLite connection. Not thread-safe.
 //
 // SQL is a string literal, which is prepared once. Values are bound, never spliced: strings as
 // blobs, because names are bytes, and `const char*` as text.
@@ -22,6 +22,11 @@ struct sqlite3_stmt;
 namespace terrace {
 
 class Database;
+
+// Thrown in a transaction for a page that only a disk has. It is no Error, so that nothing takes it for one.
+struct PageMiss {
+  uint32_t page_number = 0;
+};
 
 // A running query. The same SQL must not be run again while it lives.
 class Rows {
@@ -61,7 +66,7 @@ class Rows {
 
 class Database {
  public:
-  explicit Database(PageStore& pages);
+  Database(PageStore& pages, const Tuning& tuning);
   ~Database();
 
   template <typename... Values>
@@ -71,12 +76,12 @@ class Database {
     (bind(statement, ++index, values), ...);
     return {*this, statement};
   }
-  // A statement that changes something.
+  // A statement that changes something. Returns how many rows it has changed.
   template <typename... Values>
-  void run(const char* sql, const Values&... values) {
-    require_replica();
-    note_change();
+  uint64_t run(const char* sql, const Values&... values) {
+    before_statement();
     query(sql, values...).next();
+    return after_statement();
   }
   // The first column of the first row, if there is one and it is not null.
   template <typename T, typename... Values>
@@ -97,38 +102,35 @@ class Database {
   }
   void run_script(const char* sql);
 
-  // Says that no operation is half done, as whenever the catalog's lock changes hands. Until the next
-  // change, a page that cannot be read then fails only the operation that wanted it.
-  void begin_operation() { midway_ = false; }
-  // Throws EIO rather than let an operation make its first change while no page can be read.
-  void require_replica() const;
-  // For a further change to a row that already waits in a cache.
-  void note_edit() { midway_ = true; }
-  // For changes that wait in a cache.
+  // Until keep() or undo(), a page that would have to be waited for gives PageMiss, unless it is in
+  // `fetched`. At other times it is waited for.
+  void begin(const PageSet& fetched);
+  void keep();
+  // Takes back every statement since begin().
+  void undo();
+  // How many rows have been read or changed since begin().
+  uint64_t rows_touched() const { return rows_touched_; }
+
+  // For a change that waits in a cache.
   void note_change() {
-    note_edit();
-    if (changes_ == 0) fetched_before_ = pages_.fetched();
+    ++rows_touched_;
     changes_.store(changes_.load(std::memory_order_relaxed) + 1, std::memory_order_relaxed);
   }
-  // Since the last commit(). Safe from any thread, as are pages_fetched() and broken().
+  // Since the last commit(). Safe from any thread.
   uint64_t changes() const { return changes_; }
-  // From the replicas, since the first of them.
-  uint64_t pages_fetched() const {
-    const uint64_t before = fetched_before_;
-    return changes_ == 0 ? 0 : pages_.fetched() - before;
-  }
-  // Hands the transaction's pages to the PageStore.
+  // Both give all changed pages to the PageStore, and the second does so for a commit. Not between begin()
+  // and its end.
+  void hand_over_pages();
   void commit();
-  // An error in the middle of an operation may leave it half done. So nothing is committed after it,
-  // until the pool is mounted again.
-  bool broken() const { return broken_; }
-  // For a catalog whose rows contradict each other. Throws EIO, and counts as such an error.
-  [[noreturn]] void report_damage(std::string_view what);
 
  private:
   friend class Rows;
+  PagePtr read_page(uint32_t page_number);
   sqlite3_stmt* prepare(const char* sql);
   void execute(const char* sql);
+  void before_statement();
+  uint64_t after_statement();
+
   [[noreturn]] void fail_with_sqlite_error();
   static void bind_integer(sqlite3_stmt* statement, int index, int64_t value);
   static void bind(sqlite3_stmt* statement, int index, double value);
@@ -145,14 +147,15 @@ class Database {
     value ? bind(statement, index, *value) : bind(statement, index, std::nullopt);
   }
 
-  const PageStore& pages_;
-  bool midway_ = false;
+  PageStore& pages_;
+  const PageSet* fetched_ = nullptr;  // set between begin() and its end
   Vfs vfs_;
   std::unique_ptr<sqlite3, int (*)(sqlite3*)> connection_;
   std::unordered_map<const char*, std::unique_ptr<sqlite3_stmt, int (*)(sqlite3_stmt*)>> statements_;
   std::atomic<uint64_t> changes_ = 0;
-  std::atomic<uint64_t> fetched_before_ = 0;
-  std::atomic<bool> broken_ = false;
+  bool has_savepoint_ = false;
+  uint64_t rows_touched_ = 0;
+  uint64_t statements_held_ = 0;  // whose pages are only in SQLite's cache
 };
 
 }  // namespace terrace

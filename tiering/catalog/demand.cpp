@@ -5,25 +5,6 @@
 #include "tiering/catalog/stripes.h"
 
 namespace terrace {
-namespace {
-
-struct Holding {
-  InodeId inode{};
-  int64_t data_bytes = 0;
-  int64_t reserved_bytes = 0;
-};
-
-std::vector<Holding> holdings(Database& database, InodeId first, InodeId last) {
-  return database.all(
-      [](Rows& row) {
-        return Holding{row.get<InodeId>(), row.get<int64_t>(), row.get<int64_t>()};
-      },
-      "SELECT inode, sum(mirrored_bytes + coded_bytes), sum(reserved_bytes) FROM objects "
-      "WHERE inode BETWEEN ? AND ? GROUP BY inode",
-      first, last);
-}
-
-}  // namespace
 
 BytesByRedundancy stored_by_redundancy(const Ledger& ledger) {
   BytesByRedundancy stored{};
@@ -33,54 +14,67 @@ BytesByRedundancy stored_by_redundancy(const Ledger& ledger) {
 }
 
 // Most pools need no count: all data follows its policy, and it is plain what the allocations ask for.
-bool Demand::take_from_ledger(const Ledger& ledger) {
-  if (database_.value<InodeId>("SELECT inode FROM policy_queue LIMIT 1")) return false;
-  const uint64_t reserved = ledger.get(Account::kReservedBytes);
+bool Demand::take_from_ledger() {
+  if (ledger_.get(Account::kQueuedInodes) != 0) return false;
+  const uint64_t reserved = ledger_.get(Account::kReservedBytes);
   const uint32_t usual = inodes_.get(kRootInode).policy.redundancy;
   if (reserved != 0 &&
-      database_.value<InodeId>("SELECT inode FROM policies WHERE redundancy != ? LIMIT 1", usual)) {
+      database_.value<InodeId>("SELECT inode FROM policies WHERE redundancy < ?1 OR redundancy > ?1 LIMIT 1",
+                               usual)) {
     return false;
   }
-  data_bytes_ = stored_by_redundancy(ledger);
-  reserved_bytes_.at(usual) = reserved;
-  counted_to_ = kAllInodes;
+  sums_ = {kAllObjects, stored_by_redundancy(ledger_)};
+  sums_.reserved_bytes.at(usual) = reserved;
   return true;
 }
 
-bool Demand::count_some(const Ledger& ledger) {
-  // This many rows hold the lock for a few milliseconds.
-  constexpr uint64_t kObjectsAtOnce = 2048;
+void Demand::add(uint32_t redundancy, int64_t sign, const Object& object) {
+  sums_.data_bytes.at(redundancy) += static_cast<uint64_t>(sign) * object.data_bytes();
+  sums_.reserved_bytes.at(redundancy) += static_cast<uint64_t>(sign) * object.reserved_bytes;
+}
+
+bool Demand::count_some() {
   if (is_counted()) return false;
   ++version_;
-  if (counted_to_ == InodeId{} && take_from_ledger(ledger)) return true;
-  const InodeId last =
-      database_
-          .value<InodeId>("SELECT inode FROM objects WHERE inode > ? ORDER BY inode LIMIT 1 OFFSET ?",
-                          counted_to_, kObjectsAtOnce)
-          .value_or(kAllInodes);
-  const std::vector<Holding> found = holdings(database_, InodeId{number(counted_to_) + 1}, last);
-  counted_to_ = last;
-  for (const Holding& holding : found) {
-    if (const Inode* file = inodes_.find(holding.inode))
-      add(*file, holding.data_bytes, holding.reserved_bytes);
+  if (sums_.counted_to == Place{} && take_from_ledger()) return true;
+  const std::vector<Object> objects =
+      objects_.after(sums_.counted_to.first, sums_.counted_to.second, objects_at_once_);
+  for (const Object& object : objects) {
+    if (const Inode* file = inodes_.find(object.inode)) add(file->policy.redundancy, 1, object);
   }
+  sums_.counted_to =
+      objects.size() < objects_at_once_ ? kAllObjects : Place{objects.back().inode, objects.back().part};
   return true;
 }
 
-void Demand::add(const Inode& file, int64_t data_bytes, int64_t reserved_bytes) {
-  if (file.id > counted_to_) return;
-  data_bytes_.at(file.policy.redundancy) += static_cast<uint64_t>(data_bytes);
-  reserved_bytes_.at(file.policy.redundancy) += static_cast<uint64_t>(reserved_bytes);
+void Demand::note_change(const Inode& file, const Object& before, const Object& after) {
+  if (Place{file.id, after.part} > sums_.counted_to) return;
+  add(file.policy.redundancy, -1, before);
+  add(file.policy.redundancy, 1, after);
 }
 
 void Demand::change_redundancy(const Inode& file, uint32_t redundancy) {
-  if (file.stored_bytes == 0 || file.policy.redundancy == redundancy || file.id > counted_to_) return;
+  if (file.stored_bytes == 0 || file.policy.redundancy == redundancy || file.id > sums_.counted_to.first)
+    return;
   ++version_;
-  for (const Holding& holding : holdings(database_, file.id, file.id)) {
-    add(file, -holding.data_bytes, -holding.reserved_bytes);
-    data_bytes_.at(redundancy) += static_cast<uint64_t>(holding.data_bytes);
-    reserved_bytes_.at(redundancy) += static_cast<uint64_t>(holding.reserved_bytes);
+  const bool all_is_data = ledger_.get(Account::kReservedBytes) == 0 && file.id < sums_.counted_to.first;
+  const std::vector<Object> objects = all_is_data ? std::vector{Object{.coded_bytes = file.stored_bytes}}
+                                                  : objects_.of_file(file.id, 0, objects_at_once_);
+  // The file is too large for one transaction, so all is counted again.
+  if (!all_is_data && objects.size() == objects_at_once_) {
+    sums_ = {};
+    return;
   }
+  for (const Object& object : objects) {
+    if (Place{file.id, object.part} > sums_.counted_to) break;
+    add(file.policy.redundancy, -1, object);
+    add(redundancy, 1, object);
+  }
+}
+
+void Demand::undo() {
+  if (sums_ != kept_) ++version_;
+  sums_ = kept_;
 }
 
 }  // namespace terrace

@@ -2,14 +2,16 @@
 //
 // The ledger says how data is stored today. The difference is the space that has been promised: to
 // `fallocate`, and to policies that the data has yet to follow. The sums are kept only in memory, and
-// are counted anew after each mount. Needs the catalog lock.
+// are counted anew after each mount.
 #pragma once
 
 #include <array>
 #include <cstdint>
+#include <utility>
 
 #include "codec/reed_solomon.h"
 #include "tiering/catalog/inodes.h"
+#include "tiering/catalog/objects.h"
 
 namespace terrace {
 
@@ -20,31 +22,50 @@ BytesByRedundancy stored_by_redundancy(const Ledger& ledger);
 
 class Demand {
  public:
-  Demand(Database& database, InodeTable& inodes) : database_(database), inodes_(inodes) {}
+  Demand(Database& database, const Ledger& ledger, InodeTable& inodes, ObjectTable& objects,
+         const Tuning& tuning)
+      : database_(database),
+        ledger_(ledger),
+        inodes_(inodes),
+        objects_(objects),
+        objects_at_once_(tuning.rows_per_transaction / 2) {}
 
-  // Counts some more files. False if all have been counted.
-  bool count_some(const Ledger& ledger);
+  // Counts some more objects. False if all have been counted.
+  bool count_some();
   // Until this is true, the sums lack some files.
-  bool is_counted() const { return counted_to_ == kAllInodes; }
-  const BytesByRedundancy& data_bytes() const { return data_bytes_; }
-  const BytesByRedundancy& reserved_bytes() const { return reserved_bytes_; }
+  bool is_counted() const { return sums_.counted_to == kAllObjects; }
+  const BytesByRedundancy& data_bytes() const { return sums_.data_bytes; }
+  const BytesByRedundancy& reserved_bytes() const { return sums_.reserved_bytes; }
   // Rises with every change that the ledger's version does not show.
   uint64_t version() const { return version_; }
 
   // For every change to the sums of one of the file's objects.
-  void add(const Inode& file, int64_t data_bytes, int64_t reserved_bytes);
+  void note_change(const Inode& file, const Object& before, const Object& after);
   // Call it before the file gets its new policy.
   void change_redundancy(const Inode& file, uint32_t redundancy);
 
+  void keep() { kept_ = sums_; }
+  void undo();
+
  private:
-  static constexpr InodeId kAllInodes{INT64_MAX};
-  bool take_from_ledger(const Ledger& ledger);
+  using Place = std::pair<InodeId, uint64_t>;  // of an object: its file and its part
+  static constexpr Place kAllObjects{InodeId{INT64_MAX}, 0};
+  struct Sums {
+    Place counted_to{};
+    BytesByRedundancy data_bytes{};
+    BytesByRedundancy reserved_bytes{};
+    bool operator==(const Sums&) const = default;
+  };
+  bool take_from_ledger();
+  void add(uint32_t redundancy, int64_t sign, const Object& object);
 
   Database& database_;
+  const Ledger& ledger_;
   InodeTable& inodes_;
-  InodeId counted_to_{};
-  BytesByRedundancy data_bytes_{};
-  BytesByRedundancy reserved_bytes_{};
+  ObjectTable& objects_;
+  const size_t objects_at_once_;
+  Sums sums_;
+  Sums kept_;
   uint64_t version_ = 0;
 };
 

@@ -7,6 +7,8 @@ namespace {
 
 constexpr int kTypeShift = 12;
 
+#define ENTRY_COLUMNS "parent, cookie, name, inode, type"
+
 Entry read_entry(Rows& row) {
   return {row.get<InodeId>(), row.get<uint64_t>(), row.get<std::string>(), row.get<InodeId>(),
           row.get<uint32_t>() << kTypeShift};
@@ -23,13 +25,14 @@ const char* const EntryTable::kSchema = R"(
 )";
 
 std::optional<Entry> EntryTable::find(InodeId parent, std::string_view name) {
-  Rows row = database_.query("SELECT * FROM entries WHERE parent = ? AND name = ?", parent, name);
+  Rows row =
+      database_.query("SELECT " ENTRY_COLUMNS " FROM entries WHERE parent = ? AND name = ?", parent, name);
   return row.next() ? std::optional(read_entry(row)) : std::nullopt;
 }
 
 void EntryTable::add(InodeId parent, std::string_view name, InodeId inode, uint32_t mode) {
-  database_.run("INSERT INTO entries VALUES (?, ?, ?, ?, ?)", parent, ledger_.next(Account::kLastEntry), name,
-                inode, mode >> kTypeShift);
+  database_.run("INSERT INTO entries (" ENTRY_COLUMNS ") VALUES (?, ?, ?, ?, ?)", parent,
+                ledger_.next(Account::kLastEntry), name, inode, mode >> kTypeShift);
 }
 
 void EntryTable::redirect(const Entry& entry, InodeId inode, uint32_t mode) {
@@ -43,33 +46,45 @@ void EntryTable::remove(const Entry& entry) {
 
 std::vector<Entry> EntryTable::list(InodeId parent, uint64_t after_cookie, size_t limit) {
   return database_.all(read_entry,
-                       "SELECT * FROM entries WHERE parent = ? AND cookie > ? ORDER BY cookie LIMIT ?",
+                       "SELECT " ENTRY_COLUMNS
+                       " FROM entries WHERE parent = ? AND cookie > ? ORDER BY cookie LIMIT ?",
                        parent, after_cookie, limit);
 }
 
-std::vector<Entry> EntryTable::links_to(InodeId inode) {
-  return database_.all(read_entry, "SELECT * FROM entries WHERE inode = ?", inode);
+std::vector<Entry> EntryTable::links_to(InodeId inode, size_t limit, const Entry& last) {
+  return database_.all(read_entry,
+                       "SELECT " ENTRY_COLUMNS
+                       " FROM entries INDEXED BY entries_by_inode "
+                       "WHERE inode = ? AND (parent, cookie) > (?, ?) ORDER BY parent, cookie LIMIT ?",
+                       inode, last.parent, last.cookie, limit);
 }
 
 void EntryTable::visit_parents(InodeId inode, const std::function<bool(InodeId)>& visit) {
-  Rows rows = database_.query("SELECT parent FROM entries WHERE inode = ?", inode);
-  while (rows.next() && visit(rows.get<InodeId>())) {
+  // One seek for each directory, however many of the links it has.
+  for (std::optional<InodeId> parent = InodeId{};;) {
+    parent = database_.value<InodeId>(
+        "SELECT parent FROM entries INDEXED BY entries_by_inode WHERE inode = ? AND parent > ? ORDER BY "
+        "parent LIMIT 1",
+        inode, *parent);
+    if (!parent || !visit(*parent)) return;
   }
 }
 
-std::vector<std::string> EntryTable::paths_of(InodeId inode) {
-  std::vector<std::string> paths;
-  for (const Entry& link : links_to(inode)) {
-    std::string path = link.name;
-    std::set<InodeId> seen;  // a damaged catalog may have a cycle
-    for (InodeId at = link.parent; at != kRootInode && seen.insert(at).second;) {
-      const std::vector<Entry> above = links_to(at);
-      if (above.empty()) break;
-      path.insert(0, above.front().name + "/");
-      at = above.front().parent;
-    }
-    paths.push_back(std::move(path));
+std::string EntryTable::path_of(const Entry& link) {
+  std::string path = link.name;
+  std::set<InodeId> seen;  // a damaged catalog may have a cycle
+  for (InodeId at = link.parent; at != kRootInode && seen.insert(at).second;) {
+    const std::vector<Entry> above = links_to(at, 1);
+    if (above.empty()) break;
+    path.insert(0, above.front().name + "/");
+    at = above.front().parent;
   }
+  return path;
+}
+
+std::vector<std::string> EntryTable::paths_of(InodeId inode, size_t limit) {
+  std::vector<std::string> paths;
+  for (const Entry& link : links_to(inode, limit)) paths.push_back(path_of(link));
   return paths;
 }
 

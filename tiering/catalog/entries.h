@@ -32,11 +32,13 @@ class EntryTable {
   void remove(const Entry& entry);
   // In order of cookie.
   std::vector<Entry> list(InodeId parent, uint64_t after_cookie, size_t limit);
-  std::vector<Entry> links_to(InodeId inode);
-  // Calls `visit` with the directory of each link, until it returns false.
+  // In order of directory and cookie, from after `last`.
+  std::vector<Entry> links_to(InodeId inode, size_t limit, const Entry& last = {});
+  // Calls `visit` with each directory that has a link to it, until it returns false.
   void visit_parents(InodeId inode, const std::function<bool(InodeId)>& visit);
-  // Every path of an inode, from the root and without a leading slash.
-  std::vector<std::string> paths_of(InodeId inode);
+  // From the root, and without a leading slash.
+  std::string path_of(const Entry& link);
+  std::vector<std::string> paths_of(InodeId inode, size_t limit = SIZE_MAX);
 
  private:
   Database& database_;

@@ -4,9 +4,16 @@
 #include <bit>
 
 #include "codec/shard.h"
+#include "tiering/base/invariant.h"
 
 namespace terrace {
 namespace {
+
+bool has_none(const Object& object, Layer layer) {
+  return (layer == Layer::kCache ? object.cached_bytes : object.data_bytes() + object.reserved_bytes) == 0;
+}
+
+#define EXTENT_COLUMNS "object, layer, start, length, stripe, position, copies"
 
 Extent read_extent(Rows& row) {
   return {row.get<ObjectId>(), row.get<Layer>(),    row.get<uint32_t>(), row.get<uint32_t>(),
@@ -48,32 +55,63 @@ void Extent::count(int64_t sign, Object& owner, Stripe* in) const {
   if (in->hot()) owner.mirrored_raw_bytes += bytes * times;
 }
 
-std::vector<Extent> ExtentTable::find(ObjectId object, Layer layer, uint32_t from, uint32_t to) {
-  // Backwards, so that one descent also finds the extent that begins before the range.
-  std::vector<Extent> extents;
-  for (Rows rows = database_.query(
-           "SELECT * FROM extents WHERE object = ? AND layer = ? AND start < ? ORDER BY start DESC", object,
-           layer, to);
+ExtentRun ExtentTable::back(ObjectId object, Layer layer, uint32_t from, uint32_t to) {
+  ExtentRun run{{}, from, to};
+  for (Rows rows =
+           database_.query("SELECT " EXTENT_COLUMNS
+                           " FROM extents WHERE object = ? AND layer = ? AND start < ? ORDER BY start DESC",
+                           object, layer, to);
        rows.next();) {
     const Extent extent = read_extent(rows);
-    if (extent.end() > from) extents.push_back(extent);
+    if (extent.end() <= from) break;
+    if (run.extents.size() == run_length_) {
+      run.from = extent.end();
+      break;
+    }
+    run.extents.push_back(extent);
     if (extent.offset <= from) break;
   }
-  std::ranges::reverse(extents);
-  return extents;
+  std::ranges::reverse(run.extents);
+  return run;
 }
 
-std::vector<Extent> ExtentTable::in_stripe(StripeId stripe) {
-  return database_.all(read_extent, "SELECT * FROM extents WHERE stripe = ? ORDER BY position", stripe);
+ExtentRun ExtentTable::front(ObjectId object, Layer layer, uint32_t from, uint32_t to) {
+  // Most ranges have few extents. Backwards, one descent also finds the one that begins before the range.
+  if (ExtentRun whole = back(object, layer, from, to); whole.from == from) return whole;
+  ExtentRun run = back(object, layer, from, from + 1);
+  run.to = to;
+  for (Rows rows = database_.query(
+           "SELECT " EXTENT_COLUMNS
+           " FROM extents WHERE object = ? AND layer = ? AND start > ? AND start < ? ORDER BY start",
+           object, layer, from, to);
+       rows.next();) {
+    const Extent extent = read_extent(rows);
+    if (run.extents.size() == run_length_) {
+      run.to = extent.offset;
+      break;
+    }
+    run.extents.push_back(extent);
+  }
+  return run;
 }
 
-uint64_t ExtentTable::live_end(StripeId stripe, uint32_t shard) {
-  return database_
-      .value<uint64_t>(
-          "SELECT position + length FROM extents WHERE stripe = ? AND copies >> ? & 1 "
-          "ORDER BY position DESC LIMIT 1",
-          stripe, shard)
-      .value_or(0);
+std::vector<Extent> ExtentTable::in_stripe(StripeId stripe, uint64_t position, size_t limit) {
+  return database_.all(read_extent,
+                       "SELECT " EXTENT_COLUMNS
+                       " FROM extents WHERE stripe = ? AND position >= ? ORDER BY position LIMIT ?",
+                       stripe, position, limit);
+}
+
+std::vector<Extent> ExtentTable::last_in_stripe(StripeId stripe, size_t limit) {
+  return database_.all(
+      read_extent, "SELECT " EXTENT_COLUMNS " FROM extents WHERE stripe = ? ORDER BY position DESC LIMIT ?",
+      stripe, limit);
+}
+
+std::vector<Extent> ExtentTable::all_of(ObjectId object, Layer layer) {
+  return database_.all(read_extent,
+                       "SELECT " EXTENT_COLUMNS " FROM extents WHERE object = ? AND layer = ? ORDER BY start",
+                       object, layer);
 }
 
 void ExtentTable::count(int64_t sign, Object& object, const Extent& extent) {
@@ -81,31 +119,62 @@ void ExtentTable::count(int64_t sign, Object& object, const Extent& extent) {
     inodes_.edit(object.inode).stored_bytes += static_cast<uint64_t>(sign * extent.length);
   if (extent.stripe == StripeId{}) return extent.count(sign, object, nullptr);
   stripes_.edit(extent.stripe, [&](Stripe& stripe) {
+    ensure(extent.position + extent.length <= stripe.geometry.payload_bytes() &&
+               stripe.hot() == (extent.copies != 0),
+           "an extent of object {} does not fit stripe {}", number(object.id), number(stripe.id));
     extent.count(sign, object, &stripe);
     stripe.untidy = stripe.untidy || (sign < 0 && stripe.hot());
   });
 }
 
 void ExtentTable::add(Object& object, const Extent& extent) {
-  database_.run("INSERT INTO extents VALUES (?, ?, ?, ?, ?, ?, ?)", object.id, extent.layer, extent.offset,
-                extent.length, extent.stripe, extent.position, extent.copies);
+  ensure(extent.length != 0 && extent.end() <= kObjectBytes, "an extent does not fit object {}",
+         number(object.id));
+  database_.run("INSERT INTO extents (" EXTENT_COLUMNS ") VALUES (?, ?, ?, ?, ?, ?, ?)", object.id,
+                extent.layer, extent.offset, extent.length, extent.stripe, extent.position, extent.copies);
   count(1, object, extent);
 }
 
 void ExtentTable::remove(Object& object, const Extent& extent) {
-  database_.run("DELETE FROM extents WHERE object = ? AND layer = ? AND start = ?", object.id, extent.layer,
-                extent.offset);
+  const uint64_t removed = database_.run("DELETE FROM extents WHERE object = ? AND layer = ? AND start = ?",
+                                         object.id, extent.layer, extent.offset);
+  ensure(removed == 1, "object {} lacks an extent that was to be removed", number(object.id));
   count(-1, object, extent);
 }
 
-void ExtentTable::cut(Object& object, Layer layer, uint32_t from, uint32_t to) {
-  if ((layer == Layer::kCache ? object.cached_bytes : object.data_bytes() + object.reserved_bytes) == 0)
-    return;
-  for (const Extent& extent : find(object.id, layer, from, to)) {
+void ExtentTable::cut(Object& object, const ExtentRun& run) {
+  for (const Extent& extent : run.extents) {
+    if (extent.end() <= run.from || extent.offset >= run.to) continue;
     remove(object, extent);
-    if (extent.offset < from) add(object, extent.clipped(0, from));
-    if (extent.end() > to) add(object, extent.clipped(to, kObjectBytes));
+    if (extent.offset < run.from) add(object, extent.clipped(0, run.from));
+    if (extent.end() > run.to) add(object, extent.clipped(run.to, kObjectBytes));
   }
+}
+
+uint32_t ExtentTable::cut_front(Object& object, Layer layer, uint32_t from, uint32_t to) {
+  if (has_none(object, layer)) return to;
+  const ExtentRun run = front(object.id, layer, from, to);
+  cut(object, run);
+  return run.to;
+}
+
+uint32_t ExtentTable::clear_front(Object& object, uint32_t from, uint32_t to) {
+  if (has_none(object, Layer::kPrimary)) return to;
+  ExtentRun run = front(object.id, Layer::kPrimary, from, to);
+  run.to = cut_front(object, Layer::kCache, from, run.to);
+  cut(object, run);
+  return run.to;
+}
+
+uint32_t ExtentTable::clear_back(Object& object, uint32_t from, uint32_t to) {
+  ExtentRun run = back(object.id, Layer::kPrimary, from, to);
+  if (!has_none(object, Layer::kCache)) {
+    const ExtentRun cached = back(object.id, Layer::kCache, run.from, to);
+    cut(object, cached);
+    run.from = cached.from;
+  }
+  cut(object, run);
+  return run.from;
 }
 
 }  // namespace terrace

@@ -2,6 +2,7 @@
 // saves), its stripe and its inode.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <vector>
 
@@ -31,24 +32,45 @@ struct Extent {
   bool operator==(const Extent&) const = default;
 };
 
+// A range of an object in which few extents lie, and those extents: whole and in order.
+struct ExtentRun {
+  std::vector<Extent> extents;
+  uint32_t from = 0;
+  uint32_t to = 0;
+};
+
+// An object may have millions of extents, so most of these take only the first part of their range.
 class ExtentTable {
  public:
   static const char* const kSchema;
-  ExtentTable(Database& database, InodeTable& inodes, StripeTable& stripes)
-      : database_(database), inodes_(inodes), stripes_(stripes) {}
+  ExtentTable(Database& database, InodeTable& inodes, StripeTable& stripes, const Tuning& tuning)
+      : database_(database),
+        inodes_(inodes),
+        stripes_(stripes),
+        run_length_(std::max(tuning.rows_per_transaction / 8, 2U)) {}
 
-  // Those that overlap the range, whole and in order.
-  std::vector<Extent> find(ObjectId object, Layer layer, uint32_t from = 0, uint32_t to = kObjectBytes);
-  // In order of position.
-  std::vector<Extent> in_stripe(StripeId stripe);
-  // Where the last bytes that a hot stripe's shard holds end, in the payload. 0 if it holds none.
-  uint64_t live_end(StripeId stripe, uint32_t shard);
+  // How many extents a run has at most.
+  size_t run_length() const { return run_length_; }
+  // The front of a range, and its back.
+  ExtentRun front(ObjectId object, Layer layer, uint32_t from, uint32_t to);
+  ExtentRun back(ObjectId object, Layer layer, uint32_t from, uint32_t to);
+  // In order of position, from `position` on.
+  std::vector<Extent> in_stripe(StripeId stripe, uint64_t position = 0, size_t limit = SIZE_MAX);
+  // The last ones, in reverse order.
+  std::vector<Extent> last_in_stripe(StripeId stripe, size_t limit);
+  // All of an object's. Only for programs that have the catalog to themselves.
+  std::vector<Extent> all_of(ObjectId object, Layer layer);
 
   // The range must be free in its layer.
   void add(Object& object, const Extent& extent);
   void remove(Object& object, const Extent& extent);
-  // Frees a range, shortening and splitting extents.
-  void cut(Object& object, Layer layer, uint32_t from, uint32_t to);
+  // Frees the run's range, shortening and splitting its extents.
+  void cut(Object& object, const ExtentRun& run);
+  // These free the front of a range, in one layer or in both, and return where that ends.
+  uint32_t cut_front(Object& object, Layer layer, uint32_t from, uint32_t to);
+  uint32_t clear_front(Object& object, uint32_t from, uint32_t to);
+  // Frees the back of a range in both layers, and returns where that begins.
+  uint32_t clear_back(Object& object, uint32_t from, uint32_t to);
 
  private:
   void count(int64_t sign, Object& object, const Extent& extent);
@@ -56,6 +78,7 @@ class ExtentTable {
   Database& database_;
   InodeTable& inodes_;
   StripeTable& stripes_;
+  const size_t run_length_;
 };
 
 }  // namespace terrace

@@ -2,10 +2,16 @@
 
 #include <utility>
 
+#include "tiering/base/invariant.h"
+
 namespace terrace {
 namespace {
 
 Timestamp read_timestamp(Rows& row) { return {row.get<int64_t>(), row.get<uint32_t>()}; }
+
+#define INODE_COLUMNS                                                                                \
+  "id, mode, uid, gid, links, size, stored_bytes, device, atime, atime_ns, mtime, mtime_ns, ctime, " \
+  "ctime_ns, parent, redundancy, pin, has_xattrs, has_own_policy, target"
 
 Inode read_inode(Rows& row) {
   return {.id = row.get<InodeId>(),
@@ -42,20 +48,10 @@ Timestamp Timestamp::of(Duration since_1970) {
   return {whole.count(), static_cast<uint32_t>((since_1970 - whole).count())};
 }
 
-void InodeTable::remember(Inode inode) {
-  constexpr size_t kCachedInodes = 1U << 15;
-  const InodeId id = inode.id;
-  clean_[id] = std::move(inode);
-  if (clean_.size() > kCachedInodes) clean_.erase_oldest();
-}
-
 const Inode* InodeTable::find(InodeId id) {
-  if (const auto found = changed_.find(id); found != changed_.end()) return &found->second;
-  if (const Inode* cached = clean_.find(id)) return cached;
-  Rows row = database_.query("SELECT * FROM inodes WHERE id = ?", id);
-  if (!row.next()) return nullptr;
-  remember(read_inode(row));
-  return clean_.find(id);
+  if (const Inode* cached = cache_.find(id)) return cached;
+  Rows row = database_.query("SELECT " INODE_COLUMNS " FROM inodes WHERE id = ?", id);
+  return row.next() ? &cache_.remember(id, read_inode(row)) : nullptr;
 }
 
 const Inode& InodeTable::get(InodeId id) {
@@ -65,12 +61,8 @@ const Inode& InodeTable::get(InodeId id) {
 }
 
 Inode& InodeTable::edit(InodeId id) {
-  if (const auto found = changed_.find(id); found != changed_.end()) {
-    database_.note_edit();
-    return found->second;
-  }
-  Inode& inode = changed_.emplace(id, get(id)).first->second;
-  clean_.erase(id);
+  if (cache_.is_changed(id)) return cache_.edit(id);
+  Inode& inode = cache_.put(id, get(id));
   database_.note_change();
   return inode;
 }
@@ -79,37 +71,33 @@ Inode& InodeTable::add(Inode inode) {
   const InodeId id = inode.id = ledger_.next<InodeId>(Account::kLastInode);
   ledger_.add(Account::kInodes, 0, 1);
   database_.note_change();
-  return changed_[id] = std::move(inode);
+  return cache_.put(id, std::move(inode));
 }
 
 void InodeTable::remove(InodeId id) {
+  const Inode& inode = get(id);
+  ensure(inode.links == 0 && inode.stored_bytes == 0, "inode {} was to be deleted while it has links or data",
+         number(id));
   database_.run("DELETE FROM inodes WHERE id = ?", id);
   ledger_.add(Account::kInodes, 0, -1);
-  changed_.erase(id);
-  clean_.erase(id);
+  cache_.erase(id);
 }
 
-std::vector<InodeId> InodeTable::orphans() {
-  write_back();
-  return database_.column<InodeId>("SELECT id FROM inodes WHERE links = 0");
+std::vector<InodeId> InodeTable::orphans(InodeId after, size_t limit) {
+  return database_.column<InodeId>(
+      "SELECT id FROM inodes INDEXED BY orphans WHERE links = 0 AND id > ? ORDER BY id LIMIT ?", after,
+      limit);
 }
 
-std::vector<InodeId> InodeTable::after(InodeId id, size_t limit) {
-  write_back();
-  return database_.column<InodeId>("SELECT id FROM inodes WHERE id > ? ORDER BY id LIMIT ?", id, limit);
-}
-
-void InodeTable::write_back() {
-  for (const auto& [id, inode] : changed_) {
-    database_.run("INSERT OR REPLACE INTO inodes VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?)", id,
-                  inode.mode, inode.uid, inode.gid, inode.links, inode.size, inode.stored_bytes, inode.device,
-                  inode.accessed.seconds, inode.accessed.nanoseconds, inode.modified.seconds,
-                  inode.modified.nanoseconds, inode.changed.seconds, inode.changed.nanoseconds, inode.parent,
-                  inode.policy.redundancy, inode.policy.pin, inode.has_xattrs, inode.has_own_policy,
-                  inode.target);
-    remember(inode);
-  }
-  changed_.clear();
+void InodeTable::write_back(size_t limit) {
+  cache_.write_back(limit, [&](const Inode& inode) {
+    database_.run(
+        "INSERT OR REPLACE INTO inodes (" INODE_COLUMNS ") VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?)",
+        inode.id, inode.mode, inode.uid, inode.gid, inode.links, inode.size, inode.stored_bytes, inode.device,
+        inode.accessed.seconds, inode.accessed.nanoseconds, inode.modified.seconds,
+        inode.modified.nanoseconds, inode.changed.seconds, inode.changed.nanoseconds, inode.parent,
+        inode.policy.redundancy, inode.policy.pin, inode.has_xattrs, inode.has_own_policy, inode.target);
+  });
 }
 
 }  // namespace terrace

@@ -1,15 +1,15 @@
 // The inodes table, behind a write-back cache.
 #pragma once
 
-#include <map>
 #include <optional>
 #include <string>
 #include <vector>
 
 #include "tiering/base/clock.h"
 #include "tiering/base/ids.h"
-#include "tiering/base/lru_map.h"
+
 #include "tiering/catalog/ledger.h"
+#include "tiering/catalog/row_cache.h"
 
 namespace terrace {
 
@@ -36,7 +36,7 @@ struct Inode {
   uint32_t uid = 0;
   uint32_t gid = 0;
   uint32_t links = 0;  // 0: an orphan, kept only while it is in use
-  // Both leave out what is still in the write buffer: ask the Store.
+  // Both leave out what is still in the write buffer: ask FileReader.
   uint64_t size = 0;
   uint64_t stored_bytes = 0;
   uint64_t device = 0;
@@ -53,10 +53,11 @@ struct Inode {
 class InodeTable {
  public:
   static const char* const kSchema;
-  InodeTable(Database& database, Ledger& ledger) : database_(database), ledger_(ledger) {}
+  InodeTable(Database& database, Ledger& ledger, const Tuning& tuning)
+      : database_(database), ledger_(ledger), cache_(tuning.cached_inodes) {}
 
   // The pointers and references are valid only until the next call that names another inode, or
-  // until the catalog's lock is released. Those from add() and edit() outlast such calls.
+  // until the transaction ends. Those from add() and edit() outlast such calls.
   const Inode* find(InodeId id);
   // Both throw ESTALE if there is none.
   const Inode& get(InodeId id);
@@ -66,18 +67,18 @@ class InodeTable {
   // Only the row: its objects, xattrs and policy must be gone.
   void remove(InodeId id);
 
-  std::vector<InodeId> orphans();
-  // In order of id.
-  std::vector<InodeId> after(InodeId id, size_t limit);
-  void write_back();
+  // In order of id. Those that have lost their last link since the last commit may be lacking.
+  std::vector<InodeId> orphans(InodeId after, size_t limit);
+
+  size_t changed_count() const { return cache_.changed_count(); }
+  void write_back(size_t limit = SIZE_MAX);
+  void keep() { cache_.keep(); }
+  void undo() { cache_.undo(); }
 
  private:
-  void remember(Inode inode);
-
   Database& database_;
   Ledger& ledger_;
-  std::map<InodeId, Inode> changed_;
-  LruMap<InodeId, Inode> clean_;
+  RowCache<InodeId, Inode> cache_;
 };
 
 }  // namespace terrace

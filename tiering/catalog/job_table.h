@@ -8,7 +8,7 @@
 
 namespace terrace {
 
-// Stored in the catalog: add only at the end.
+// Stored in the catalog, as is JobStage: add only at the end.
 enum class JobKind : uint8_t {
   kScrub,
   kRebalance,
@@ -21,15 +21,28 @@ enum class JobKind : uint8_t {
   kPromote
 };
 
+// Where a job is in its work.
+enum class JobStage : uint8_t {
+  kStart,             // scrub: the catalog. Restripe: coding narrow stripes again
+  kStripes,           // scrub
+  kFollowingRanking,  // rebalance and restripe, as is the next
+  kEveningOut,
+};
+
+// What a scrub has had to leave out, from the least to the worst. Stored in the catalog.
+enum class ScrubGap : uint8_t { kNone, kShardsAway, kDataAway };
+
 struct JobRecord {
   JobId id{};
   JobKind kind{};
   DiskId disk{};    // the one to empty
   DiskId target{};  // the one to fill
   InodeId inode{};
-  uint64_t pass = 0;
-  StripeId cursor{};  // the last stripe that is done in this pass
-  StripeId last{};    // the newest stripe when the job began
+  JobStage stage{};
+  ScrubGap gap{};
+  uint32_t spare_shards = 0;  // this pass over `disk` takes the stripes that can lose at most so many more
+  StripeId cursor{};          // the last stripe that is done in this pass
+  StripeId last{};            // the newest stripe when the job began
   uint64_t done_bytes = 0;
   uint64_t total_bytes = 0;
 };

@@ -3,22 +3,34 @@
 #include <algorithm>
 #include <array>
 
+#include "tiering/base/invariant.h"
+
 namespace terrace {
 namespace {
 
+// So many ids are skipped after a crash, and so no more may be given out between two durable commits.
 constexpr uint64_t kIdGap = 1U << 20;
 
 // Stored in the catalog, in the order of Account.
-constexpr std::array kAccountNames = {
-    "last_inode",        "last_entry",   "last_object",    "last_stripe",
-    "last_generation",   "last_job",     "inodes",         "objects",
-    "mirrored_bytes",    "coded_bytes",  "cached_bytes",   "reserved_bytes",
-    "mirrored_raw",      "cached_raw",   "disk_shards",    "disk_bytes",
-    "disk_hot_bytes",    "shape_raw",    "shape_live",     "shape_primary",
-    "reclaimable_bytes", "read_errors",  "write_errors",   "checksum_errors",
-    "away_since",        "snapshot_due", "last_capacity",  "replaced_by",
-    "accepts_loss",      "mounted",      "landlord_clock", "scrubbed_at",
-    "narrow_since",      "was_rebuilt",  "regrouping_job", "setting"};
+constexpr std::array kAccountNames = {"last_inode",      "last_entry",
+                                      "last_object",     "last_stripe",
+                                      "last_generation", "last_job",
+                                      "inodes",          "queued_inodes",
+                                      "objects",         "mirrored_bytes",
+                                      "coded_bytes",     "cached_bytes",
+                                      "reserved_bytes",  "mirrored_raw",
+                                      "cached_raw",      "disk_shards",
+                                      "disk_bytes",      "disk_hot_bytes",
+                                      "shape_raw",       "shape_live",
+                                      "shape_primary",   "reclaimable_bytes",
+                                      "read_errors",     "write_errors",
+                                      "checksum_errors", "away_since",
+                                      "salvage_due",     "salvage_base",
+                                      "last_capacity",   "replaced_by",
+                                      "accepts_loss",    "mounted",
+                                      "landlord_clock",  "scrubbed_at",
+                                      "narrow_since",    "was_rebuilt",
+                                      "regrouping_job",  "setting"};
 static_assert(kAccountNames.size() == static_cast<size_t>(Account::kSetting) + 1);
 
 }  // namespace
@@ -54,14 +66,16 @@ std::map<uint64_t, uint64_t> Ledger::by_key(Account account) const {
 void Ledger::set(Account account, uint64_t key, uint64_t value) {
   uint64_t& kept = values_[{account, key}];
   if (kept == value) return;
-  database_.note_edit();
+  ensure(account < kFirstTotal || account > kLastTotal || value <= INT64_MAX,
+         "the ledger's {}[{}] has fallen below zero", account_name(account), key);
+  if (account >= kFirstTotal) old_values_.emplace_back(&kept, kept);
   if (stored_.try_emplace({account, key}, kept).second) database_.note_change();
   kept = value;
   if (account > Account::kObjects) ++version_;
 }
 
 uint64_t Ledger::take_id(Account account) {
-  if (ids_at_risk() >= kIdGap) database_.report_damage("too many changes could not be committed");
+  ensure(ids_at_risk() < kIdGap, "too many changes could not be committed");
   ++ids_given_;
   add(account, 0, 1);
   return get(account);
@@ -88,12 +102,29 @@ void Ledger::write_back() {
     if (value == 0) {
       database_.run("DELETE FROM ledger WHERE account = ? AND key = ?", account_name(key.first), key.second);
     } else {
-      database_.run("INSERT OR REPLACE INTO ledger VALUES (?, ?, ?)", account_name(key.first), key.second,
-                    value);
+      database_.run("INSERT OR REPLACE INTO ledger (account, key, value) VALUES (?, ?, ?)",
+                    account_name(key.first), key.second, value);
     }
   }
+  written_back_ = true;
+}
+
+void Ledger::note_durable(uint64_t ids) {
+  for (uint64_t known = ids_durable_; known < ids && !ids_durable_.compare_exchange_weak(known, ids);) {
+  }
+}
+
+void Ledger::keep() {
+  old_values_.clear();
+  if (!std::exchange(written_back_, false)) return;
   stored_.clear();
   ids_written_ = ids_given_.load();
+}
+
+void Ledger::undo() {
+  if (!old_values_.empty()) ++version_;
+  for (; !old_values_.empty(); old_values_.pop_back()) *old_values_.back().first = old_values_.back().second;
+  written_back_ = false;
 }
 
 }  // namespace terrace

@@ -5,6 +5,7 @@
 #include <map>
 #include <set>
 #include <utility>
+#include <vector>
 
 #include "tiering/catalog/database.h"
 
@@ -21,6 +22,7 @@ enum class Account : uint8_t {
   kLastJob,
   // Totals of the tables' rows, which `check` verifies.
   kInodes,
+  kQueuedInodes,
   kObjects,  // by state
   kMirroredBytes,
   kCodedBytes,
@@ -40,7 +42,8 @@ enum class Account : uint8_t {
   kWriteErrors,
   kChecksumErrors,
   kAwaySince,
-  kSnapshotDue,
+  kSalvageDue,
+  kSalvageBase,  // the commit of its salvage copy's database file, if a log may be added to that
   kLastCapacity,
   kReplacedBy,
   kAcceptsLoss,  // 1 while a job may take the disk out although some data can come only from it
@@ -72,7 +75,7 @@ class Ledger {
   // Rises with every change to a total.
   uint64_t version() const { return version_; }
 
-  // A new id. Ids that were given out but never committed are skipped after a crash.
+  // A new id. It is never given out again, even if the transaction is undone or lost in a crash.
   template <typename Id = uint64_t>
   Id next(Account account) {
     return Id{take_id(account)};
@@ -83,8 +86,13 @@ class Ledger {
   // Ids given out that no durable commit has counted yet.
   uint64_t ids_at_risk() const { return ids_given_ - ids_durable_; }
 
+  // Must be the last change of its transaction.
   void write_back();
-  void note_durable() { ids_durable_ = ids_written_.load(); }
+  // How many ids the last write_back() has counted. Once that is durable, give this to note_durable().
+  uint64_t ids_written() const { return ids_written_; }
+  void note_durable(uint64_t ids);
+  void keep();
+  void undo();
 
  private:
   using Key = std::pair<Account, uint64_t>;
@@ -92,7 +100,9 @@ class Ledger {
 
   Database& database_;
   std::map<Key, uint64_t> values_;
-  std::map<Key, uint64_t> stored_;  // for those changed: what the table has
+  std::map<Key, uint64_t> stored_;                          // for those changed: what the table has
+  std::vector<std::pair<uint64_t*, uint64_t>> old_values_;  // from before each change of this transaction
+  bool written_back_ = false;                               // by this transaction
   uint64_t version_ = 0;
   std::atomic<uint64_t> ids_given_ = 0;
   std::atomic<uint64_t> ids_written_ = 0;

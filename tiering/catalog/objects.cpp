@@ -1,7 +1,15 @@
 #include "tiering/catalog/objects.h"
 
+#include <algorithm>
+
+#include "tiering/base/invariant.h"
+
 namespace terrace {
 namespace {
+
+#define OBJECT_COLUMNS                                                                       \
+  "id, inode, part, generation, mirrored_bytes, coded_bytes, cached_bytes, reserved_bytes, " \
+  "mirrored_raw_bytes, cached_raw_bytes, expiry, written_at"
 
 Object read_object(Rows& row) {
   return {row.get<ObjectId>(), row.get<InodeId>(),  row.get<uint64_t>(), row.get<uint64_t>(),
@@ -46,11 +54,12 @@ void Object::tally(const std::function<void(Account, uint64_t, uint64_t)>& add) 
 }
 
 std::optional<Object> ObjectTable::find(ObjectId id) {
-  return first_object(database_.query("SELECT * FROM objects WHERE id = ?", id));
+  return first_object(database_.query("SELECT " OBJECT_COLUMNS " FROM objects WHERE id = ?", id));
 }
 
 std::optional<Object> ObjectTable::find(InodeId inode, uint64_t part) {
-  return first_object(database_.query("SELECT * FROM objects WHERE inode = ? AND part = ?", inode, part));
+  return first_object(
+      database_.query("SELECT " OBJECT_COLUMNS " FROM objects WHERE inode = ? AND part = ?", inode, part));
 }
 
 Object ObjectTable::find_or_start(InodeId inode, uint64_t part) {
@@ -60,16 +69,28 @@ Object ObjectTable::find_or_start(InodeId inode, uint64_t part) {
 
 std::vector<Object> ObjectTable::of_file(InodeId inode, uint64_t part, size_t limit) {
   return database_.all(read_object,
-                       "SELECT * FROM objects WHERE inode = ? AND part >= ? ORDER BY part LIMIT ?", inode,
-                       part, limit);
+                       "SELECT " OBJECT_COLUMNS
+                       " FROM objects WHERE inode = ? AND part >= ? ORDER BY part LIMIT ?",
+                       inode, part, limit);
+}
+
+std::vector<Object> ObjectTable::after(InodeId inode, uint64_t part, size_t limit) {
+  return database_.all(read_object,
+                       "SELECT " OBJECT_COLUMNS
+                       " FROM objects WHERE (inode, part) > (?, ?) ORDER BY inode, part LIMIT ?",
+                       inode, part, limit);
 }
 
 std::optional<Object> ObjectTable::last_of_file(InodeId inode) {
-  return first_object(
-      database_.query("SELECT * FROM objects WHERE inode = ? ORDER BY part DESC LIMIT 1", inode));
+  return first_object(database_.query(
+      "SELECT " OBJECT_COLUMNS " FROM objects WHERE inode = ? ORDER BY part DESC LIMIT 1", inode));
 }
 
 void ObjectTable::save(const Object& before, const Object& after) {
+  ensure(std::max({after.mirrored_bytes, after.coded_bytes, after.reserved_bytes,
+                   after.data_bytes() + after.reserved_bytes}) <= kObjectBytes &&
+             after.cached_bytes <= after.coded_bytes && after.generation >= before.generation,
+         "the sums of object {} do not add up", number(after.id));
   for (const auto& [object, sign] : {std::pair(&before, -1), std::pair(&after, 1)}) {
     object->tally([this, factor = sign](Account account, uint64_t key, uint64_t amount) {
       if (amount != 0) ledger_.add(account, key, factor * static_cast<int64_t>(amount));
@@ -78,10 +99,10 @@ void ObjectTable::save(const Object& before, const Object& after) {
   if (holds_nothing(after)) {
     if (!holds_nothing(before)) database_.run("DELETE FROM objects WHERE id = ?", after.id);
   } else if (holds_nothing(before)) {
-    database_.run("INSERT INTO objects VALUES (?,?,?,?,?,?,?,?,?,?,?,?)", after.id, after.inode, after.part,
-                  after.generation, after.mirrored_bytes, after.coded_bytes, after.cached_bytes,
-                  after.reserved_bytes, after.mirrored_raw_bytes, after.cached_raw_bytes, after.expiry,
-                  after.written_at);
+    database_.run("INSERT INTO objects (" OBJECT_COLUMNS ") VALUES (?,?,?,?,?,?,?,?,?,?,?,?)", after.id,
+                  after.inode, after.part, after.generation, after.mirrored_bytes, after.coded_bytes,
+                  after.cached_bytes, after.reserved_bytes, after.mirrored_raw_bytes, after.cached_raw_bytes,
+                  after.expiry, after.written_at);
   } else {
     // Setting an indexed column rewrites its index, even to the same value.
     database_.run(
@@ -98,19 +119,27 @@ void ObjectTable::save(const Object& before, const Object& after) {
   }
 }
 
-// In two steps, because SQLite seeks by only the first half of a comparison of pairs here.
-std::optional<Object> ObjectTable::next_to_expire(double expiry, ObjectId id) {
-  std::optional<Object> tied = first_object(
-      database_.query("SELECT * FROM objects WHERE expiry = ? AND id > ? ORDER BY id LIMIT 1", expiry, id));
-  if (tied) return tied;
-  return first_object(
-      database_.query("SELECT * FROM objects WHERE expiry > ? ORDER BY expiry, id LIMIT 1", expiry));
+// These two take two steps, because SQLite seeks by only the first half of a comparison of pairs here.
+std::vector<Object> ObjectTable::expiring_after(double expiry, ObjectId id, size_t limit) {
+  std::vector<Object> tied = database_.all(
+      read_object, "SELECT " OBJECT_COLUMNS " FROM objects WHERE expiry = ? AND id > ? ORDER BY id LIMIT ?",
+      expiry, id, limit);
+  if (!tied.empty()) return tied;
+  return database_.all(read_object,
+                       "SELECT " OBJECT_COLUMNS " FROM objects WHERE expiry > ? ORDER BY expiry, id LIMIT ?",
+                       expiry, limit);
 }
 
-std::vector<Object> ObjectTable::written_by(int64_t seconds, size_t limit) {
+std::vector<Object> ObjectTable::written_after(int64_t seconds, ObjectId id, size_t limit) {
+  std::vector<Object> tied = database_.all(
+      read_object,
+      "SELECT " OBJECT_COLUMNS " FROM objects WHERE written_at = ? AND id > ? ORDER BY id LIMIT ?", seconds,
+      id, limit);
+  if (!tied.empty()) return tied;
   return database_.all(read_object,
-                       "SELECT * FROM objects WHERE written_at <= ? ORDER BY written_at, id LIMIT ?", seconds,
-                       limit);
+                       "SELECT " OBJECT_COLUMNS
+                       " FROM objects WHERE written_at > ? ORDER BY written_at, id LIMIT ?",
+                       seconds, limit);
 }
 
 }  // namespace terrace

@@ -1,6 +1,7 @@
 // The objects table: one row for each range of a file that has anything in it.
 #pragma once
 
+#include <algorithm>
 #include <functional>
 #include <optional>
 #include <vector>
@@ -31,6 +32,10 @@ struct Object {
   std::optional<int64_t> written_at;  // seconds since 1970; none once destage has nothing to do for it
 
   uint64_t start() const { return part * kObjectBytes; }
+  // An offset of the file as one of this object, or the nearer of its ends.
+  uint32_t within(uint64_t offset) const {
+    return static_cast<uint32_t>(std::min<uint64_t>(minus(offset, start()), kObjectBytes));
+  }
   uint64_t data_bytes() const { return mirrored_bytes + coded_bytes; }
   uint64_t hot_raw_bytes() const { return mirrored_raw_bytes + cached_raw_bytes; }
   ObjectState state() const;
@@ -49,14 +54,16 @@ class ObjectTable {
   Object find_or_start(InodeId inode, uint64_t part);
   // In order, from `part` on.
   std::vector<Object> of_file(InodeId inode, uint64_t part, size_t limit);
+  // Of all files, in order of inode and part.
+  std::vector<Object> after(InodeId inode, uint64_t part, size_t limit);
   std::optional<Object> last_of_file(InodeId inode);
   // `before` is the object as it was found. One that is left with nothing is deleted.
   void save(const Object& before, const Object& after);
 
-  // The first in order of expiry and id that comes after the given pair.
-  std::optional<Object> next_to_expire(double expiry, ObjectId id);
-  // Objects last written at or before `seconds`, oldest first.
-  std::vector<Object> written_by(int64_t seconds, size_t limit);
+  // These two give up to `limit` of those that come after the given pair, and none only at the end. The first
+  // is in order of expiry and id, and the second of written_at and id.
+  std::vector<Object> expiring_after(double expiry, ObjectId id, size_t limit);
+  std::vector<Object> written_after(int64_t seconds, ObjectId id, size_t limit);
 
  private:
   Database& database_;

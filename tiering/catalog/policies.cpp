@@ -30,7 +30,8 @@ void PolicyTable::set_own(InodeId inode, const OwnPolicy& policy) {
   remove(inode);
   if (policy.redundancy || policy.pin) {
     inodes_.edit(inode).has_own_policy = true;
-    database_.run("INSERT INTO policies VALUES (?, ?, ?)", inode, policy.redundancy, policy.pin);
+    database_.run("INSERT INTO policies (inode, redundancy, pin) VALUES (?, ?, ?)", inode, policy.redundancy,
+                  policy.pin);
   }
   refresh(inode);
 }
@@ -42,10 +43,11 @@ void PolicyTable::relink(InodeId inode, InodeId gained) {
 
 Policy PolicyTable::inherited(InodeId inode, const Policy& at_most) {
   std::optional<Policy> strongest;
+  const bool has_more_links = inodes_.get(inode).links > 1 && !S_ISDIR(inodes_.get(inode).mode);
   entries_.visit_parents(inode, [&](InodeId parent) {
     const Policy above = inodes_.get(parent).policy;
     strongest = stronger(above, strongest.value_or(above));
-    return stronger(*strongest, at_most) != *strongest;
+    return has_more_links && stronger(*strongest, at_most) != *strongest;
   });
   const Policy old = inodes_.get(inode).policy;
   return inode == kRootInode ? Policy{old.redundancy, Pin::kAuto} : strongest.value_or(old);
@@ -76,8 +78,10 @@ std::optional<InodeId> PolicyTable::any_with(uint32_t redundancy) {
 }
 
 void PolicyTable::enqueue(InodeId inode) {
-  database_.run("INSERT INTO policy_queue VALUES (?, 1) ON CONFLICT DO UPDATE SET ticket = ticket + 1",
-                inode);
+  if (database_.run("UPDATE policy_queue SET ticket = ticket + 1 WHERE inode = ?", inode) == 0) {
+    database_.run("INSERT INTO policy_queue (inode, ticket) VALUES (?, 1)", inode);
+    ledger_.add(Account::kQueuedInodes, 0, 1);
+  }
   ++enqueued_;
   if (const Inode* queued = inodes_.find(inode); queued != nullptr && S_ISDIR(queued->mode))
     ++directories_enqueued_;
@@ -90,11 +94,9 @@ std::optional<QueuedInode> PolicyTable::next_queued(InodeId after) {
 }
 
 void PolicyTable::dequeue(const QueuedInode& queued) {
-  database_.run("DELETE FROM policy_queue WHERE inode = ? AND ticket = ?", queued.inode, queued.ticket);
-}
-
-uint64_t PolicyTable::queue_length() {
-  return database_.value<uint64_t>("SELECT count(*) FROM policy_queue").value_or(0);
+  if (database_.run("DELETE FROM policy_queue WHERE inode = ? AND ticket = ?", queued.inode, queued.ticket) !=
+      0)
+    ledger_.add(Account::kQueuedInodes, 0, -1);
 }
 
 }  // namespace terrace

@@ -25,8 +25,8 @@ struct QueuedInode {
 class PolicyTable {
  public:
   static const char* const kSchema;
-  PolicyTable(Database& database, InodeTable& inodes, EntryTable& entries)
-      : database_(database), inodes_(inodes), entries_(entries) {}
+  PolicyTable(Database& database, Ledger& ledger, InodeTable& inodes, EntryTable& entries, Demand& demand)
+      : database_(database), ledger_(ledger), inodes_(inodes), entries_(entries), demand_(demand) {}
 
   OwnPolicy own(InodeId inode);
   // What it would have without a policy of its own.
@@ -42,14 +42,13 @@ class PolicyTable {
   uint32_t highest_redundancy();
   // An inode that asks for this redundancy itself.
   std::optional<InodeId> any_with(uint32_t redundancy);
-  Demand& demand() { return demand_; }
 
   // The inodes whose data or children do not follow their policy yet.
   void enqueue(InodeId inode);
   std::optional<QueuedInode> next_queued(InodeId after);
   // Does nothing if it has been queued again since.
   void dequeue(const QueuedInode& queued);
-  uint64_t queue_length();
+  uint64_t queue_length() const { return ledger_.get(Account::kQueuedInodes); }
   // Rises with each enqueue().
   uint64_t enqueued() const { return enqueued_; }
   // Rises each time that a directory is queued.
@@ -61,9 +60,10 @@ class PolicyTable {
   void inherit(InodeId inode, const Policy& at_most);
 
   Database& database_;
+  Ledger& ledger_;
   InodeTable& inodes_;
   EntryTable& entries_;
-  Demand demand_{database_, inodes_};
+  Demand& demand_;
   uint64_t enqueued_ = 0;
   uint64_t directories_enqueued_ = 0;
 };

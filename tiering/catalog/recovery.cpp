@@ -16,9 +16,9 @@ struct Inspection {
 };
 
 // Empty if there is none.
-std::vector<uint8_t> read_log(Volume& volume) {
+std::vector<uint8_t> read_log(Volume& volume, const char* name) {
   try {
-    const auto log = volume.open(kWalFile, Access::kRead, Caching::kBuffered);
+    const auto log = volume.open(name, Access::kRead, Caching::kBuffered);
     std::vector<uint8_t> bytes(std::min(log->size(), kGiB));
     bytes.resize(log->read(0, bytes));
     return bytes;
@@ -28,19 +28,32 @@ std::vector<uint8_t> read_log(Volume& volume) {
   }
 }
 
+// Without its log, a salvage copy is older but still whole.
+std::vector<uint8_t> read_salvage_log(Volume& volume) {
+  try {
+    return read_log(volume, kSalvageLogFile);
+  } catch (const Error& error) {
+    if (is_host_shortage(error.code())) throw;
+    return {};
+  }
+}
+
 // Without a log, which sqlite3 deletes after applying it, page 1 tells the last commit.
 void inspect_files(Volume& volume, uint64_t pool, const std::string& file, Inspection& found) {
   const auto database = volume.open(file, Access::kRead, Caching::kBuffered);
-  const std::vector<uint8_t> bytes = file == kReplicaFile ? read_log(volume) : std::vector<uint8_t>();
-  if (std::optional<WalContents> log = replay_wal(pool, bytes)) {
-    found = {{nullptr, log->base, log->commit, true, true}, std::move(log->pages)};
-    return;
+  const bool is_replica = file == kReplicaFile;
+  const std::vector<uint8_t> bytes = is_replica ? read_log(volume, kWalFile) : read_salvage_log(volume);
+  std::optional<WalContents> log = replay_wal(pool, bytes);
+  if (!log || !is_replica) {
+    Page first{};
+    database->read(0, first);
+    const std::optional<uint64_t> commit = verify_page(pool, 1, first);
+    if (!commit) fail(EUCLEAN, "its first page is damaged");
+    found.replica = {nullptr, *commit, *commit, !bytes.empty()};
+    // A salvage copy is never written in place, so its log counts only if it begins just there.
+    if (!log || log->base != *commit) return;
   }
-  Page first{};
-  database->read(0, first);
-  const std::optional<uint64_t> commit = verify_page(pool, 1, first);
-  if (!commit) fail(EUCLEAN, "its first page is damaged");
-  found.replica = {nullptr, *commit, *commit, !bytes.empty()};
+  found = {{nullptr, log->base, log->commit, true, true}, std::move(log->pages)};
 }
 
 // Throws the reason why there is nothing to use.
@@ -128,12 +141,13 @@ RecoveredCatalog recover_catalog(const Members& members) {
 std::vector<RecoveredCatalog> find_old_catalogs(const Members& members) {
   std::vector<RecoveredCatalog> catalogs;
   for (const MemberPtr& member : members.all()) {
-    for (const std::string file : {kReplicaFile, kSnapshotFile}) {
+    for (const std::string file : {kReplicaFile, kSalvageFile}) {
       try {
         Inspection one = inspect(member, members.pool(), file);
-        // Snapshots of one commit are the same bytes, and can stand in for each other's bad pages.
+        // Salvage copies of one commit are the same bytes, and can stand in for each other's bad pages.
         const auto twin = std::ranges::find_if(catalogs, [&](const RecoveredCatalog& other) {
-          return file == kSnapshotFile && other.file == file && other.commit == one.replica.commit;
+          return file == kSalvageFile && other.file == file && other.commit == one.replica.commit &&
+                 other.replicas.front().base == one.replica.base;
         });
         if (twin != catalogs.end()) {
           twin->replicas.push_back(one.replica);

@@ -29,7 +29,7 @@ struct RecoveredCatalog {
 // if that is the host's doing.
 RecoveredCatalog recover_catalog(const Members& members);
 
-// For salvage: every state that can be found, replicas out of date and snapshots too, newest first.
+// For salvage: every state that can be found, replicas out of date and salvage copies too, newest first.
 std::vector<RecoveredCatalog> find_old_catalogs(const Members& members);
 
 }  // namespace terrace

@@ -3,102 +3,138 @@
 #include <algorithm>
 #include <utility>
 
-#include "tiering/base/units.h"
+#include "tiering/base/invariant.h"
 
 namespace terrace {
-
 namespace {
 
-void replace_log(Volume& volume, Bytes bytes) {
-  const std::string draft = std::string(kWalFile) + ".new";
-  volume.remove(draft);
-  const auto log = volume.create(draft, Caching::kBuffered);
-  // In small pieces, or the page cache may hold it in large ones and rewrite one for each commit.
-  for (size_t at = 0; at < bytes.size(); at += 16 * kKiB) {
-    log->write(at, bytes.subspan(at, std::min<size_t>(16 * kKiB, bytes.size() - at)));
-  }
-  log->sync();
-  volume.rename(draft, kWalFile);
-  volume.sync_name(kWalFile);
+constexpr char kWalDraftFile[] = "catalog/catalog.db-wal.new";
+
+// In small pieces, or the page cache may hold the log in large ones and rewrite one for each commit.
+void write_in_pieces(File& log, uint64_t offset, Bytes bytes) {
+  constexpr size_t kPieceBytes = 16 * kKiB;
+  for (size_t at = 0; at < bytes.size(); at += kPieceBytes)
+    log.write(offset + at, bytes.subspan(at, std::min(kPieceBytes, bytes.size() - at)));
+}
+
+// Writes the frames where the cursor stands, and returns where it would stand after them.
+WalCursor write_frames(File& log, WalCursor cursor, const PageSet& pages, const Page* first) {
+  const uint64_t offset = cursor.end;
+  std::vector<uint8_t> frames;
+  append_frames(cursor, pages, first, frames);
+  // Only a write that lengthens the file decides how the page cache holds it.
+  frames.size() <= kSmallestLogBytes ? log.write(offset, frames) : write_in_pieces(log, offset, frames);
+  return cursor;
 }
 
 }  // namespace
 
-void write_pages(File& file, const PageSet& pages) {
-  std::vector<uint8_t> run;
-  uint64_t start = 0;
-  for (const auto& [page_number, page] : pages) {
-    if (!run.empty() && (page_offset(page_number) != start + run.size() || run.size() >= kMiB)) {
-      file.write(start, run);
-      run.clear();
-    }
-    if (run.empty()) start = page_offset(page_number);
-    run.insert(run.end(), page->begin(), page->end());
+Replica::Replica(const RecoveredReplica& found, const Tuning& tuning)
+    : member_(found.member),
+      tuning_(tuning),
+      attachment_(member_->attachments()),
+      base_(found.base),
+      commit_(found.commit),
+      log_state_(found.log_is_sound ? LogState::kSound : LogState::kDistrusted) {}
+
+void Replica::add_frames(Steps& steps, PageSet pages, const std::string& file) {
+  if (pages.empty()) return;
+  const PagePtr first = pages.at(1);
+  log_bytes_ += commit_bytes(pages.size());
+  while (!pages.empty()) {
+    PageSet some = take_one_operation(pages, PageOrder::kInLog, tuning_);
+    const uint64_t bytes = commit_bytes(some.size());
+    steps.add(bytes, [file, cursor = cursor_, some = std::move(some),
+                      last = pages.empty() ? first : nullptr](Volume& volume) {
+      const auto log = volume.open(file, Access::kWrite, Caching::kBuffered);
+      WalCursor after;
+      volume.with_room([&](bool) { after = write_frames(*log, *cursor, some, last.get()); });
+      // A draft's last pages are synced together with its padding.
+      if (!last || file == kWalFile) log->sync();
+      *cursor = after;
+    });
   }
-  if (!run.empty()) file.write(start, run);
 }
 
-Replica::Replica(MemberPtr member, uint64_t base, uint64_t commit)
-    : member_(std::move(member)), attachment_(member_->attachments()), base_(base), commit_(commit) {}
-
-OperationPtr Replica::append(const PageSet& pages, uint64_t commit) {
-  const uint64_t offset = cursor_->end;
-  std::vector<uint8_t> frames;
-  append_commit(*cursor_, pages, frames);
+Steps Replica::append(PageSet pages, uint64_t commit) {
+  ensure(log_state_ == LogState::kOpen && commit > commit_, "commit {} does not continue a replica's log",
+         commit);
+  Steps steps(member_);
+  add_frames(steps, std::move(pages), kWalFile);
   commit_ = commit;
-  return member_->write(Lane::kCatalog, cursor_->end - offset,
-                        [offset, frames = std::move(frames)](Volume& volume) {
-                          const auto log = volume.open(kWalFile, Access::kWrite, Caching::kBuffered);
-                          volume.with_room([&](bool) { log->write(offset, frames); });
-                          log->sync();
-                        });
+  return steps;
 }
 
-OperationPtr Replica::rewrite_log(const PageSet& pages, uint64_t commit, uint32_t random,
-                                  uint64_t reserve_bytes) {
-  std::vector<uint8_t> bytes;
-  cursor_ = start_wal(base_, random, bytes);
-  if (!pages.empty()) append_commit(*cursor_, pages, bytes);
+Steps Replica::rewrite_log(PageSet pages, uint64_t commit, uint32_t random, uint64_t reserve_bytes) {
+  std::vector<uint8_t> header;
+  cursor_ = std::make_shared<WalCursor>(start_wal(base_, random, header));
+  log_state_ = LogState::kOpen;
+  log_bytes_ = header.size();
   commit_ = commit;
   attachment_ = member_->attachments();
-  const uint64_t size = std::max<uint64_t>(bytes.size(), reserve_bytes);
-  return member_->write(Lane::kCatalog, size, [bytes = std::move(bytes), size](Volume& volume) {
-    // Space that is written already takes a commit with one flush, and even on a full disk.
-    std::vector<uint8_t> padded = bytes;
-    padded.resize(size);
-    volume.with_room([&](bool tight) { replace_log(volume, tight ? bytes : padded); });
+  Steps steps(member_);
+  steps.add(0, [header](Volume& volume) {
+    volume.with_room([&](bool) {
+      volume.remove(kWalDraftFile);
+      volume.create(kWalDraftFile, Caching::kBuffered)->write(0, header);
+    });
   });
+  add_frames(steps, std::move(pages), kWalDraftFile);
+  steps.add(reserve_bytes, [end = log_bytes_, reserve_bytes](Volume& volume) {
+    const auto log = volume.open(kWalDraftFile, Access::kWrite, Caching::kBuffered);
+    // Space that is written already takes a commit with one flush, and even on a full disk.
+    volume.with_room([&](bool tight) {
+      tight ? log->truncate(end)
+            : write_in_pieces(*log, end, std::vector<uint8_t>(minus(reserve_bytes, end)));
+    });
+    log->sync();
+    volume.with_room([&](bool) { volume.rename(kWalDraftFile, kWalFile); });
+    volume.sync_name(kWalFile);
+  });
+  return steps;
 }
 
-OperationPtr Replica::sync_log() {
-  return member_->write(Lane::kCatalog, 0, [](Volume& volume) {
+Steps Replica::sync_log() {
+  Steps steps(member_);
+  steps.add(0, [](Volume& volume) {
     volume.open(kWalFile, Access::kWrite, Caching::kBuffered)->sync();
     volume.sync_name(kWalFile);
   });
+  return steps;
 }
 
-OperationPtr Replica::write_database(const PageSet& pages) {
-  return member_->write(Lane::kCatalog, pages.size() * kPageBytes, [pages](Volume& volume) {
-    volume.forget(kReplicaFile);
-    const auto database = volume.open(kReplicaFile, Access::kWrite, Caching::kBuffered);
-    volume.with_room([&](bool) { write_pages(*database, pages); });
-    const uint64_t size = pages.empty() ? UINT64_MAX : page_offset(pages_in_database(*pages.at(1)) + 1);
-    if (database->size() > size) database->truncate(size);
-    database->sync();
-  });
+Steps Replica::write_database(PageSet pages, std::optional<uint32_t> length) {
+  Steps steps(member_);
+  do {
+    PageSet some = take_one_operation(pages, PageOrder::kInPlace, tuning_);
+    const uint64_t size = pages.empty() && length ? page_offset(*length + 1) : UINT64_MAX;
+    const uint64_t bytes = some.size() * kPageBytes;
+    steps.add(bytes, [some = std::move(some), size](Volume& volume) {
+      volume.forget(kReplicaFile);
+      const auto database = volume.open(kReplicaFile, Access::kWrite, Caching::kBuffered);
+      volume.with_room([&](bool) { write_pages(*database, some); });
+      if (database->size() > size) database->truncate(size);
+      database->sync();
+    });
+  } while (!pages.empty());
+  return steps;
 }
 
 // The header is synced alone: an old header over partly overwritten frames would replay old pages.
-OperationPtr Replica::restart_log(uint64_t commit, uint32_t random) {
+Steps Replica::restart_log(uint64_t commit, uint32_t random) {
   std::vector<uint8_t> header;
-  cursor_ = start_wal(commit, random, header);
+  cursor_ = std::make_shared<WalCursor>(start_wal(commit, random, header));
+  log_state_ = LogState::kOpen;
+  log_bytes_ = header.size();
   base_ = commit_ = commit;
-  return member_->write(Lane::kCatalog, kPageBytes, [header = std::move(header)](Volume& volume) {
+  Steps steps(member_);
+  steps.add(kPageBytes, [header = std::move(header)](Volume& volume) {
     volume.forget(kWalFile);
     const auto log = volume.open(kWalFile, Access::kWrite, Caching::kBuffered);
     log->write(0, header);
     log->sync();
   });
+  return steps;
 }
 
 }  // namespace terrace

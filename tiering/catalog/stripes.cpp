@@ -1,8 +1,44 @@
 #include "tiering/catalog/stripes.h"
 
 #include <algorithm>
+#include <utility>
+
+#include "tiering/base/invariant.h"
 
 namespace terrace {
+
+#define STRIPE_COLUMNS                                                                                   \
+  "id, kind, k, m, cell_blocks, shard_blocks, redundancy, altitude, live_bytes, primary_bytes, untidy, " \
+  "sparse_fill"
+
+namespace {
+
+void ensure_sound(const Stripe& stripe) {
+  ensure(stripe.geometry.valid() && stripe.shards.size() == stripe.geometry.width(),
+         "stripe {} has no valid geometry", number(stripe.id));
+  ensure(stripe.primary_bytes <= stripe.live_bytes && stripe.live_bytes <= INT64_MAX,
+         "the sums of stripe {} do not add up", number(stripe.id));
+  for (const Shard& shard : stripe.shards) {
+    ensure(shard.disk == DiskId{} || std::ranges::count(stripe.shards, shard.disk, &Shard::disk) == 1,
+           "stripe {} has two shards on disk {}", number(stripe.id), number(shard.disk));
+  }
+}
+
+std::vector<Loss> with_closest_joined(std::vector<Loss> losses, size_t most) {
+  for (uint64_t gap = kPayloadBytes; losses.size() > most; gap *= 2) {
+    std::vector<Loss> joined;
+    for (const Loss& loss : losses) {
+      if (joined.empty() || loss.position > joined.back().position + joined.back().length + gap)
+        joined.push_back(loss);
+      joined.back().length =
+          std::max(joined.back().length, loss.position + loss.length - joined.back().position);
+    }
+    losses = std::move(joined);
+  }
+  return losses;
+}
+
+}  // namespace
 
 const char* const StripeTable::kSchema = R"(
   CREATE TABLE stripes (
@@ -60,16 +96,9 @@ void StripeTable::count(const Stripe& stripe, int64_t sign) {
   if (is_futile(stripe.id)) futile_bytes_ += static_cast<uint64_t>(sign) * stripe.reclaimable_bytes();
 }
 
-void StripeTable::remember(const StripePtr& stripe) {
-  constexpr size_t kCachedStripes = 1U << 13;
-  clean_[stripe->id] = stripe;
-  if (clean_.size() > kCachedStripes) clean_.erase_oldest();
-}
-
 StripePtr StripeTable::find(StripeId id) {
-  if (const auto found = changed_.find(id); found != changed_.end()) return found->second.current;
-  if (const StripePtr* cached = clean_.find(id)) return *cached;
-  Rows row = database_.query("SELECT * FROM stripes WHERE id = ?", id);
+  if (const Versions* cached = cache_.find(id)) return cached->current;
+  Rows row = database_.query("SELECT " STRIPE_COLUMNS " FROM stripes WHERE id = ?", id);
   if (!row.next()) return nullptr;
   Stripe stripe{
       .id = row.get<StripeId>(),
@@ -80,30 +109,29 @@ StripePtr StripeTable::find(StripeId id) {
       .live_bytes = row.get<uint64_t>(),
       .primary_bytes = row.get<uint64_t>(),
       .untidy = row.get<bool>()};
-  if (!stripe.geometry.valid())
-    database_.report_damage(fmt::format("stripe {} has no valid geometry", number(id)));
+  ensure(stripe.geometry.valid(), "stripe {} has no valid geometry", number(id));
   stripe.shards.resize(stripe.geometry.width());
   for (Rows rows = database_.query("SELECT shard, disk, bytes, damaged FROM shards WHERE stripe = ?", id);
        rows.next();) {
     const auto index = rows.get<size_t>();
-    if (index >= stripe.shards.size())
-      database_.report_damage(fmt::format("stripe {} has too many shards", number(id)));
+    ensure(index < stripe.shards.size(), "stripe {} has too many shards", number(id));
     stripe.shards[index] = {rows.get<DiskId>(), rows.get<uint64_t>(), rows.get<bool>()};
   }
   auto loaded = std::make_shared<const Stripe>(std::move(stripe));
-  remember(loaded);
+  cache_.remember(id, {loaded, loaded});
   return loaded;
 }
 
 StripePtr StripeTable::get(StripeId id) {
   StripePtr stripe = find(id);
-  if (!stripe) database_.report_damage(fmt::format("stripe {} is missing", number(id)));
+  ensure(stripe != nullptr, "stripe {} is missing", number(id));
   return stripe;
 }
 
 void StripeTable::add(const Stripe& stripe) {
+  ensure_sound(stripe);
   database_.note_change();
-  changed_[stripe.id].current = std::make_shared<const Stripe>(stripe);
+  cache_.put(stripe.id, {nullptr, std::make_shared<const Stripe>(stripe)});
   count(stripe, 1);
 }
 
@@ -111,25 +139,26 @@ void StripeTable::edit(StripeId id, const std::function<void(Stripe&)>& change) 
   const StripePtr old = get(id);
   const auto stripe = std::make_shared<Stripe>(*old);
   change(*stripe);
+  ensure_sound(*stripe);
   database_.note_change();
-  changed_.try_emplace(id, Change{old}).first->second.current = stripe;
-  clean_.erase(id);
+  (cache_.is_changed(id) ? cache_.edit(id) : cache_.put(id, {old})).current = stripe;
   count(*old, -1);
-  if (stripe->live_bytes != old->live_bytes) futile_.erase(id);
+  if (stripe->live_bytes != old->live_bytes) unmark_futile(id);
   count(*stripe, 1);
 }
 
 void StripeTable::remove(StripeId id) {
-  count(*get(id), -1);
-  futile_.erase(id);
-  changed_.erase(id);
-  clean_.erase(id);
+  const StripePtr stripe = get(id);
+  ensure(stripe->live_bytes == 0, "stripe {} was to be deleted while it has data", number(id));
+  count(*stripe, -1);
+  unmark_futile(id);
+  cache_.erase(id);
   database_.run("DELETE FROM stripes WHERE id = ?", id);
   database_.run("DELETE FROM shards WHERE stripe = ?", id);
-  set_losses(id, {});
+  database_.run("DELETE FROM losses WHERE stripe = ?", id);
 }
 
-void StripeTable::store(const Change& change) {
+void StripeTable::store(const Versions& change) {
   const Stripe& stripe = *change.current;
   const Geometry& geometry = stripe.geometry;
   const auto untidy = [](const Stripe& one) { return one.untidy || one.live_bytes == 0; };
@@ -145,9 +174,9 @@ void StripeTable::store(const Change& change) {
         geometry.cell_blocks, geometry.shard_blocks, stripe.altitude, stripe.live_bytes, stripe.primary_bytes,
         stripe.id);
   } else {
-    database_.run("INSERT OR REPLACE INTO stripes VALUES (?,?,?,?,?,?,?,?,?,?,?,?)", stripe.id, stripe.kind,
-                  geometry.k, geometry.m, geometry.cell_blocks, geometry.shard_blocks, stripe.redundancy,
-                  stripe.altitude, stripe.live_bytes, stripe.primary_bytes, untidy(stripe),
+    database_.run("INSERT OR REPLACE INTO stripes (" STRIPE_COLUMNS ") VALUES (?,?,?,?,?,?,?,?,?,?,?,?)",
+                  stripe.id, stripe.kind, geometry.k, geometry.m, geometry.cell_blocks, geometry.shard_blocks,
+                  stripe.redundancy, stripe.altitude, stripe.live_bytes, stripe.primary_bytes, untidy(stripe),
                   sparse_fill(stripe));
   }
   for (size_t i = 0; i < stripe.shards.size(); ++i) {
@@ -159,18 +188,30 @@ void StripeTable::store(const Change& change) {
     } else if (shard.disk == stored.disk && shard.damaged == stored.damaged) {
       database_.run("UPDATE shards SET bytes = ? WHERE stripe = ? AND shard = ?", shard.bytes, stripe.id, i);
     } else {
-      database_.run("INSERT OR REPLACE INTO shards VALUES (?, ?, ?, ?, ?)", stripe.id, i, shard.disk,
-                    shard.bytes, shard.damaged);
+      database_.run(
+          "INSERT OR REPLACE INTO shards (stripe, shard, disk, bytes, damaged) VALUES (?, ?, ?, ?, ?)",
+          stripe.id, i, shard.disk, shard.bytes, shard.damaged);
     }
   }
 }
 
-void StripeTable::write_back() {
-  for (const auto& entry : changed_) {
-    store(entry.second);
-    remember(entry.second.current);
+void StripeTable::write_back(size_t limit) {
+  cache_.write_back(limit, [&](const Versions& change) { store(change); });
+}
+
+void StripeTable::keep() {
+  cache_.keep();
+  old_marks_.clear();
+  old_futile_bytes_ = futile_bytes_;
+}
+
+void StripeTable::undo() {
+  cache_.undo();
+  for (; !old_marks_.empty(); old_marks_.pop_back()) {
+    const auto [id, was_futile] = old_marks_.back();
+    was_futile ? void(futile_.insert(id)) : void(futile_.erase(id));
   }
-  changed_.clear();
+  futile_bytes_ = old_futile_bytes_;
 }
 
 std::vector<StripeId> StripeTable::after(StripeId id, size_t limit) {
@@ -186,15 +227,15 @@ std::vector<StripeId> StripeTable::on_disk(DiskId disk, StripeId after, size_t l
       disk, after, limit);
 }
 
-std::vector<std::pair<StripeId, uint32_t>> StripeTable::shards_on(DiskId disk, StripeId first, StripeId end) {
+std::vector<std::pair<StripeId, uint32_t>> StripeTable::shards_on(DiskId disk, StripeId after, size_t limit) {
   write_back();
   return database_.all(
       [](Rows& row) {
         return std::pair<StripeId, uint32_t>{row.get<StripeId>(), row.get<uint32_t>()};
       },
-      "SELECT stripe, shard FROM shards INDEXED BY shards_by_disk WHERE disk = ? AND stripe >= ? AND stripe "
-      "< ?",
-      disk, first, end);
+      "SELECT stripe, shard FROM shards INDEXED BY shards_by_disk WHERE disk = ? AND stripe > ? ORDER BY "
+      "stripe LIMIT ?",
+      disk, after, limit);
 }
 
 std::vector<StripeId> StripeTable::untidy(StripeId after, size_t limit) {
@@ -221,38 +262,60 @@ std::vector<StripeId> StripeTable::underprotected(StripeId after, size_t limit) 
       after, limit);
 }
 
-std::vector<StripeId> StripeTable::sparse(bool hot, size_t limit) {
+// In two steps, because SQLite seeks by only the first half of a comparison of pairs here.
+std::vector<StripeFill> StripeTable::sparse(StripeKind kind, StripeFill after, size_t limit) {
   write_back();
-  if (hot) {
-    return database_.column<StripeId>(
-        "SELECT id FROM stripes WHERE kind < ? AND sparse_fill IS NOT NULL ORDER BY sparse_fill, id LIMIT ?",
-        StripeKind::kCoded, limit);
-  }
-  return database_.column<StripeId>(
-      "SELECT id FROM stripes WHERE kind = ? AND sparse_fill IS NOT NULL ORDER BY sparse_fill, id LIMIT ?",
-      StripeKind::kCoded, limit);
+  const auto read = [](Rows& row) { return StripeFill{row.get<uint32_t>(), row.get<StripeId>()}; };
+  std::vector<StripeFill> tied =
+      database_.all(read,
+                    "SELECT sparse_fill, id FROM stripes INDEXED BY sparse_stripes WHERE kind = ? AND "
+                    "sparse_fill = ? AND id > ? ORDER BY id LIMIT ?",
+                    kind, after.percent, after.id, limit);
+  if (!tied.empty()) return tied;
+  return database_.all(read,
+                       "SELECT sparse_fill, id FROM stripes INDEXED BY sparse_stripes WHERE kind = ? AND "
+                       "sparse_fill > ? ORDER BY sparse_fill, id LIMIT ?",
+                       kind, after.percent, limit);
 }
 
-std::vector<StripeId> StripeTable::coded_below(uint32_t fill, size_t limit) {
+std::vector<StripeFill> StripeTable::coded_fills(StripeId after, size_t limit) {
   write_back();
-  return database_.column<StripeId>(
-      "SELECT id FROM (SELECT id, 100.0 * live_bytes / (k * (shard_blocks + 1) * ?) AS fill FROM stripes "
-      "WHERE kind = ?) WHERE fill < ? ORDER BY fill, id LIMIT ?",
-      kBlockBytes, StripeKind::kCoded, fill, limit);
+  return database_.all(
+      [](Rows& row) {
+        return StripeFill{row.get<uint32_t>(), row.get<StripeId>()};
+      },
+      "SELECT CASE kind WHEN ? THEN 100 * live_bytes / (k * (shard_blocks + 1) * ?) ELSE 100 END, id FROM "
+      "stripes WHERE id > ? ORDER BY id LIMIT ?",
+      StripeKind::kCoded, kBlockBytes, after, limit);
 }
 
 void StripeTable::mark_futile(StripeId id) {
   const StripePtr stripe = get(id);
-  if (futile_.insert(id).second) futile_bytes_ += stripe->reclaimable_bytes();
+  if (!futile_.insert(id).second) return;
+  futile_bytes_ += stripe->reclaimable_bytes();
+  old_marks_.emplace_back(id, false);
+}
+
+// The caller has taken its bytes out of the sum.
+void StripeTable::unmark_futile(StripeId id) {
+  if (futile_.erase(id) != 0) old_marks_.emplace_back(id, true);
 }
 
 void StripeTable::forget_futile() {
-  futile_.clear();
+  for (const StripeId id : std::exchange(futile_, {})) old_marks_.emplace_back(id, true);
   futile_bytes_ = 0;
 }
 
-std::vector<StripeId> StripeTable::with_losses() {
-  return database_.column<StripeId>("SELECT DISTINCT stripe FROM losses ORDER BY stripe");
+std::vector<StripeId> StripeTable::with_losses(StripeId after, size_t limit) {
+  std::vector<StripeId> ids;
+  // One seek for each stripe, however many losses it has.
+  while (ids.size() < limit) {
+    const auto next = database_.value<StripeId>("SELECT min(stripe) FROM losses WHERE stripe > ?",
+                                                ids.empty() ? after : ids.back());
+    if (!next) break;
+    ids.push_back(*next);
+  }
+  return ids;
 }
 
 std::vector<Loss> StripeTable::losses(StripeId id) {
@@ -263,11 +326,15 @@ std::vector<Loss> StripeTable::losses(StripeId id) {
       "SELECT position, length FROM losses WHERE stripe = ? ORDER BY position", id);
 }
 
-void StripeTable::set_losses(StripeId id, const std::vector<Loss>& losses) {
+void StripeTable::set_losses(StripeId id, std::vector<Loss> losses) {
+  // One transaction reads or writes all of a stripe's.
+  constexpr size_t kMostLosses = 256;
+  losses = with_closest_joined(std::move(losses), kMostLosses);
   if (losses == this->losses(id)) return;
   database_.run("DELETE FROM losses WHERE stripe = ?", id);
   for (const Loss& loss : losses)
-    database_.run("INSERT OR REPLACE INTO losses VALUES (?, ?, ?)", id, loss.position, loss.length);
+    database_.run("INSERT OR REPLACE INTO losses (stripe, position, length) VALUES (?, ?, ?)", id,
+                  loss.position, loss.length);
 }
 
 }  // namespace terrace

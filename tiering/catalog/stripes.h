@@ -1,6 +1,7 @@
 // The stripes and shards tables, behind a write-back cache. Keeps the ledger's space totals.
 #pragma once
 
+#include <algorithm>
 #include <functional>
 #include <map>
 #include <memory>
@@ -9,8 +10,9 @@
 
 #include "codec/geometry.h"
 #include "tiering/base/ids.h"
-#include "tiering/base/lru_map.h"
+
 #include "tiering/catalog/ledger.h"
+#include "tiering/catalog/row_cache.h"
 
 namespace terrace {
 
@@ -39,9 +41,6 @@ struct Shard {
   bool damaged = false;
   bool operator==(const Shard&) const = default;
 };
-
-// A coded stripe that is less full than this, in percent, can be compacted with a gain.
-constexpr uint32_t kSparseFill = 92;
 
 struct Stripe {
   StripeId id{};
@@ -74,10 +73,17 @@ struct Loss {
   bool operator==(const Loss&) const = default;
 };
 
+struct StripeFill {
+  uint32_t percent = 0;
+  StripeId id{};
+  auto operator<=>(const StripeFill&) const = default;  // NOLINT(modernize-use-nullptr): misread by LLVM 14
+};
+
 class StripeTable {
  public:
   static const char* const kSchema;
-  StripeTable(Database& database, Ledger& ledger) : database_(database), ledger_(ledger) {}
+  StripeTable(Database& database, Ledger& ledger, const Tuning& tuning)
+      : database_(database), ledger_(ledger), cache_(std::max<size_t>(tuning.cached_inodes / 4, 1)) {}
 
   // Null if there is none. What is returned never changes.
   StripePtr find(StripeId id);
@@ -90,46 +96,52 @@ class StripeTable {
   // Each of these lists in order of id.
   std::vector<StripeId> after(StripeId id, size_t limit);
   std::vector<StripeId> on_disk(DiskId disk, StripeId after, size_t limit);
-  // The stripe and index of each shard on the disk, for stripes from `first` up to, but without, `end`.
-  std::vector<std::pair<StripeId, uint32_t>> shards_on(DiskId disk, StripeId first, StripeId end);
+  // The stripe and index of each shard on the disk.
+  std::vector<std::pair<StripeId, uint32_t>> shards_on(DiskId disk, StripeId after, size_t limit);
+  std::vector<StripeId> with_losses(StripeId after, size_t limit);
   std::vector<StripeId> untidy(StripeId after, size_t limit);
   std::vector<StripeId> damaged(StripeId after, size_t limit);
   std::vector<StripeId> underprotected(StripeId after, size_t limit);
-  // Emptiest first, of those under kSparseFill.
-  std::vector<StripeId> sparse(bool hot, size_t limit);
-  // Emptiest first, of the coded ones that are less full than this, in percent. It reads the whole table.
-  std::vector<StripeId> coded_below(uint32_t fill, size_t limit);
+  // Those of one kind that are under kSparseFill, emptiest first. It gives none only at the end.
+  std::vector<StripeFill> sparse(StripeKind kind, StripeFill after, size_t limit);
+  // Of the coded ones among so many stripes, in order of id. Any other counts as full.
+  std::vector<StripeFill> coded_fills(StripeId after, size_t limit);
 
   // A stripe is futile if compaction has written it, or could not empty it. Until it loses some bytes,
   // moving it again would gain nothing, and might never end. Only memory has these marks.
   void mark_futile(StripeId id);
   bool is_futile(StripeId id) const { return futile_.contains(id); }
-  size_t futile_count() const { return futile_.size(); }
+
   void forget_futile();
   // Account::kReclaimableBytes, without the futile stripes.
   uint64_t reclaimable_bytes() const { return ledger_.get(Account::kReclaimableBytes) - futile_bytes_; }
 
-  std::vector<StripeId> with_losses();
   std::vector<Loss> losses(StripeId id);
-  void set_losses(StripeId id, const std::vector<Loss>& losses);
+  // In order of position. If there are very many, the closest are joined.
+  void set_losses(StripeId id, std::vector<Loss> losses);
 
-  void write_back();
+  size_t changed_count() const { return cache_.changed_count(); }
+  void write_back(size_t limit = SIZE_MAX);
+  void keep();
+  void undo();
 
  private:
-  struct Change {
+  struct Versions {
     StripePtr stored;  // null if it is new
     StripePtr current;
   };
   void count(const Stripe& stripe, int64_t sign);
-  void store(const Change& change);
-  void remember(const StripePtr& stripe);
+  void store(const Versions& change);
+  void unmark_futile(StripeId id);
 
   Database& database_;
   Ledger& ledger_;
-  std::map<StripeId, Change> changed_;
-  LruMap<StripeId, StripePtr> clean_;
+  RowCache<StripeId, Versions> cache_;
   std::set<StripeId> futile_;
   uint64_t futile_bytes_ = 0;
+  // For undo().
+  std::vector<std::pair<StripeId, bool>> old_marks_;
+  uint64_t old_futile_bytes_ = 0;
 };
 
 }  // namespace terrace

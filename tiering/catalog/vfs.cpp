@@ -6,14 +6,16 @@
 #include <cstring>
 #include <utility>
 
+#include "tiering/base/error.h"
+
 namespace terrace {
 
 struct Vfs::State {
   sqlite3_vfs vfs{};
   PageStore* pages = nullptr;
   std::string name;
-  const bool* midway = nullptr;
-  std::optional<Error> error;
+  std::function<PagePtr(uint32_t)> read;
+  std::exception_ptr failure;
 };
 
 namespace {
@@ -35,17 +37,13 @@ int read_paged(sqlite3_file* file, void* to, int size, sqlite3_int64 offset) {
     return SQLITE_IOERR_SHORT_READ;
   }
   try {
-    const PagePtr page = state.pages->read(
-        page_number, *state.midway ? Persistence::kWaitForReplicas : Persistence::kFewTries);
-    std::memcpy(to, &page->at(skip), static_cast<size_t>(size));
+    std::memcpy(to, &state.read(page_number)->at(skip), static_cast<size_t>(size));
     return SQLITE_OK;
-  } catch (const Error& error) {
-    state.error = error;
-  } catch (const std::exception& error) {
-    state.error = Error(ENOMEM, error.what());
+  } catch (...) {
+    state.failure = std::current_exception();
   }
-  // SQLite answers an I/O error by rolling the whole transaction back, even from a query.
-  return *state.midway ? SQLITE_IOERR_READ : SQLITE_CANTOPEN;
+  // SQLite would answer an I/O error by rolling the whole transaction back, even from a query.
+  return SQLITE_CANTOPEN;
 }
 
 int write_paged(sqlite3_file* file, const void* from, int size, sqlite3_int64 offset) {
@@ -95,8 +93,8 @@ int open_paged(sqlite3_vfs* vfs, const char* /*name*/, sqlite3_file* file, int f
 
 }  // namespace
 
-Vfs::Vfs(PageStore& pages, const bool& midway) : state_(std::make_unique<State>()) {
-  state_->midway = &midway;
+Vfs::Vfs(PageStore& pages, std::function<PagePtr(uint32_t)> read) : state_(std::make_unique<State>()) {
+  state_->read = std::move(read);
   state_->pages = &pages;
   state_->name = fmt::format("terrace-{}", static_cast<const void*>(state_.get()));
   state_->vfs = {
@@ -125,6 +123,6 @@ Vfs::~Vfs() { sqlite3_vfs_unregister(&state_->vfs); }
 
 const char* Vfs::name() const { return state_->name.c_str(); }
 
-std::optional<Error> Vfs::take_error() { return std::exchange(state_->error, std::nullopt); }
+std::exception_ptr Vfs::take_failure() { return std::exchange(state_->failure, nullptr); }
 
 }  // namespace terrace

@@ -1,25 +1,23 @@
 #pragma once
 
+#include <exception>
+#include <functional>
 #include <memory>
-#include <optional>
-#include <string>
 
-#include "tiering/base/error.h"
 #include "tiering/catalog/page_store.h"
 
 namespace terrace {
 
-// A SQLite VFS whose one database is a PageStore. It has no journal, locks or shared memory, and
-// its sync does nothing: Mirror makes commits durable, outside the connection.
+// A SQLite VFS whose one database is a PageStore. It has no journal file, locks or shared memory, and its
+// sync does nothing: Replicas makes commits durable, outside the connection.
 class Vfs {
  public:
-  // While `midway` is set, a read waits for replicas that are away, and its failure ends the transaction.
-  // Otherwise a failed read fails only its statement.
-  Vfs(PageStore& pages, const bool& midway);
+  // If `read` throws, the statement that wanted the page fails, and the transaction stays open.
+  Vfs(PageStore& pages, std::function<PagePtr(uint32_t page_number)> read);
   ~Vfs();
   const char* name() const;
-  // Why the last read failed.
-  std::optional<Error> take_error();
+  // What the last read that failed has thrown.
+  std::exception_ptr take_failure();
 
   struct State;
 

@@ -62,15 +62,16 @@ WalCursor start_wal(uint64_t base, uint32_t random, std::vector<uint8_t>& out) {
   return cursor;
 }
 
-void append_commit(WalCursor& cursor, const PageSet& pages, std::vector<uint8_t>& out) {
-  const Page& first = *pages.at(1);
-  const uint32_t database_pages = pages_in_database(first);
-  out.reserve(out.size() + (pages.size() + 1) * (kFrameHeaderBytes + kPageBytes));
+void append_frames(WalCursor& cursor, const PageSet& pages, const Page* first, std::vector<uint8_t>& out) {
+  const uint32_t database_pages = first != nullptr ? pages_in_database(*first) : 0;
+  out.reserve(out.size() + commit_bytes(pages.size()));
   for (const auto& [page_number, page] : pages) {
     append_frame(cursor, page_number, page_number == pages.rbegin()->first ? database_pages : 0, *page, out);
   }
-  append_frame(cursor, 1, database_pages, first, out);
+  if (first != nullptr) append_frame(cursor, 1, database_pages, *first, out);
 }
+
+uint64_t commit_bytes(size_t pages) { return (pages + 1) * (kFrameHeaderBytes + kPageBytes); }
 
 std::optional<WalContents> replay_wal(uint64_t pool, Bytes log) {
   if (log.size() < kWalHeaderBytes || word_at(log, 0) != kWalMagic || word_at(log, 2) != kPageBytes)

@@ -22,9 +22,11 @@ struct WalCursor {
 // Starts `out` as a log whose database file holds every commit up to `base`.
 WalCursor start_wal(uint64_t base, uint32_t random, std::vector<uint8_t>& out);
 
-// Adds one commit, whose pages include page 1, to `out`. A last, needless frame keeps the commit
-// clear of the disk block that the next append may tear.
-void append_commit(WalCursor& cursor, const PageSet& pages, std::vector<uint8_t>& out);
+// Adds pages of a commit to `out`. With `first`, which is the commit's page 1, they are its last. One more,
+// needless frame then keeps the commit clear of the disk block that the next append may tear.
+void append_frames(WalCursor& cursor, const PageSet& pages, const Page* first, std::vector<uint8_t>& out);
+// How many bytes a commit of so many pages adds.
+uint64_t commit_bytes(size_t pages);
 
 struct WalContents {
   uint64_t base = 0;

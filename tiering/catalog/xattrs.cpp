@@ -18,12 +18,13 @@ std::vector<std::string> XattrTable::names(InodeId inode) {
 
 void XattrTable::set(InodeId inode, std::string_view name, std::string_view value) {
   inodes_.edit(inode).has_xattrs = true;
-  database_.run("INSERT OR REPLACE INTO xattrs VALUES (?, ?, ?)", inode, name, value);
+  database_.run("INSERT OR REPLACE INTO xattrs (inode, name, value) VALUES (?, ?, ?)", inode, name, value);
 }
 
 void XattrTable::remove(InodeId inode, std::string_view name) {
   database_.run("DELETE FROM xattrs WHERE inode = ? AND name = ?", inode, name);
-  inodes_.edit(inode).has_xattrs = !names(inode).empty();
+  inodes_.edit(inode).has_xattrs =
+      database_.value<InodeId>("SELECT inode FROM xattrs WHERE inode = ? LIMIT 1", inode).has_value();
 }
 
 void XattrTable::remove_all(InodeId inode) {

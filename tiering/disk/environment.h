@@ -4,6 +4,7 @@
 
 #include "tiering/base/clock.h"
 #include "tiering/base/random.h"
+#include "tiering/base/tuning.h"
 #include "tiering/disk/disk.h"
 #include "tiering/disk/queue.h"
 
@@ -24,6 +25,7 @@ struct Environment {
   std::string hint_directory;
   // How many descriptors the process may have.
   uint64_t file_limit = UINT64_MAX;
+  Tuning tuning;
 };
 
 }  // namespace terrace

@@ -5,9 +5,9 @@
 #include <functional>
 #include <map>
 #include <memory>
-#include <mutex>
 #include <vector>
 
+#include "tiering/base/mutex.h"
 #include "tiering/disk/disk.h"
 
 namespace terrace {
@@ -30,8 +30,8 @@ class FileBudget {
 
  private:
   const uint64_t file_limit_;
-  mutable std::mutex mutex_;  // taken before a cache's own
-  std::map<const void*, Emptier> caches_;
+  mutable Mutex mutex_;  // taken before a cache's own
+  std::map<const void*, Emptier> caches_ GUARDED_BY(mutex_);
 };
 
 }  // namespace terrace

@@ -120,9 +120,9 @@ std::optional<Label> decode_label(Bytes bytes) {
   const std::optional<LabelFrame> frame = open_frame(bytes);
   if (!frame) return std::nullopt;
   const auto [version, body] = *frame;
-  if (version != kFormatVersion) {
+  if (version == 0 || version > kFormatVersion) {
     fail(ENOTSUP,
-         "the pool has format version {}, and this Terrace knows only version {}: install a newer Terrace",
+         "the pool has format version {}, and this Terrace knows only up to {}: install a newer Terrace",
          version, kFormatVersion);
   }
 

@@ -11,7 +11,8 @@
 
 namespace terrace {
 
-constexpr uint32_t kFormatVersion = 1;
+// The version that is written. Labels of every earlier one are read too.
+constexpr uint32_t kFormatVersion = 2;
 constexpr uint32_t kMaxMembers = 255;
 
 enum class DiskClass : uint8_t { kAny, kHot, kCold };

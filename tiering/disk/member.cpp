@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "codec/geometry.h"
+#include "tiering/base/invariant.h"
 #include "tiering/base/log.h"
 #include "tiering/base/text.h"
 #include "tiering/base/units.h"
@@ -54,27 +55,27 @@ Member::Member(DiskId id, std::string path, const Environment& environment,
 }
 
 Backing Member::backing() const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return backing_;
 }
 
 MemberView Member::view() const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return view_;
 }
 
 std::shared_ptr<Volume> Member::volume() const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return volume_;
 }
 
 std::optional<LabelPair> Member::labels() const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return labels_;
 }
 
 void Member::note_labels(const LabelPair& labels) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   labels_ = labels;
 }
 
@@ -89,12 +90,13 @@ std::shared_ptr<AlignedBuffer> Member::read_promptly(const std::string& name, ui
                                                      Caching caching) {
   constexpr Duration kLimit = std::chrono::milliseconds(4);
   const bool direct = caching == Caching::kDirect;
+  if (direct) WaitingBan::ensure_absent("read a disk");
   if (direct ? busy_seconds() + speed_.seconds_for(bytes) > seconds_of(kLimit) / 8
              : stuck_for() > 25 * kLimit)
     return nullptr;
   // Should the kernel block after all, later reads go to the queue, where a stall is seen.
-  const std::unique_lock alone(prompt_mutex_, std::try_to_lock);
-  if (!alone) return nullptr;
+  if (!prompt_mutex_.try_lock()) return nullptr;
+  const MutexLock alone(prompt_mutex_, std::adopt_lock);
   const std::shared_ptr<Volume> attached = volume();
   const std::shared_ptr<File> file = attached ? attached->if_open(name) : nullptr;
   if (!file) return nullptr;
@@ -140,7 +142,7 @@ void Member::run_patiently(Volume& volume, bool writes, const Work& work) {
 }
 
 void Member::note_host_trouble(const Error& error) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   const Duration now = environment_.clock.steady();
   const bool news = !host_trouble_ || host_trouble_->first.code() != error.code() ||
                     now - host_trouble_->second > std::chrono::minutes(1);
@@ -149,7 +151,7 @@ void Member::note_host_trouble(const Error& error) {
 }
 
 std::optional<Error> Member::host_trouble(Duration age) const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (!host_trouble_ || environment_.clock.steady() - host_trouble_->second > age) return std::nullopt;
   return host_trouble_->first;
 }
@@ -206,7 +208,7 @@ bool Member::still_there(Volume& volume, bool ask_the_disk) {
 
 void Member::note_write_error(const Error& error) {
   constexpr uint32_t kFailuresInARow = 3;
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   const Duration now = environment_.clock.steady();
   if (error.code() == ENOSPC || error.code() == EDQUOT) {
     // Quotas and btrfs refuse writes while they still report free space.
@@ -222,7 +224,6 @@ void Member::note_write_error(const Error& error) {
   turn_read_only(denied ? error.what() : "writing fails: " + errno_text(error.code()), denied);
 }
 
-// With mutex_ held.
 void Member::turn_read_only(const std::string& cause, bool denied) {
   retry_pause_ = std::clamp<Duration>(2 * retry_pause_, std::chrono::seconds(1), std::chrono::minutes(10));
   retry_writing_at_ = environment_.clock.steady() + retry_pause_;
@@ -230,17 +231,17 @@ void Member::turn_read_only(const std::string& cause, bool denied) {
 }
 
 void Member::suspend_writes(const std::string& cause, bool denied) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (writable()) turn_read_only(cause, denied);
 }
 
 bool Member::was_full_lately() const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return full_until_ != Duration{} && environment_.clock.steady() < full_until_ + std::chrono::hours(24);
 }
 
 DiskId Member::stranger() const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return stranger_;
 }
 
@@ -252,7 +253,7 @@ void Member::measure_space(Volume& volume) {
     still_there(volume);
     return;
   }
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (closed_) return;
   if (environment_.clock.steady() < full_until_) space.available_bytes = 0;
   if (space.available_bytes != view_.space.available_bytes) ++*changes_;
@@ -275,7 +276,6 @@ void Member::check_pulse() {
   queue_.abandon(Error(ETIMEDOUT, fmt::format("cannot use {}: {}", quote(view().path), cause)));
 }
 
-// With mutex_ held.
 void Member::change_state(MemberState state, const std::string& cause, bool denied) {
   view_.denied = denied;
   if (state == view_.state && cause == view_.cause) return;
@@ -291,7 +291,7 @@ void Member::change_state(MemberState state, const std::string& cause, bool deni
 }
 
 void Member::attach(Attachment attachment) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (closed_ || offline()) return;
   volume_ = std::make_shared<Volume>(std::move(attachment.disk), budget_);
   backing_ = std::move(attachment.backing);
@@ -311,19 +311,19 @@ void Member::attach(Attachment attachment) {
 void Member::detach(MemberState state, const std::string& cause, bool denied) {
   // Closed after the lock is released. It lets the admin unmount the dead filesystem.
   std::shared_ptr<Volume> closing;
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (volume_) old_volume_ = volume_;
   closing.swap(volume_);
   if (!offline()) change_state(state, cause, denied);
 }
 
 void Member::allow_return() {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (offline()) change_state(MemberState::kMissing, "it has not been looked for yet");
 }
 
 bool Member::has_let_go() const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return !volume_ && old_volume_.expired();
 }
 
@@ -333,7 +333,7 @@ OperationPtr Member::probe(std::shared_ptr<const Roster> roster, std::vector<std
   if (stalled()) return Operation::ended(Error(ETIMEDOUT, "no answer"));
   if (offline()) return Operation::ended();
   {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     if (probe_ && !probe_->done()) return probe_;
   }
   OperationPtr probe = queue_.submit(
@@ -346,13 +346,13 @@ OperationPtr Member::probe(std::shared_ptr<const Roster> roster, std::vector<std
         attached->disk().try_lock();
         if (may_write) self->retry_writing(*attached);
       });
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return probe_ = probe;
 }
 
 void Member::retry_writing(Volume& volume) {
   {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     if (closed_ || view_.state != MemberState::kReadOnly || view_.space.read_only) return;
     if (environment_.clock.steady() < retry_writing_at_) return;
     retry_writing_at_ = environment_.clock.steady() + retry_pause_;
@@ -361,7 +361,7 @@ void Member::retry_writing(Volume& volume) {
   file->write(0, std::vector<uint8_t>(kBlockBytes));
   file->sync();
   volume.remove(kWriteTestFile);
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   failed_writes_ = 0;
   if (view_.state != MemberState::kReadOnly) return;
   ++resumptions_;
@@ -371,7 +371,7 @@ void Member::retry_writing(Volume& volume) {
 void Member::look_for_return(const Roster& roster, const std::vector<std::string>& paths) {
   {
     // Work that was given up may still land, and must not do so after newer work.
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     if (!old_volume_.expired()) return;
     stranger_ = {};
   }
@@ -381,7 +381,7 @@ void Member::look_for_return(const Roster& roster, const std::vector<std::string
       const Label& label = found.labels.label();
       if (label.roster.pool != roster.pool) continue;
       if (label.self != id_) {
-        const std::lock_guard lock(mutex_);
+        const MutexLock lock(mutex_);
         if (path == view_.path) stranger_ = label.self;
         continue;
       }
@@ -404,7 +404,7 @@ void Member::close() {
   closed_ = true;
   queue_.stop();
   std::shared_ptr<Volume> closing;
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   closing.swap(volume_);
   state_ = view_.state = MemberState::kMissing;
   view_.cause = "it has been closed";

@@ -4,11 +4,11 @@
 #include <atomic>
 #include <functional>
 #include <memory>
-#include <mutex>
 #include <optional>
 #include <string>
 #include <vector>
 
+#include "tiering/base/mutex.h"
 #include "tiering/disk/environment.h"
 #include "tiering/disk/label_files.h"
 #include "tiering/disk/speed.h"
@@ -139,11 +139,11 @@ class Member : public std::enable_shared_from_this<Member> {
   void note_host_trouble(const Error& error);
   bool still_there(Volume& volume, bool ask_the_disk = false);
   void note_write_error(const Error& error);
-  void turn_read_only(const std::string& cause, bool denied);
+  void turn_read_only(const std::string& cause, bool denied) REQUIRES(mutex_);
   void measure_space(Volume& volume);
   void retry_writing(Volume& volume);
   void look_for_return(const Roster& roster, const std::vector<std::string>& paths);
-  void change_state(MemberState state, const std::string& cause, bool denied = false);
+  void change_state(MemberState state, const std::string& cause, bool denied = false) REQUIRES(mutex_);
 
   const DiskId id_;
   const Environment environment_;
@@ -158,19 +158,19 @@ class Member : public std::enable_shared_from_this<Member> {
   std::atomic<bool> closed_ = false;
   std::atomic<bool> salvaging_ = false;
 
-  std::mutex prompt_mutex_;   // never waited for
-  mutable std::mutex mutex_;  // a leaf; guards the rest
-  MemberView view_;
-  Backing backing_;
-  std::optional<std::pair<Error, Duration>> host_trouble_;  // and when
-  std::shared_ptr<Volume> volume_;
-  std::weak_ptr<Volume> old_volume_;
-  std::optional<LabelPair> labels_;
-  OperationPtr probe_;
-  DiskId stranger_{};
-  Duration retry_writing_at_{};
-  Duration retry_pause_{};
-  Duration full_until_{};
+  Mutex prompt_mutex_;  // never waited for
+  mutable Mutex mutex_;
+  MemberView view_ GUARDED_BY(mutex_);
+  Backing backing_ GUARDED_BY(mutex_);
+  std::optional<std::pair<Error, Duration>> host_trouble_ GUARDED_BY(mutex_);  // and when
+  std::shared_ptr<Volume> volume_ GUARDED_BY(mutex_);
+  std::weak_ptr<Volume> old_volume_ GUARDED_BY(mutex_);
+  std::optional<LabelPair> labels_ GUARDED_BY(mutex_);
+  OperationPtr probe_ GUARDED_BY(mutex_);
+  DiskId stranger_ GUARDED_BY(mutex_){};
+  Duration retry_writing_at_ GUARDED_BY(mutex_){};
+  Duration retry_pause_ GUARDED_BY(mutex_){};
+  Duration full_until_ GUARDED_BY(mutex_){};
   DiskQueue queue_;
 };
 

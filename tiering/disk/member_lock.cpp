@@ -103,7 +103,7 @@ bool is_locked_by_right(int directory, const Descriptor& label) {
 }  // namespace
 
 bool MemberLock::take(int directory) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   constexpr std::array kNames = {kSettledLabelFile, kProposedLabelFile};
   for (size_t i = 0; i < labels_.size(); ++i) {
     if (labels_.at(i)) continue;

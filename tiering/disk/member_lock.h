@@ -6,9 +6,9 @@
 #pragma once
 
 #include <array>
-#include <mutex>
 
 #include "tiering/base/descriptor.h"
+#include "tiering/base/mutex.h"
 
 namespace terrace {
 
@@ -18,10 +18,10 @@ class MemberLock {
   bool take(int directory);
 
  private:
-  std::mutex mutex_;
-  std::array<Descriptor, 2> labels_;  // the settled one, and the proposed one
-  bool has_directory_ = false;
-  bool taken_ = false;
+  Mutex mutex_;
+  std::array<Descriptor, 2> labels_ GUARDED_BY(mutex_);  // the settled one, and the proposed one
+  bool has_directory_ GUARDED_BY(mutex_) = false;
+  bool taken_ GUARDED_BY(mutex_) = false;
 };
 
 }  // namespace terrace

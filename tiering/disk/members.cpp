@@ -53,18 +53,18 @@ Members::~Members() {
 }
 
 std::shared_ptr<const Roster> Members::roster() const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return roster_;
 }
 
 MemberPtr Members::find(DiskId id) const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   const auto found = members_.find(id);
   return found == members_.end() ? nullptr : found->second;
 }
 
 std::vector<MemberPtr> Members::all() const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   std::vector<MemberPtr> members;
   members.reserve(members_.size());
   for (const auto& entry : members_) members.push_back(entry.second);
@@ -72,14 +72,14 @@ std::vector<MemberPtr> Members::all() const {
 }
 
 uint32_t Members::domains_away() const {
-  const std::lock_guard lock(mutex_);
-  return count_domains(*roster_, [&](DiskId id) { return !members_.at(id)->writable(); });
+  const MutexLock lock(mutex_);
+  return count_domains(*roster_, [&members = members_](DiskId id) { return !members.at(id)->writable(); });
 }
 
 bool Members::may_write() const {
   if (domains_away() > roster()->redundancy) return false;
-  const std::lock_guard lock(mutex_);
-  const auto is_in_use = [&](const MemberRecord& record) {
+  const MutexLock lock(mutex_);
+  const auto is_in_use = [&](const MemberRecord& record) REQUIRES(mutex_) {
     return record.replica && members_.at(record.id)->writable();
   };
   // A new pool has no replica yet.
@@ -94,7 +94,7 @@ void Members::require_no_host_trouble(DiskId id, Duration age) const {
 }
 
 void Members::demand_epoch(bool forks) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   epoch_demanded_ = true;
   fork_demanded_ = fork_demanded_ || forks;
 }
@@ -102,9 +102,9 @@ void Members::demand_epoch(bool forks) {
 bool Members::unsettled() const { return needs_epoch(*roster()); }
 
 bool Members::needs_epoch(const Roster& roster) const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (epoch_demanded_ || roster != *roster_) return true;
-  return std::ranges::any_of(members_, [&](const auto& entry) {
+  return std::ranges::any_of(members_, [&](const auto& entry) REQUIRES(mutex_) {
     const Member& member = *entry.second;
     const auto included = in_epoch_.find(entry.first);
     if (included == in_epoch_.end()) return member.writable() && !member.stalled();
@@ -163,7 +163,7 @@ std::map<DiskId, Error> Members::write_labels(
 void Members::settle(uint64_t commit, const std::function<void(Roster&)>& change, const Attachment* joining) {
   constexpr int kTriesPerMember = 3;
   constexpr size_t kMaxBranches = 4096;
-  const std::lock_guard settling(settle_mutex_);
+  const MutexLock settling(settle_mutex_);
   const std::shared_ptr<const Roster> old = roster();
   Roster wanted = *old;
   change(wanted);
@@ -181,7 +181,7 @@ void Members::settle(uint64_t commit, const std::function<void(Roster&)>& change
     members[record.id] = member;
   }
   {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     if (fork_demanded_)
       wanted.branches.push_back(
           {Branch::token_from(environment_.random.next(), is_new_copy_), highest_epoch_});
@@ -250,7 +250,7 @@ void Members::settle(uint64_t commit, const std::function<void(Roster&)>& change
 
 void Members::publish(Roster roster, std::map<DiskId, MemberPtr> members,
                       const std::vector<MemberPtr>& written) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   roster_ = std::make_shared<Roster>(std::move(roster));
   members_ = std::move(members);
   in_epoch_.clear();

@@ -4,10 +4,10 @@
 #include <functional>
 #include <map>
 #include <memory>
-#include <mutex>
 #include <set>
 #include <vector>
 
+#include "tiering/base/mutex.h"
 #include "tiering/disk/discovery.h"
 #include "tiering/disk/hint.h"
 #include "tiering/disk/member.h"
@@ -74,16 +74,17 @@ class Members {
   const std::shared_ptr<std::atomic<uint64_t>> changes_ = std::make_shared<std::atomic<uint64_t>>(1);
   const std::shared_ptr<FileBudget> budget_ = std::make_shared<FileBudget>(environment_.file_limit);
 
-  std::mutex settle_mutex_;        // held across label writes
-  HintKeeper hint_{environment_};  // under the settle lock
+  Mutex settle_mutex_;  // held across label writes
+  HintKeeper hint_ GUARDED_BY(settle_mutex_){environment_};
   std::atomic<uint64_t> highest_epoch_;
 
-  mutable std::mutex mutex_;  // guards the rest
-  std::shared_ptr<const Roster> roster_;
-  std::map<DiskId, MemberPtr> members_;
-  std::map<DiskId, uint64_t> in_epoch_;  // whose labels have the roster, and as of which attachment
-  bool epoch_demanded_ = false;
-  bool fork_demanded_ = false;
+  mutable Mutex mutex_;
+  std::shared_ptr<const Roster> roster_ GUARDED_BY(mutex_);
+  std::map<DiskId, MemberPtr> members_ GUARDED_BY(mutex_);
+  std::map<DiskId, uint64_t> in_epoch_
+      GUARDED_BY(mutex_);  // whose labels have the roster, and as of which attachment
+  bool epoch_demanded_ GUARDED_BY(mutex_) = false;
+  bool fork_demanded_ GUARDED_BY(mutex_) = false;
 };
 
 }  // namespace terrace

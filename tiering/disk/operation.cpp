@@ -1,15 +1,16 @@
 #include "tiering/disk/operation.h"
 
 #include <algorithm>
-#include <condition_variable>
 #include <utility>
+
+#include "tiering/base/mutex.h"
 
 namespace terrace {
 
 struct Operation::Waiter {
-  std::mutex mutex;
-  std::condition_variable wake;
-  bool woken = false;
+  Mutex mutex;
+  Condition wake;
+  bool woken GUARDED_BY(mutex) = false;
 };
 
 OperationPtr Operation::ended(std::optional<Error> error) {
@@ -21,7 +22,7 @@ OperationPtr Operation::ended(std::optional<Error> error) {
 void Operation::finish(std::optional<Error> error) {
   std::vector<std::shared_ptr<Waiter>> waiters;
   {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     if (done()) return;
     error_ = std::move(error);
     done_.store(true, std::memory_order_release);
@@ -29,7 +30,7 @@ void Operation::finish(std::optional<Error> error) {
   }
   for (const auto& waiter : waiters) {
     {
-      const std::lock_guard lock(waiter->mutex);
+      const MutexLock lock(waiter->mutex);
       waiter->woken = true;
     }
     waiter->wake.notify_one();
@@ -41,15 +42,17 @@ bool Operation::wait_any(std::span<const OperationPtr> operations, Duration time
   if (any_done()) return true;
   const auto waiter = std::make_shared<Waiter>();
   for (const OperationPtr& operation : operations) {
-    const std::lock_guard lock(operation->mutex_);
+    const MutexLock lock(operation->mutex_);
     operation->waiters_.push_back(waiter);
   }
   if (!any_done()) {
-    std::unique_lock lock(waiter->mutex);
-    waiter->wake.wait_for(lock, timeout, [&] { return waiter->woken; });
+    const auto deadline = std::chrono::steady_clock::now() + timeout;
+    const MutexLock lock(waiter->mutex);
+    while (!waiter->woken && waiter->wake.wait_until(waiter->mutex, deadline)) {
+    }
   }
   for (const OperationPtr& operation : operations) {
-    const std::lock_guard lock(operation->mutex_);
+    const MutexLock lock(operation->mutex_);
     std::erase(operation->waiters_, waiter);
   }
   return any_done();

@@ -2,13 +2,13 @@
 
 #include <atomic>
 #include <memory>
-#include <mutex>
 #include <optional>
 #include <span>
 #include <vector>
 
 #include "tiering/base/clock.h"
 #include "tiering/base/error.h"
+#include "tiering/base/mutex.h"
 
 namespace terrace {
 
@@ -28,10 +28,10 @@ class Operation {
 
  private:
   struct Waiter;
-  std::mutex mutex_;
+  Mutex mutex_;
   std::atomic<bool> done_ = false;
   std::optional<Error> error_;
-  std::vector<std::shared_ptr<Waiter>> waiters_;
+  std::vector<std::shared_ptr<Waiter>> waiters_ GUARDED_BY(mutex_);
 };
 
 using OperationPtr = std::shared_ptr<Operation>;

@@ -7,11 +7,11 @@
 
 #include <array>
 #include <cerrno>
-#include <mutex>
 #include <optional>
 #include <utility>
 #include <vector>
 
+#include "tiering/base/mutex.h"
 #include "tiering/base/spinner.h"
 
 namespace terrace {
@@ -32,9 +32,9 @@ class AioContexts {
   // 0 if none is to be had.
   aio_context_t take() {
     constexpr size_t kMostContexts = 32;
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     if (idle_.empty()) {
-      std::erase_if(overdue_, [&](const auto& read) {
+      std::erase_if(overdue_, [&](const auto& read) REQUIRES(mutex_) {
         return collect_read(read.first, {}) && (idle_.push_back(read.first), true);
       });
     }
@@ -49,20 +49,20 @@ class AioContexts {
   }
 
   void give_back(aio_context_t context) {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     idle_.push_back(context);
   }
 
   void leave_running(aio_context_t context, std::shared_ptr<AlignedBuffer> buffer) {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     overdue_.emplace_back(context, std::move(buffer));
   }
 
  private:
-  std::mutex mutex_;
-  size_t made_ = 0;
-  std::vector<aio_context_t> idle_;
-  std::vector<std::pair<aio_context_t, std::shared_ptr<AlignedBuffer>>> overdue_;
+  Mutex mutex_;
+  size_t made_ GUARDED_BY(mutex_) = 0;
+  std::vector<aio_context_t> idle_ GUARDED_BY(mutex_);
+  std::vector<std::pair<aio_context_t, std::shared_ptr<AlignedBuffer>>> overdue_ GUARDED_BY(mutex_);
 };
 
 // Linux 6.12 and later start reading what RWF_NOWAIT misses, and that can block. They have cachestat(2),

@@ -2,12 +2,14 @@
 
 #include <algorithm>
 #include <array>
-#include <condition_variable>
 #include <deque>
 #include <list>
 #include <system_error>
 #include <thread>
 #include <utility>
+
+#include "tiering/base/invariant.h"
+#include "tiering/base/mutex.h"
 
 namespace terrace {
 
@@ -27,7 +29,7 @@ struct DiskQueue::State {
   };
   struct LaneState {
     std::deque<Item> waiting;
-    std::condition_variable wake;
+    Condition wake;
     size_t workers = 0;
     size_t idle = 0;
   };
@@ -36,25 +38,25 @@ struct DiskQueue::State {
   LaneState& of(Lane lane) { return lanes.at(static_cast<size_t>(lane)); }
   static std::optional<Error> run(const std::function<void()>& work);
   void serve(Lane lane);
-  void give_way(std::unique_lock<std::mutex>& lock);
-  Duration watched_time();
-  bool start_worker(const std::shared_ptr<State>& self, Lane lane);
+  void give_way() REQUIRES(mutex);
+  Duration watched_time() REQUIRES(mutex);
+  bool start_worker(const std::shared_ptr<State>& self, Lane lane) REQUIRES(mutex);
 
   const Execution execution;
   const Clock& clock;
-  std::mutex mutex;
-  std::array<LaneState, static_cast<size_t>(Lane::kBackground) + 1> lanes;
-  std::list<Running> running;
-  std::vector<std::thread> threads;
-  std::condition_variable worker_left;
-  size_t workers = 0;
-  double queued_seconds = 0;
-  size_t user_operations = 0;  // queued or running
-  Duration last_user_operation{};
-  Duration last_background_took{};
-  Duration last_look{};
-  Duration watched{};
-  bool stopped = false;
+  Mutex mutex;
+  std::array<LaneState, static_cast<size_t>(Lane::kBackground) + 1> lanes;  // `mutex` guards these too
+  std::list<Running> running GUARDED_BY(mutex);
+  std::vector<std::thread> threads GUARDED_BY(mutex);
+  Condition worker_left;
+  size_t workers GUARDED_BY(mutex) = 0;
+  double queued_seconds GUARDED_BY(mutex) = 0;
+  size_t user_operations GUARDED_BY(mutex) = 0;  // queued or running
+  Duration last_user_operation GUARDED_BY(mutex){};
+  Duration last_background_took GUARDED_BY(mutex){};
+  Duration last_look GUARDED_BY(mutex){};
+  Duration watched GUARDED_BY(mutex){};
+  bool stopped GUARDED_BY(mutex) = false;
 };
 
 std::optional<Error> DiskQueue::State::run(const std::function<void()>& work) {
@@ -92,7 +94,7 @@ bool DiskQueue::State::start_worker(const std::shared_ptr<State>& self, Lane lan
   return true;
 }
 
-void DiskQueue::State::give_way(std::unique_lock<std::mutex>& lock) {
+void DiskQueue::State::give_way() {
   // A reader that has just been served is likely to ask again at once.
   constexpr Duration kAnticipation = milliseconds(2);
   const Duration longest = std::min<Duration>(4 * last_background_took, milliseconds(200));
@@ -100,17 +102,17 @@ void DiskQueue::State::give_way(std::unique_lock<std::mutex>& lock) {
   while (!stopped && (user_operations > 0 || clock.steady() - last_user_operation < kAnticipation)) {
     const auto now = std::chrono::steady_clock::now();
     if (now >= deadline) return;
-    of(Lane::kBackground).wake.wait_until(lock, std::min(deadline, now + kAnticipation));
+    of(Lane::kBackground).wake.wait_until(mutex, std::min(deadline, now + kAnticipation));
   }
 }
 
 void DiskQueue::State::serve(Lane lane) {
   const bool background = lane == Lane::kBackground;
   LaneState& mine = of(lane);
-  std::unique_lock lock(mutex);
+  MutexLock lock(mutex);
   while (true) {
-    mine.wake.wait(lock, [&] { return stopped || !mine.waiting.empty(); });
-    if (background) give_way(lock);
+    while (!stopped && mine.waiting.empty()) mine.wake.wait(mutex);
+    if (background) give_way();
     if (stopped) break;
     if (mine.waiting.empty()) continue;
     Item item = std::move(mine.waiting.front());
@@ -145,6 +147,7 @@ DiskQueue::DiskQueue(Execution execution, const Clock& clock)
 
 OperationPtr DiskQueue::submit(Lane lane, double expected_seconds, std::function<void()> work) {
   constexpr size_t kReadWorkers = 8;
+  WaitingBan::ensure_absent("use a disk");
   auto operation = std::make_shared<Operation>();
   if (state_->execution == Execution::kInline) {
     operation->finish(State::run(work));
@@ -152,7 +155,7 @@ OperationPtr DiskQueue::submit(Lane lane, double expected_seconds, std::function
   }
   State::LaneState& mine = state_->of(lane);
   {
-    std::unique_lock lock(state_->mutex);
+    MutexLock lock(state_->mutex);
     if (state_->stopped) {
       operation->finish(Error(EIO, "the disk has been closed"));
       return operation;
@@ -162,7 +165,8 @@ OperationPtr DiskQueue::submit(Lane lane, double expected_seconds, std::function
     if (wants_worker && !state_->start_worker(state_, lane) && mine.workers == 0) {
       lock.unlock();
       // Reads have no order to keep, so the caller can make its own.
-      operation->finish(lane == Lane::kRead
+      operation->finish(lane == Lane::kRead || lane == Lane::kPageRead
+
                             ? State::run(work)
                             : Error(EAGAIN, "cannot start a thread: the host limits processes or memory"));
       return operation;
@@ -178,7 +182,7 @@ OperationPtr DiskQueue::submit(Lane lane, double expected_seconds, std::function
 }
 
 double DiskQueue::busy_seconds() const {
-  const std::lock_guard lock(state_->mutex);
+  const MutexLock lock(state_->mutex);
   if (state_->user_operations == 0 && state_->running.empty()) return 0;
   const Duration now = state_->watched_time();
   double seconds = std::max(state_->queued_seconds, 0.0);
@@ -189,19 +193,19 @@ double DiskQueue::busy_seconds() const {
 }
 
 void DiskQueue::note_user() {
-  const std::lock_guard lock(state_->mutex);
+  const MutexLock lock(state_->mutex);
   state_->last_user_operation = state_->clock.steady();
 }
 
 Duration DiskQueue::stuck_for() const {
-  const std::lock_guard lock(state_->mutex);
+  const MutexLock lock(state_->mutex);
   return state_->running.empty() ? Duration{} : state_->watched_time() - state_->running.front().since;
 }
 
 void DiskQueue::abandon(const Error& reason) {
   std::vector<State::Item> dropped;
   {
-    const std::lock_guard lock(state_->mutex);
+    const MutexLock lock(state_->mutex);
     for (State::LaneState& lane : state_->lanes) {
       if (&lane != &state_->of(Lane::kBackground)) state_->user_operations -= lane.waiting.size();
       std::ranges::move(lane.waiting, std::back_inserter(dropped));
@@ -217,10 +221,13 @@ void DiskQueue::stop() {
   std::vector<std::thread> threads;
   bool all_left = false;
   {
-    std::unique_lock lock(state_->mutex);
+    const MutexLock lock(state_->mutex);
     if (std::exchange(state_->stopped, true)) return;
     for (State::LaneState& lane : state_->lanes) lane.wake.notify_all();
-    all_left = state_->worker_left.wait_for(lock, milliseconds(2000), [&] { return state_->workers == 0; });
+    const auto deadline = std::chrono::steady_clock::now() + milliseconds(2000);
+    while (state_->workers != 0 && state_->worker_left.wait_until(state_->mutex, deadline)) {
+    }
+    all_left = state_->workers == 0;
     threads.swap(state_->threads);
   }
   abandon(Error(EIO, "the disk has been closed"));

@@ -5,6 +5,7 @@
 #include <memory>
 
 #include "tiering/base/clock.h"
+#include "tiering/base/execution.h"
 #include "tiering/disk/operation.h"
 
 namespace terrace {
@@ -14,15 +15,11 @@ namespace terrace {
 enum class Lane {
   kRead,  // a user waits for it
   kReadAhead,
+  kPageRead,    // of the catalog. In order, so that single pages do not break up a long read
   kSmallWrite,  // an fsync waits for it
   kWrite,
   kCatalog,     // commits and labels
   kBackground,  // gives way to all the others, but keeps a fifth of the disk's time
-};
-
-enum class Execution {
-  kThreads,
-  kInline,  // on the caller's thread, at once, so that a run is repeatable
 };
 
 class DiskQueue {

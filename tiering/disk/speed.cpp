@@ -23,13 +23,13 @@ void DiskSpeed::assume(bool rotational) {
 void DiskSpeed::locate(uint64_t file, double place) {
   constexpr size_t kFilesRemembered = 4096;
   const auto zones = static_cast<double>(zone_factors_.size());
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   zones_[file] = static_cast<uint8_t>(std::clamp(place * zones, 0.0, zones - 1));
   if (zones_.size() > kFilesRemembered) zones_.erase_oldest();
 }
 
 std::optional<size_t> DiskSpeed::zone_of(uint64_t file) const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   const uint8_t* zone = zones_.find(file);
   return zone != nullptr ? std::optional<size_t>(*zone) : std::nullopt;
 }

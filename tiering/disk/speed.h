@@ -3,10 +3,10 @@
 #include <array>
 #include <atomic>
 #include <cstdint>
-#include <mutex>
 #include <optional>
 
 #include "tiering/base/lru_map.h"
+#include "tiering/base/mutex.h"
 
 namespace terrace {
 
@@ -37,8 +37,8 @@ class DiskSpeed {
   std::atomic<double> seconds_per_byte_ = 1 / 150e6;
   // Each zone's time for a byte, over the average. So a disk that turns slow does so in all zones.
   std::array<std::atomic<double>, 8> zone_factors_{1, 1, 1, 1, 1, 1, 1, 1};
-  mutable std::mutex mutex_;  // a leaf; guards the rest
-  mutable LruMap<uint64_t, uint8_t> zones_;
+  mutable Mutex mutex_;
+  mutable LruMap<uint64_t, uint8_t> zones_ GUARDED_BY(mutex_);
 };
 
 }  // namespace terrace

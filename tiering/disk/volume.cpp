@@ -20,7 +20,7 @@ Volume::Volume(std::shared_ptr<Disk> disk, std::shared_ptr<FileBudget> budget)
     : disk_(std::move(disk)), budget_(std::move(budget)) {
   budget_->join(this, [this] {
     std::vector<std::shared_ptr<File>> idle;
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     for (; files_.size() != 0; files_.erase_oldest()) idle.push_back(std::move(files_.oldest().second.file));
     return idle;
   });
@@ -31,7 +31,7 @@ Volume::~Volume() { budget_->leave(this); }
 std::shared_ptr<File> Volume::open(const std::string& name, Access access, Caching caching) {
   const bool writable = access != Access::kRead;
   {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     const Cached* cached = files_.find(name);
     if (cached != nullptr && (cached->writable || !writable)) return cached->file;
   }
@@ -41,7 +41,7 @@ std::shared_ptr<File> Volume::open(const std::string& name, Access access, Cachi
 }
 
 std::shared_ptr<File> Volume::if_open(const std::string& name) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   const Cached* cached = files_.find(name);
   return cached != nullptr ? cached->file : nullptr;
 }
@@ -56,7 +56,7 @@ std::shared_ptr<File> Volume::create(const std::string& name, Caching caching) {
     if (error.code() != ENOENT) throw;
     // Someone deleted the directory.
     {
-      const std::lock_guard lock(mutex_);
+      const MutexLock lock(mutex_);
       durable_directories_.clear();
     }
     make_directories(directory_of(name));
@@ -68,13 +68,13 @@ std::shared_ptr<File> Volume::create(const std::string& name, Caching caching) {
 
 void Volume::make_directories(const std::string& directory) {
   {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     if (directory.empty() || durable_directories_.contains(directory)) return;
   }
   make_directories(directory_of(directory));
   disk_->make_directory(directory);
   sync_name(directory);  // also if it was there: whoever made it may not have got this far
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   durable_directories_.insert(directory);
 }
 
@@ -94,7 +94,7 @@ void Volume::rename(const std::string& from, const std::string& to) {
 // In these two, `closing` outlives the lock, because closing a file can block.
 void Volume::forget(const std::string& name) {
   Cached closing;
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (Cached* cached = files_.find(name)) closing = std::move(*cached);
   files_.erase(name);
 }
@@ -102,7 +102,7 @@ void Volume::forget(const std::string& name) {
 void Volume::remember(const std::string& name, Cached cached) {
   const size_t share = budget_->share();
   Cached closing;
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   closing = std::exchange(files_[name], std::move(cached));
   if (files_.size() <= share) return;
   closing = std::move(files_.oldest().second);
@@ -114,8 +114,9 @@ void Volume::with_room(const std::function<void(bool tight)>& write) {
     write(false);
   } catch (const Error& error) {
     if (error.code() != ENOSPC && error.code() != EDQUOT) throw;
-    remove(kSnapshotFile);
-    sync_name(kSnapshotFile);
+    remove(kSalvageLogFile);
+    remove(kSalvageFile);
+    sync_name(kSalvageFile);
     write(true);
   }
 }
@@ -138,7 +139,7 @@ void Volume::check_label() {
     if (is_host_shortage(error.code())) throw;
     label = disk_->open(kProposedLabelFile, Access::kRead, Caching::kBuffered);
   }
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   label_.swap(label);
 }
 

@@ -2,18 +2,19 @@
 
 #include <functional>
 #include <memory>
-#include <mutex>
 #include <set>
 #include <string>
 
 #include "tiering/base/lru_map.h"
+#include "tiering/base/mutex.h"
 #include "tiering/disk/disk.h"
 #include "tiering/disk/file_budget.h"
 
 namespace terrace {
 
-// The member's snapshot of the catalog.
-inline constexpr char kSnapshotFile[] = "catalog/snapshot.db";
+// The member's salvage copy of the catalog, and the pages that have changed since that was written.
+inline constexpr char kSalvageFile[] = "catalog/snapshot.db";
+inline constexpr char kSalvageLogFile[] = "catalog/snapshot.db-wal";
 
 // A labelled directory while it is reachable, with a bounded cache of open files. Thread-safe.
 class Volume {
@@ -37,7 +38,7 @@ class Volume {
   void check_label();
   // Throws unless the disk itself gives a label: a dead one may still open it from the cache.
   void read_label();
-  // For labels and commits. If another program has filled the filesystem, the snapshot makes way,
+  // For labels and commits. If another program has filled the filesystem, the salvage copy makes way,
   // and `write` is called again with `tight` set.
   void with_room(const std::function<void(bool tight)>& write);
 
@@ -51,10 +52,10 @@ class Volume {
 
   const std::shared_ptr<Disk> disk_;
   const std::shared_ptr<FileBudget> budget_;
-  std::mutex mutex_;
-  std::shared_ptr<File> label_;  // held open, which keeps its name in the kernel's cache
-  LruMap<std::string, Cached> files_;
-  std::set<std::string> durable_directories_;
+  Mutex mutex_;
+  std::shared_ptr<File> label_ GUARDED_BY(mutex_);  // held open, which keeps its name in the kernel's cache
+  LruMap<std::string, Cached> files_ GUARDED_BY(mutex_);
+  std::set<std::string> durable_directories_ GUARDED_BY(mutex_);
 };
 
 }  // namespace terrace

@@ -9,22 +9,26 @@
 
 namespace terrace {
 
-class Absences {
+class Absences final : public Chore {
  public:
-  Absences(Store& store, JobList& list, const Sweeper& sweeper)
-      : store_(store), list_(list), sweeper_(sweeper) {}
-
-  // Needs the job lock and the catalog lock. False if it started nothing.
-  bool step() { return start_rebuild() || start_restripe(); }
+  struct Uses {
+    const Members& members;
+    Catalog& catalog;
+    Guarded<Space> space;
+    Guarded<Placer> placer;
+    JobList& list;
+    const Sweeper& sweeper;
+  };
+  explicit Absences(const Uses& uses) : use_(uses) {}
+  bool step(Urgency urgency) override;
 
  private:
-  bool start_rebuild();
+  bool start_rebuild(Transaction& txn);
+  bool may_restripe(Transaction& txn);
   bool start_restripe();
   bool may_have_narrow_stripes(StripeId after);
 
-  Store& store_;
-  JobList& list_;
-  const Sweeper& sweeper_;
+  const Uses use_;
   std::map<DiskId, uint64_t> rebuilt_in_epoch_;
 };
 

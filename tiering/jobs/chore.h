@@ -1,6 +1,7 @@
 #pragma once
 
-#include "tiering/catalog/catalog.h"
+#include <optional>
+#include <string>
 
 namespace terrace {
 
@@ -10,12 +11,14 @@ enum class Urgency {
   kSpace,    // a write would otherwise fail
 };
 
-// Housekeeping that the pool does by itself, in short steps under the job lock.
+// Background work that goes in short steps. Whoever takes a step holds its task's turn (tasks.h).
 class Chore {
  public:
   virtual ~Chore() = default;
-  // False if there was nothing to do; it has then touched no member. It may release the lock.
-  virtual bool step(Catalog::Lock& lock, Urgency urgency) = 0;
+  // False if there was nothing to do; it has then touched no member.
+  virtual bool step(Urgency urgency) = 0;
+  // After a step that did nothing: why it has had to leave work undone, if it has.
+  virtual std::optional<std::string> obstacle() const { return std::nullopt; }
 };
 
 }  // namespace terrace

@@ -1,20 +1,42 @@
 #include "tiering/jobs/compactor.h"
 
+#include <algorithm>
 #include <set>
 #include <utility>
 
-#include "tiering/jobs/tier_moves.h"
+#include "tiering/catalog/slices.h"
+#include "tiering/moves/cached_copies.h"
 
 namespace terrace {
 namespace {
 
-// Compaction starts when this share of the pool's data is dead, in percent.
-constexpr uint64_t kDeadPercent = 12;
-// To keep a promise, stripes up to this fill are compacted, at 32 bytes written for each that is freed.
-constexpr uint32_t kFullestToCompact = 97;
+// Routine compaction starts when this share of the pool's data is dead, in percent. With the dead bytes of
+// fuller stripes, and the shards' own needs, the members then hold up to a fifth more than the data needs.
+constexpr uint64_t kDeadPercent = 9;
+constexpr size_t kMostCandidates = 128;
+
+struct HeldBytes {
+  uint64_t coded = 0;
+  uint64_t hot = 0;
+  uint64_t hot_live = 0;
+};
+
+HeldBytes held_bytes(const Ledger& ledger) {
+  HeldBytes held;
+  for (const auto& [key, raw] : ledger.by_key(Account::kShapeRawBytes)) {
+    const Shape shape = Shape::of(key);
+    if (shape.kind == StripeKind::kCoded) {
+      held.coded += raw / (shape.k + shape.m) * shape.k;
+    } else {
+      held.hot += raw;
+      held.hot_live += ledger.get(Account::kShapeLiveBytes, key);
+    }
+  }
+  return held;
+}
 
 // A new coded stripe has headers and padding of its own. Without a clear gain, compaction would never end.
-bool is_worth_rewriting(Store& store, const std::vector<StripePtr>& stripes, Urgency urgency) {
+bool is_worth_rewriting(Space& space, const std::vector<StripePtr>& stripes, Urgency urgency) {
   uint64_t held = 0;
   uint64_t live = 0;
   std::set<uint32_t> redundancies;
@@ -23,76 +45,94 @@ bool is_worth_rewriting(Store& store, const std::vector<StripePtr>& stripes, Urg
     live += stripe->live_bytes;
     redundancies.insert(stripe->redundancy);
   }
-  const uint64_t widest = std::min<uint64_t>(store.space.members().size(), kMaxDataShards);
+  const uint64_t widest = std::min<uint64_t>(space.members().size(), kMaxDataShards);
   const uint64_t headers = redundancies.size() * widest * kBlockBytes;
-  if (urgency == Urgency::kSpace)
-    return held > live + std::max(store.space.coding_overhead(live), 2 * headers);
+  if (urgency == Urgency::kSpace) return held > live + std::max(space.coding_overhead(live), 2 * headers);
   return held > live + live / 12 + 3 * headers;
+}
+
+std::set<StripeId> ids_of(const std::vector<StripePtr>& stripes) {
+  std::set<StripeId> ids;
+  for (const StripePtr& stripe : stripes) ids.insert(stripe->id);
+  return ids;
 }
 
 }  // namespace
 
-Compactor::Totals Compactor::totals() const {
-  Totals totals;
-  const Ledger& ledger = store_.catalog.ledger();
-  for (const auto& [key, raw] : ledger.by_key(Account::kShapeRawBytes)) {
-    const Shape shape = Shape::of(key);
-    if (shape.kind == StripeKind::kCoded) {
-      totals.coded_held += raw / (shape.k + shape.m) * shape.k;
-    } else {
-      totals.hot_held += raw;
-      totals.hot_live += ledger.get(Account::kShapeLiveBytes, key);
-    }
+// These two give the emptiest first, and none that is futile.
+std::vector<StripeFill> Compactor::find_sparse(StripeKind kind, uint32_t fill_below) {
+  return collect<StripeFill>(
+      use_.catalog, StripeFill{}, [&](Transaction& txn, StripeFill& cursor, std::vector<StripeFill>& found) {
+        const std::vector<StripeFill> some = txn.stripes().sparse(kind, cursor, txn.portion());
+        for (const StripeFill& one : some) {
+          if (one.percent >= fill_below || found.size() == kMostCandidates) return false;
+          if (!txn.stripes().is_futile(one.id)) found.push_back(one);
+          cursor = one;
+        }
+        return !some.empty();
+      });
+}
+
+// No index has these, so it goes through all stripes.
+std::vector<StripeFill> Compactor::find_nearly_full() {
+  std::set<StripeFill> emptiest;
+  for (std::optional<StripeId> cursor = StripeId{}; cursor;) {
+    use_.catalog.transact([&](Transaction& txn) {
+      const std::vector<StripeFill> some = txn.stripes().coded_fills(*cursor, 4 * txn.portion());
+      for (const StripeFill& one : some) {
+        if (one.percent < kFullestCompactedFill && !txn.stripes().is_futile(one.id)) emptiest.insert(one);
+        if (emptiest.size() > kMostCandidates) emptiest.erase(std::prev(emptiest.end()));
+      }
+      cursor = some.empty() ? std::nullopt : std::optional(some.back().id);
+    });
   }
-  return totals;
+  return {emptiest.begin(), emptiest.end()};
 }
 
-size_t Compactor::candidates_wanted() const {
-  constexpr size_t kStripesAtOnce = 128;
-  return kStripesAtOnce + store_.catalog.stripes().futile_count();
-}
-
-std::vector<StripePtr> Compactor::choose(const std::vector<StripeId>& candidates, uint32_t fill_below,
-                                         Urgency urgency) {
-  std::vector<StripePtr> chosen;
-  uint64_t bytes = 0;
-  const uint64_t batch = destage_batch_bytes(store_);
-  for (const StripeId id : candidates) {
-    const StripePtr stripe = store_.catalog.stripes().get(id);
-    if (stripe->fill_percent() >= fill_below) break;
-    const bool in_use =
-        store_.open_stripes.is_held(id) || (urgency != Urgency::kSpace && store_.open_stripes.is_waiting(id));
-    if (stripe->live_bytes == 0 || stripe->untidy || in_use || store_.catalog.stripes().is_futile(id))
-      continue;
-    // Small stripes that gain nothing by themselves must not keep a large one from its turn.
-    if (!chosen.empty() && bytes + stripe->live_bytes > batch &&
-        (stripe->hot() || bytes > batch || is_worth_rewriting(store_, chosen, urgency))) {
-      break;
+std::vector<StripePtr> Compactor::choose(const std::vector<StripeFill>& candidates, Urgency urgency) {
+  const std::vector<StripePtr> usable = collect_from<StripePtr>(
+      use_.catalog, candidates, [&](Transaction& txn, const StripeFill& one, std::vector<StripePtr>& found) {
+        const StripePtr stripe = txn.stripes().find(one.id);
+        const bool in_use = use_.open_stripes.is_held(one.id) ||
+                            (urgency != Urgency::kSpace && use_.open_stripes.is_waiting(one.id));
+        if (stripe && stripe->live_bytes != 0 && !stripe->untidy && !in_use) found.push_back(stripe);
+      });
+  return use_.catalog.transact([&](Transaction& txn) {
+    std::vector<StripePtr> chosen;
+    uint64_t bytes = 0;
+    const uint64_t batch = use_.mover.batch_bytes(txn);
+    for (const StripePtr& stripe : usable) {
+      // Small stripes that gain nothing by themselves must not keep a large one from its turn.
+      if (!chosen.empty() && bytes + stripe->live_bytes > batch &&
+          (stripe->hot() || bytes > batch || is_worth_rewriting(use_.space(txn), chosen, urgency))) {
+        break;
+      }
+      chosen.push_back(stripe);
+      bytes += stripe->live_bytes;
     }
-    chosen.push_back(stripe);
-    bytes += stripe->live_bytes;
-  }
-  return chosen;
+    return chosen;
+  });
 }
 
-void Compactor::note_tried(StripeId id) {
-  const StripePtr stripe = store_.catalog.stripes().find(id);
-  if (stripe && stripe->live_bytes != 0 && stripe->fill_percent() < kFullestToCompact)
-    store_.catalog.stripes().mark_futile(id);
+void Compactor::note_tried(const std::set<StripeId>& stripes) {
+  for_each(use_.catalog, stripes, [](Transaction& txn, StripeId id) {
+    const StripePtr stripe = txn.stripes().find(id);
+    if (stripe && stripe->live_bytes != 0 && stripe->fill_percent() < kFullestCompactedFill)
+      txn.stripes().mark_futile(id);
+  });
 }
 
-void Compactor::move(Catalog::Lock& lock, const std::vector<Move>& moves, const MoveOrder& order) {
-  const Ledger& ledger = store_.catalog.ledger();
-  Activity& activity = store_.hot_tier.activity();
-  const uint64_t last_stripe = ledger.get(Account::kLastStripe);
-  const uint64_t moved = activity.moved_bytes;
+void Compactor::move_out(const std::vector<StripePtr>& stripes, Layer layer, const MovePurpose& purpose) {
+  std::vector<MoveRange> ranges;
+  for (const StripePtr& stripe : stripes)
+    std::ranges::copy(ranges_in(use_.catalog, stripe->id, layer), std::back_inserter(ranges));
+  MoveOutcome outcome;
   const auto take_stock = [&] {
-    activity.compacted_bytes += activity.moved_bytes - moved;
-    for (uint64_t id = last_stripe + 1; id <= ledger.get(Account::kLastStripe); ++id)
-      note_tried(StripeId{id});
+    use_.activity.compacted_bytes += outcome.moved_bytes;
+    note_tried(outcome.written);
   };
   try {
-    move_ranges(store_, lock, moves, order);
+    use_.mover.move(std::move(ranges), purpose, outcome);
   } catch (const Error&) {
     take_stock();
     throw;
@@ -100,72 +140,69 @@ void Compactor::move(Catalog::Lock& lock, const std::vector<Move>& moves, const 
   take_stock();
 }
 
-bool Compactor::compact_coded(Catalog::Lock& lock, Urgency urgency) {
-  const uint64_t dead = store_.catalog.ledger().get(Account::kReclaimableBytes);
-  if (urgency != Urgency::kSpace &&
-      (100 * dead <= kDeadPercent * totals().coded_held || store_.members.domains_away() != 0))
+bool Compactor::rewrite(const std::vector<StripePtr>& stripes, Urgency urgency) {
+  if (!use_.catalog.transact(
+          [&](Transaction& txn) { return is_worth_rewriting(use_.space(txn), stripes, urgency); }))
     return false;
-  StripeTable& table = store_.catalog.stripes();
-  const uint32_t fill_below = urgency == Urgency::kSpace ? kSparseFill : 100 - kDeadPercent;
-  if (rewrite(lock, choose(table.sparse(false, candidates_wanted()), fill_below, urgency), urgency))
-    return true;
-  const uint64_t version = store_.catalog.ledger().version();
-  if (urgency != Urgency::kSpace || version == searched_in_vain_at_ || !store_.space.outlook().overdrawn())
-    return false;
-  const std::vector<StripeId> fuller = table.coded_below(kFullestToCompact, candidates_wanted());
-  if (rewrite(lock, choose(fuller, kFullestToCompact, urgency), urgency)) return true;
+  move_out(stripes, Layer::kPrimary, Rehoming(StripeKind::kCoded));
+  note_tried(ids_of(stripes));
+  return true;
+}
+
+bool Compactor::compact_coded(Urgency urgency) {
+  if (urgency != Urgency::kSpace) {
+    const bool due = use_.members.domains_away() == 0 && use_.catalog.transact([](Transaction& txn) {
+      return 100 * txn.ledger().get(Account::kReclaimableBytes) >
+             kDeadPercent * held_bytes(txn.ledger()).coded;
+    });
+    return due && rewrite(choose(find_sparse(StripeKind::kCoded, kRoutinelyCompactedFill), urgency), urgency);
+  }
+  if (rewrite(choose(find_sparse(StripeKind::kCoded, kSparseFill), urgency), urgency)) return true;
+  const auto [version, overdrawn] = use_.catalog.transact([&](Transaction& txn) {
+    return std::pair(txn.ledger().version(), use_.space(txn).outlook().overdrawn());
+  });
+  if (version == searched_in_vain_at_ || !overdrawn) return false;
+  if (rewrite(choose(find_nearly_full(), urgency), urgency)) return true;
   searched_in_vain_at_ = version;
   return false;
 }
 
-bool Compactor::rewrite(Catalog::Lock& lock, const std::vector<StripePtr>& stripes, Urgency urgency) {
-  if (!is_worth_rewriting(store_, stripes, urgency)) return false;
-  std::vector<Move> moves;
-  for (const StripePtr& stripe : stripes) {
-    const std::vector<Move> out = moves_out_of(store_.catalog, stripe->id);
-    moves.insert(moves.end(), out.begin(), out.end());
-  }
-  move(lock, moves, {});
-  for (const StripePtr& stripe : stripes) note_tried(stripe->id);
-  return true;
-}
-
 // For what holes cannot give back: the padding of small commits, and all on members without holes.
-bool Compactor::compact_hot(Catalog::Lock& lock, Urgency urgency) {
-  const Totals all = totals();
-  const uint64_t dead = minus(all.hot_held, all.hot_live);
-  const bool due = dead > std::max(kMiB, std::min(store_.space.hot_size() / 4,
-                                                  (all.hot_held + all.coded_held) * kDeadPercent / 100));
-  if (!due && urgency != Urgency::kSpace) return false;
-  const std::vector<StripePtr> stripes =
-      choose(store_.catalog.stripes().sparse(true, candidates_wanted()), 50, urgency);
-  std::map<Layer, std::vector<Move>> moves;
+bool Compactor::compact_hot(Urgency urgency) {
+  // Both copies of every live byte are written again, so at least as much must be dead.
+  constexpr uint32_t kFillBelow = 50;
+  constexpr uint64_t kLeastGainBytes = 256 * kKiB;
+  const bool due = urgency == Urgency::kSpace || use_.catalog.transact([&](Transaction& txn) {
+    const HeldBytes held = held_bytes(txn.ledger());
+    const uint64_t tolerable =
+        std::min(use_.space(txn).hot_size() / 4, (held.hot + held.coded) * kDeadPercent / 100);
+    return minus(held.hot, held.hot_live) > std::max(kMiB, tolerable);
+  });
+  if (!due) return false;
+  std::vector<StripeFill> candidates = find_sparse(StripeKind::kMirrored, kFillBelow);
+  std::ranges::copy(find_sparse(StripeKind::kCached, kFillBelow), std::back_inserter(candidates));
+  std::ranges::sort(candidates);
+  const std::vector<StripePtr> stripes = choose(candidates, urgency);
   uint64_t gain = 0;
-  for (const StripePtr& stripe : stripes) gain += stripe->held_bytes() - stripe->live_bytes;
-  if (gain < 256 * kKiB) return false;
-  for (const StripePtr& stripe : stripes) {
-    store_.open_stripes.close(stripe->id);
-    for (const Extent& extent : store_.catalog.extents().in_stripe(stripe->id)) {
-      moves[extent.layer].push_back({extent.object, extent.offset, extent.end()});
-    }
-  }
-  move(lock, moves[Layer::kPrimary], {.kind = StripeKind::kMirrored});
-  move(lock, moves[Layer::kCache], {.kind = StripeKind::kCached, .recopies = true});
-  for (const StripePtr& stripe : stripes) note_tried(stripe->id);
+  for (const StripePtr& stripe : stripes) gain += minus(stripe->held_bytes(), stripe->live_bytes);
+  if (gain < kLeastGainBytes) return false;
+  for (const StripePtr& stripe : stripes) use_.open_stripes.close(stripe->id);
+  move_out(stripes, Layer::kPrimary, Rehoming(StripeKind::kMirrored));
+  move_out(stripes, Layer::kCache, Recopying());
+  note_tried(ids_of(stripes));
   return true;
 }
 
-bool Compactor::policy_waits_for_room() {
-  return store_.members.domains_away() == 0 && store_.catalog.policies().next_queued({}) &&
-         (!has_room_to_rewrite(store_, store_.members.roster()->redundancy) ||
-          store_.space.outlook().overdrawn());
-}
-
-bool Compactor::step(Catalog::Lock& lock, Urgency urgency) {
-  const uint64_t epoch = store_.members.roster()->epoch;
-  if (std::exchange(tried_in_epoch_, epoch) != epoch) store_.catalog.stripes().forget_futile();
-  return compact_coded(lock, policy_waits_for_room() ? Urgency::kSpace : urgency) ||
-         compact_hot(lock, urgency);
+bool Compactor::step(Urgency urgency) {
+  const uint64_t epoch = use_.members.roster()->epoch;
+  const bool policy_waits_for_room = use_.catalog.transact([&](Transaction& txn) {
+    if (tried_in_epoch_ != epoch) txn.stripes().forget_futile();
+    Space& space = use_.space(txn);
+    return use_.members.domains_away() == 0 && txn.policies().queue_length() != 0 &&
+           (!space.has_room_to_rewrite(space.highest_redundancy()) || space.outlook().overdrawn());
+  });
+  tried_in_epoch_ = epoch;
+  return compact_coded(policy_waits_for_room ? Urgency::kSpace : urgency) || compact_hot(urgency);
 }
 
 }  // namespace terrace

@@ -2,35 +2,48 @@
 // for the rebuild of one that has been away too long, which leaves it in.
 #pragma once
 
+#include "tiering/catalog/catalog_upkeep.h"
 #include "tiering/jobs/job.h"
+#include "tiering/jobs/reclaimer.h"
+#include "tiering/moves/relocator.h"
 
 namespace terrace {
 
 class DrainJob final : public Job {
  public:
-  using Job::Job;
-  JobStep step(Catalog::Lock& lock, JobRecord& record) override;
+  struct Uses {
+    const Members& members;
+    Catalog& catalog;
+    CatalogUpkeep& upkeep;
+    Guarded<Placer> placer;
+    Claims& claims;
+    const OpenStripes& open_stripes;
+    Committer& committer;
+    const Mover& mover;
+    StripeLocks& locks;
+    Relocator& relocator;
+    Reclaimer& reclaimer;
+    const std::atomic<bool>& stopping;
+  };
+  explicit DrainJob(const Uses& uses) : use_(uses) {}
+  JobStep step(JobRecord& record) override;
   std::string summary(const JobRecord& record) const override;
-  void abandon(Catalog::Lock& lock, const JobRecord& record) override;
+  void abandon(const JobRecord& record) override;
 
  private:
   bool waits_for_target(const JobRecord& record);
   std::vector<StripeId> next_batch(JobRecord& record, StripeId& reached);
-  JobStep end_pass(Catalog::Lock& lock, JobRecord& record);
-  void give_up_shards(Catalog::Lock& lock, const JobRecord& record, const std::vector<StripeId>& tried,
-                      const std::set<ObjectId>& unreadable);
-  JobStep retire_member(Catalog::Lock& lock, const JobRecord& record);
+  JobStep end_pass(JobRecord& record);
+  bool give_up_shard(DiskId disk, StripeId id, const std::set<ObjectId>& unreadable);
+  JobStep retire_member(const JobRecord& record);
+  void leave_roster(const JobRecord& record);
+  uint64_t account(Account account, DiskId disk) const;
 
-  Leftovers leftovers_;
+  const Uses use_;
+  Evacuation left_in_pass_;
   bool returned_ = false;
   std::optional<Duration> target_away_since_;
   uint64_t epoch_at_last_pass_ = 0;
 };
-
-// How many more of a stripe's shards can be lost; negative if too many are.
-int spare_shards(const Members& members, const Stripe& stripe);
-
-// Deletes all that Terrace keeps in a member's directory, the labels last.
-void erase_member(Disk& disk);
 
 }  // namespace terrace

@@ -5,48 +5,49 @@
 #include <algorithm>
 #include <utility>
 
-#include "tiering/jobs/tier_moves.h"
-#include "tiering/store/unlocked.h"
+#include "tiering/catalog/slices.h"
+#include "tiering/jobs/catalog_shrinker.h"
+#include "tiering/moves/cached_copies.h"
 
 namespace terrace {
 
-// These two return true when the inode is done.
-bool PolicyApplier::advance_directory(Progress& progress, Batch& batch) {
-  while (!batch.full()) {
-    const std::vector<Entry> entries =
-        store_.catalog.entries().list(progress.queued.inode, progress.next, 256);
-    if (entries.empty()) return true;
-    for (const Entry& entry : entries) store_.catalog.policies().refresh(entry.inode);
-    progress.next = entries.back().cookie;
-    batch.rows += entries.size();
-  }
-  return false;
-}
-
+// True when the file is done.
 bool PolicyApplier::advance_file(Progress& progress, Batch& batch) {
   while (!batch.full()) {
-    const std::vector<Object> objects =
-        store_.catalog.objects().of_file(progress.queued.inode, progress.next, 1);
+    const std::vector<Object> objects = use_.catalog.transact([&](Transaction& txn) {
+      return txn.objects().of_file(progress.queued.inode, progress.next_part, 1);
+    });
     if (objects.empty()) return true;
     if (!plan_object(objects.front(), progress.policy, batch)) progress.stuck = true;
-    progress.next = objects.front().part + 1;
+    progress.next_part = objects.front().part + 1;
   }
   return false;
 }
 
 // False if the object must wait for room.
 bool PolicyApplier::plan_object(const Object& object, const Policy& policy, Batch& batch) {
-  const uint32_t usual = store_.catalog.inodes().get(kRootInode).policy.redundancy;
-  std::vector<std::pair<StripeKind, Move>> wanted;
-  uint64_t cost = 0;
-  for (const Extent& extent : store_.catalog.extents().find(object.id, Layer::kPrimary)) {
-    const StripePtr stripe =
-        extent.stripe != StripeId{} ? store_.catalog.stripes().get(extent.stripe) : nullptr;
-    if (!stripe || stripe->redundancy == policy.redundancy) continue;
-    wanted.emplace_back(policy.pin == Pin::kCold ? StripeKind::kCoded : stripe->kind,
-                        Move{object.id, extent.offset, extent.end()});
-    cost += store_.space.cost_of_raising(extent.length, stripe->redundancy, policy.redundancy, usual);
+  std::vector<std::pair<StripeKind, MoveRange>> wanted;
+  BytesByRedundancy off_policy{};
+  for (const Source& source : sources_of(use_.catalog, object.id)) {
+    const Stripe& stripe = *source.primary.stripe;
+    if (stripe.redundancy == policy.redundancy) continue;
+    wanted.emplace_back(policy.pin == Pin::kCold ? StripeKind::kCoded : stripe.kind,
+                        MoveRange{object.id, source.offset, source.offset + source.length()});
+    off_policy.at(stripe.redundancy) += source.length();
   }
+  const uint64_t cost = use_.catalog.transact([&](Transaction& txn) {
+    // Saving it gives it the expiry of a pinned object, or takes that away.
+    if (const std::optional<Object> before = txn.objects().find(object.id);
+        before && before->hot_raw_bytes() != 0) {
+      Object same = *before;
+      use_.hot_tier(txn).save(*before, same, Touch::kNone);
+    }
+    const uint32_t usual = txn.inodes().get(kRootInode).policy.redundancy;
+    uint64_t sum = 0;
+    for (uint32_t from = 0; from < policy.redundancy; ++from)
+      sum += use_.space(txn).cost_of_raising(off_policy.at(from), from, policy.redundancy, usual);
+    return sum;
+  });
   ++batch.rows;
   if (cost > batch.room) {
     room_wanted_ = std::min(cost, room_wanted_.value_or(cost));
@@ -54,91 +55,55 @@ bool PolicyApplier::plan_object(const Object& object, const Policy& policy, Batc
   }
   batch.room -= cost;
   if (cost != 0) batch.raises_to = std::max(batch.raises_to, policy.redundancy);
-  for (const auto& [kind, move] : wanted) batch.moves[kind].push_back(move);
+  for (const auto& [kind, range] : wanted) batch.ranges[kind].push_back(range);
   const bool cools = policy.pin == Pin::kCold && object.hot_raw_bytes() != 0;
   const bool warms = policy.pin == Pin::kHot && object.cached_bytes < object.coded_bytes;
   if (cools) batch.to_cool.push_back({object.id, true, true});
   if (warms) batch.to_warm.push_back(object.id);
   if (!wanted.empty() || cools || warms) batch.bytes += object.data_bytes();
   batch.owners[object.id] = object.inode;
-  if (object.hot_raw_bytes() != 0) {
-    Object pinned_or_not = object;
-    store_.hot_tier.save(object, pinned_or_not, Touch::kNone);
-  }
   return true;
 }
 
-// Returns the inodes with data that could not move.
-std::set<InodeId> PolicyApplier::carry_out(Catalog::Lock& lock, const Batch& batch) {
+// Returns the files with data that could not move.
+std::set<InodeId> PolicyApplier::carry_out(const Batch& batch) {
   std::set<InodeId> stuck;
   const auto note = [&](const MoveOutcome& outcome) {
     for (const auto* objects : {&outcome.waiting, &outcome.unreadable}) {
       for (const ObjectId object : *objects) stuck.insert(batch.owners.at(object));
     }
   };
-  for (const auto& [kind, moves] : batch.moves) note(move_ranges(store_, lock, moves, {.kind = kind}));
-  note(evict_objects(store_, lock, batch.to_cool, Rewrite::kGladly));
-  note(promote_objects(store_, lock, batch.to_warm, 1));
+  for (const auto& [kind, ranges] : batch.ranges) note(use_.mover.move(ranges, Rehoming(kind)));
+  note(use_.destager.evict(batch.to_cool, Rewrite::kGladly));
+  note(promote_objects(use_.catalog, use_.mover, use_.activity, batch.to_warm, 1));
   return stuck;
 }
 
 // The catalog needs its extra replicas only while some data asks for them.
-bool PolicyApplier::lower_redundancy(Catalog::Lock& lock) {
-  const auto in_use = [&] { return store_.catalog.policies().highest_redundancy(); };
-  if (in_use() >= store_.members.roster()->redundancy || store_.members.domains_away() != 0 ||
-      store_.catalog.policies().next_queued({})) {
-    return false;
-  }
-  const uint32_t redundancy = in_use();
-  unlocked(lock, [&] {
-    store_.flusher.commit();
-    store_.catalog.settle([&](Roster& roster) { roster.redundancy = redundancy; });
+bool PolicyApplier::lower_redundancy() {
+  const std::optional<uint32_t> in_use = use_.catalog.transact([](Transaction& txn) {
+    return txn.policies().queue_length() == 0 ? std::optional(txn.policies().highest_redundancy())
+                                              : std::nullopt;
   });
+  if (!in_use || *in_use >= use_.members.roster()->redundancy || use_.members.domains_away() != 0)
+    return false;
+  use_.committer.commit();
+  use_.catalog.change_roster([&](Roster& roster) { roster.redundancy = *in_use; });
   return true;
-}
-
-// False if no directory is queued.
-bool PolicyApplier::spread_to_children() {
-  PolicyTable& policies = store_.catalog.policies();
-  constexpr InodeId kPassEnded{INT64_MAX};
-  if (directory_cursor_ == kPassEnded) {
-    if (directories_seen_ == policies.directories_enqueued()) return false;
-    directory_cursor_ = {};
-  }
-  if (directory_cursor_ == InodeId{}) directories_seen_ = policies.directories_enqueued();
-  for (Batch batch; !batch.full(); ++batch.rows) {
-    const std::optional<QueuedInode> next = policies.next_queued(directory_cursor_);
-    if (!next) {
-      directory_cursor_ = kPassEnded;
-      return batch.rows != 0 || directories_seen_ != policies.directories_enqueued();
-    }
-    const Inode* inode = store_.catalog.inodes().find(next->inode);
-    if (inode != nullptr && S_ISDIR(inode->mode)) {
-      if (partial_directory_.queued != *next) partial_directory_ = {*next};
-      if (!advance_directory(partial_directory_, batch)) break;
-      policies.dequeue(*next);
-      partial_directory_ = {};
-    }
-    directory_cursor_ = next->inode;
-  }
-  return true;
-}
-
-uint64_t PolicyApplier::room_for_raising() {
-  const Outlook& outlook = store_.space.outlook();
-  return outlook.policies_fit ? minus(outlook.spare, store_.buffer.load().total) : 0;
 }
 
 // The other chores may be about to give the room back. Throws once it is clear that they will not.
 bool PolicyApplier::wait_for_room(Urgency urgency) {
   // Longer than the Reclaimer lets routine work gather.
   constexpr Duration kPatience = std::chrono::seconds(3);
-  const Outlook outlook = store_.space.outlook();
+  const auto [outlook, shards] = use_.catalog.transact([&](Transaction& txn) {
+    uint64_t count = 0;
+    for (const auto& entry : txn.ledger().by_key(Account::kDiskShards)) count += entry.second;
+    return std::pair(use_.space(txn).outlook(), count);
+  });
   if (outlook.policies_fit || !room_wanted_) {
-    std::pair progress(store_.hot_tier.activity().moved_bytes, uint64_t{0});
-    for (const auto& entry : store_.catalog.ledger().by_key(Account::kDiskShards))
-      progress.second += entry.second;
-    const Duration now = store_.clock().steady();
+    const std::pair progress(use_.activity.moved_bytes.load(), shards);
+    const Duration now = use_.members.environment().clock.steady();
     if (std::exchange(progress_seen_, progress) != progress) {
       progress_seen_at_ = now;
       return true;
@@ -152,49 +117,86 @@ bool PolicyApplier::wait_for_room(Urgency urgency) {
        format_size(outlook.rising - outlook.spare));
 }
 
-bool PolicyApplier::step(Catalog::Lock& lock, Urgency urgency) {
-  PolicyTable& policies = store_.catalog.policies();
-  // It leaves no directory in the queue, unless it returns true.
-  if (spread_to_children()) return true;
-  if (!policies.next_queued({})) return lower_redundancy(lock);
-  if (policies.demand().count_some(store_.catalog.ledger())) return true;
-  Batch batch{.room = room_for_raising()};
-  if (!policies.next_queued(cursor_)) {
-    const std::pair now(policies.enqueued(), store_.members.roster()->epoch);
-    // If no room is needed any more, what waited has been deleted, and only has to leave the queue.
-    const std::pair outlook(batch.room, store_.space.outlook().rising);
-    const bool has_new_room = room_wanted_ && (batch.room >= *room_wanted_ || outlook.second == 0) &&
-                              outlook != outlook_at_last_pass_;
-    if (std::exchange(pass_began_with_, now) == now && !has_new_room)
-      return room_wanted_ && wait_for_room(urgency);
-    cursor_ = {};
-    partial_ = {};
-    room_wanted_.reset();
-    outlook_at_last_pass_ = outlook;
-  }
-
+bool PolicyApplier::apply_batch(Batch batch, Urgency urgency) {
+  enum class Kind { kFile, kDirectory, kDeleted };
   std::vector<Progress> done;
   InodeId cursor = cursor_;
-  Progress progress;
-  for (std::optional<QueuedInode> next; !batch.full() && (next = policies.next_queued(cursor));
-       ++batch.rows) {
-    const Inode* inode = store_.catalog.inodes().find(next->inode);
-    progress = {*next, inode != nullptr ? inode->policy : Policy{}};
-    if (partial_.queued == progress.queued) progress = partial_;
-    if (inode != nullptr && !advance_file(progress, batch)) break;
-    done.push_back(std::exchange(progress, {}));
-    cursor = next->inode;
+  Progress unfinished;
+  for (; !batch.full(); ++batch.rows) {
+    auto next = use_.catalog.transact([&](Transaction& txn) -> std::optional<std::pair<Progress, Kind>> {
+      const std::optional<QueuedInode> queued = txn.policies().next_queued(cursor);
+      if (!queued) return std::nullopt;
+      const Inode* inode = txn.inodes().find(queued->inode);
+      if (inode == nullptr) return std::pair(Progress{*queued}, Kind::kDeleted);
+      return std::pair(partial_.queued == *queued ? partial_ : Progress{*queued, inode->policy},
+                       S_ISDIR(inode->mode) ? Kind::kDirectory : Kind::kFile);
+    });
+    if (!next) break;
+    auto& [progress, kind] = *next;
+    if (kind == Kind::kFile && !advance_file(progress, batch)) {
+      unfinished = progress;
+      break;
+    }
+    // A directory has been queued since the spreader's last step, and is left for its next.
+    if (kind != Kind::kDirectory) done.push_back(progress);
+    cursor = progress.queued.inode;
   }
-  if (batch.raises_to != 0 && !has_room_to_rewrite(store_, batch.raises_to)) return wait_for_room(urgency);
+  const auto has_room = [&](Transaction& txn) {
+    return use_.space(txn).has_room_to_rewrite(batch.raises_to);
+  };
+  if (batch.raises_to != 0 && !use_.catalog.transact(has_room)) return wait_for_room(urgency);
   // Dequeued only once its data has moved, so that a crash starts it again.
-  const std::set<InodeId> stuck = carry_out(lock, batch);
-  for (const Progress& finished : done) {
-    if (!finished.stuck && !stuck.contains(finished.queued.inode)) policies.dequeue(finished.queued);
-  }
-  progress.stuck = progress.stuck || stuck.contains(progress.queued.inode);
-  partial_ = progress;
+  const std::set<InodeId> stuck = carry_out(batch);
+  for_each(use_.catalog, done, [&](Transaction& txn, const Progress& file) {
+    if (!file.stuck && !stuck.contains(file.queued.inode)) txn.policies().dequeue(file.queued);
+  });
+  unfinished.stuck = unfinished.stuck || stuck.contains(unfinished.queued.inode);
+  partial_ = unfinished;
   cursor_ = cursor;
   return true;
+}
+
+PolicyApplier::Situation PolicyApplier::look(Transaction& txn) {
+  if (txn.policies().queue_length() == 0) return {.queue_is_empty = true};
+  const bool ended = !txn.policies().next_queued(cursor_);
+  Space& space = use_.space(txn);
+  const Outlook& outlook = space.outlook();
+  return {.pass_has_ended = ended,
+          .changes = {txn.policies().enqueued(), use_.members.roster()->epoch},
+          .room = {outlook.policies_fit ? minus(outlook.spare, space.buffered_bytes()) : 0, outlook.rising},
+          .batch_bytes = use_.mover.step_bytes(txn)};
+}
+
+// False if another pass would get no further than the last.
+bool PolicyApplier::begin_pass(const Situation& now) {
+  const auto [room, needed] = now.room;
+  // If no room is needed any more, what waited has been deleted, and only has to leave the queue.
+  const bool has_new_room =
+      room_wanted_ && (room >= *room_wanted_ || needed == 0) && now.room != room_at_pass_;
+  if (std::exchange(changes_at_pass_, now.changes) == now.changes && !has_new_room) return false;
+  cursor_ = {};
+  partial_ = {};
+  room_wanted_.reset();
+  room_at_pass_ = now.room;
+  return true;
+}
+
+bool PolicyApplier::step(Urgency urgency) {
+  has_left_files_ = false;
+  if (spreader_.step()) return true;
+  const Situation now = use_.catalog.transact([&](Transaction& txn) { return look(txn); });
+  if (now.queue_is_empty) return lower_redundancy();
+  if (count_demand(use_.catalog)) return true;
+  if (now.pass_has_ended && !begin_pass(now)) {
+    has_left_files_ = !room_wanted_;
+    return room_wanted_ && wait_for_room(urgency);
+  }
+  return apply_batch({.room = now.room.first, .most_bytes = now.batch_bytes}, urgency);
+}
+
+std::optional<std::string> PolicyApplier::obstacle() const {
+  if (!has_left_files_) return std::nullopt;
+  return "too few disks can be written, or some of the data cannot be read";
 }
 
 }  // namespace terrace

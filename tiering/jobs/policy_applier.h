@@ -1,62 +1,81 @@
-// Works off the policy queue: passes a directory's policy on to its children, and moves a file's
-// data until it follows its policy. Directories come first, so that df soon knows what the data will need.
-// Redundancy is raised only with room that nobody else was promised. If that is lacking, step() throws
-// ENOSPC.
+// Works off the policy queue: moves each file's data until it follows its policy. Directories come first, so
+// that df soon knows what the data will need. Redundancy is raised only with room that nobody else was
+// promised. If that is lacking, step() throws ENOSPC.
 #pragma once
 
+#include <map>
 #include <optional>
 #include <vector>
 
 #include "tiering/jobs/chore.h"
-#include "tiering/jobs/mover.h"
+#include "tiering/jobs/policy_spreader.h"
+#include "tiering/moves/destager.h"
 
 namespace terrace {
 
 class PolicyApplier final : public Chore {
  public:
-  explicit PolicyApplier(Store& store) : store_(store) {}
-  bool step(Catalog::Lock& lock, Urgency urgency) override;
+  struct Uses {
+    const Members& members;
+    Catalog& catalog;
+    Guarded<Space> space;
+    Guarded<HotTier> hot_tier;
+    Committer& committer;
+    Mover& mover;
+    Destager& destager;
+    Activity& activity;
+  };
+  explicit PolicyApplier(const Uses& uses) : use_(uses), spreader_(uses.catalog) {}
+  bool step(Urgency urgency) override;
+  std::optional<std::string> obstacle() const override;
 
  private:
-  // How far an inode has got.
+  // How far a file has got.
   struct Progress {
     QueuedInode queued;
     Policy policy;
-    uint64_t next = 0;  // a directory's last cookie, or a file's next part
+    uint64_t next_part = 0;
     bool stuck = false;
   };
   struct Batch {
-    std::map<StripeKind, std::vector<Move>> moves;
+    uint64_t room = 0;  // that is left for raising redundancy
+    uint64_t most_bytes = 0;
+    std::map<StripeKind, std::vector<MoveRange>> ranges;
     std::vector<Victim> to_cool;
     std::vector<ObjectId> to_warm;
     std::map<ObjectId, InodeId> owners;
     uint64_t bytes = 0;
     uint64_t rows = 0;
-    uint64_t room = 0;       // that is left for raising redundancy
     uint32_t raises_to = 0;  // the highest redundancy that a move raises data to
-    bool full() const { return bytes >= kBatchBytes - kObjectBytes || rows >= 2048; }
+    bool full() const { return bytes >= most_bytes || rows >= 2048; }
   };
-  bool advance_directory(Progress& progress, Batch& batch);
+  // What a step goes by.
+  struct Situation {
+    bool queue_is_empty = false;
+    bool pass_has_ended = false;
+    std::pair<uint64_t, uint64_t> changes;  // how often inodes have been queued, and the epoch
+    std::pair<uint64_t, uint64_t> room;     // the room for raising, and the room needed
+    uint64_t batch_bytes = 0;
+  };
+  Situation look(Transaction& txn);
+  bool begin_pass(const Situation& now);
+  bool apply_batch(Batch batch, Urgency urgency);
   bool advance_file(Progress& progress, Batch& batch);
   bool plan_object(const Object& object, const Policy& policy, Batch& batch);
-  std::set<InodeId> carry_out(Catalog::Lock& lock, const Batch& batch);
-  bool lower_redundancy(Catalog::Lock& lock);
-  bool spread_to_children();
-  uint64_t room_for_raising();
+  std::set<InodeId> carry_out(const Batch& batch);
+  bool lower_redundancy();
   bool wait_for_room(Urgency urgency);
 
-  Store& store_;
-  Progress partial_;
+  const Uses use_;
+  PolicySpreader spreader_;
   InodeId cursor_{};
-  // A pass that leaves inodes behind is repeated only once one of these has changed.
-  std::pair<uint64_t, uint64_t> pass_began_with_;
-  // The same three for the pass over the directories.
-  Progress partial_directory_;
-  InodeId directory_cursor_{};
-  uint64_t directories_seen_ = 0;
+  Progress partial_;
+  // A pass that leaves files behind is repeated only once one of these two has changed.
+  std::pair<uint64_t, uint64_t> changes_at_pass_;
+  std::pair<uint64_t, uint64_t> room_at_pass_;
   // The least room that would let this pass raise an object that it has left behind.
   std::optional<uint64_t> room_wanted_;
-  std::pair<uint64_t, uint64_t> outlook_at_last_pass_;  // the room for raising, and the room needed
+  bool has_left_files_ = false;  // for another reason than room, and has nothing else to do
   // What other chores had moved and freed when wait_for_room() last saw that change, and the time.
   std::pair<uint64_t, uint64_t> progress_seen_;
   Duration progress_seen_at_{};

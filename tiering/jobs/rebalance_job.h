@@ -9,13 +9,26 @@
 #include <optional>
 
 #include "tiering/jobs/job.h"
+#include "tiering/jobs/reclaimer.h"
+#include "tiering/moves/relocator.h"
 
 namespace terrace {
 
 class RebalanceJob final : public Job {
  public:
-  using Job::Job;
-  JobStep step(Catalog::Lock& lock, JobRecord& record) override;
+  struct Uses {
+    const Members& members;
+    Catalog& catalog;
+    Guarded<Space> space;
+    Guarded<Placer> placer;
+    Claims& claims;
+    OpenStripes& open_stripes;
+    const Mover& mover;
+    Relocator& relocator;
+    Reclaimer& reclaimer;
+  };
+  explicit RebalanceJob(const Uses& uses) : use_(uses) {}
+  JobStep step(JobRecord& record) override;
   std::string summary(const JobRecord& record) const override;
 
  private:
@@ -24,30 +37,24 @@ class RebalanceJob final : public Job {
     Layout hot;
     const Layout* of(const Stripe& stripe) const;
   };
+  struct Batch {
+    std::vector<StripeId> passed;
+    std::vector<Relocation> moves;
+    std::vector<StripeId> misplaced;
+    uint64_t bytes = 0;
+  };
   Layouts layouts();
   void survey(JobRecord& record);
-  bool is_misplaced(const Stripe& stripe, uint32_t shard);
-  bool shares_domain(const Stripe& stripe, uint32_t shard);
+  Batch next_batch(const JobRecord& record);
+  JobStep end_pass(JobRecord& record);
   void note_crowded(const JobRecord& record, const std::vector<StripeId>& passed);
-  std::optional<Relocation> find_move(const Layout& layout, const Stripe& stripe, const JobRecord& record);
+  std::optional<Relocation> find_move(Transaction& txn, const Layout& layout, const Stripe& stripe,
+                                      const JobRecord& record);
 
+  const Uses use_;
   StripeId surveyed_through_{};
   bool surveyed_ = false;
   std::map<DiskId, double> surplus_;  // in bytes; negative for a member below its share
 };
-
-// Codes again the stripes that are narrower than their level, and then rebalances.
-class RestripeJob final : public Job {
- public:
-  using Job::Job;
-  JobStep step(Catalog::Lock& lock, JobRecord& record) override;
-  std::string summary(const JobRecord& record) const override;
-
- private:
-  RebalanceJob rebalance_{tools_};
-};
-
-// The raw space that coding a stripe again, as wide as its level, would free.
-uint64_t restripe_gain(const Layout& coded, const Stripe& stripe);
 
 }  // namespace terrace

@@ -1,50 +1,20 @@
 #include "tiering/jobs/reclaimer.h"
 
 #include <algorithm>
-#include <set>
 #include <utility>
 
-#include "tiering/base/log.h"
-#include "tiering/store/unlocked.h"
-#include "tiering/stripe/live_blocks.h"
+#include "tiering/catalog/slices.h"
+#include "tiering/moves/relocator.h"
 
 namespace terrace {
-
 namespace {
 
-// Routine work waits until one part in so many of a shard can be freed.
+// Routine work waits until one part in so many of a shard can be freed. Urgent work takes the second.
 constexpr uint64_t kRoutineShare = 8;
+constexpr uint64_t kUrgentShare = 64;
 
-struct Request {
-  MemberPtr member;
-  OperationPtr operation;
-  std::optional<size_t> holes;
-  std::shared_ptr<bool> supported;
-};
-
-// A few holes a request, because a disk that takes long over one request counts as stalled.
-void start_punching(const MemberPtr& member, ShardName name, std::span<const BlockRange> runs, size_t holes,
-                    std::vector<Request>& requests) {
-  constexpr size_t kHolesAtOnce = 32;
-  while (!runs.empty()) {
-    const std::span<const BlockRange> front = runs.first(std::min(runs.size(), kHolesAtOnce));
-    runs = runs.subspan(front.size());
-    const auto supported = std::make_shared<bool>();
-    OperationPtr operation =
-        member->write(Lane::kBackground, 0,
-                      [name, supported, some = std::vector(front.begin(), front.end())](Volume& volume) {
-                        const auto file = volume.open(shard_path(name), Access::kWrite, Caching::kDirect);
-                        *supported = std::ranges::all_of(
-                            some, [&](BlockRange run) { return file->punch(run.offset(), run.bytes()); });
-                      });
-    requests.push_back({member, std::move(operation), holes, supported});
-  }
-}
-
-}  // namespace
-
-void Reclaimer::plan_holes(const Stripe& stripe, uint32_t shard, const std::vector<BlockRange>& live,
-                           Urgency urgency) {
+std::optional<Holes> plan_holes(const Stripe& stripe, uint32_t shard, const std::vector<BlockRange>& live,
+                                Urgency urgency) {
   // Each hole costs the member's filesystem a transaction, and all are punched again each time.
   const uint32_t least_run = urgency == Urgency::kRoutine ? 16 : 1;
   Holes holes{stripe.shards[shard].disk, {stripe.id, shard}};
@@ -59,114 +29,101 @@ void Reclaimer::plan_holes(const Stripe& stripe, uint32_t shard, const std::vect
   }
   dead_until(stripe.geometry.shard_blocks + 1);
   holes.bytes_freed = minus(stripe.shards[shard].bytes, kept);
-  if (holes.bytes_freed > stripe.shards[shard].bytes / (urgency == Urgency::kRoutine ? kRoutineShare : 64))
-    holes_.push_back(std::move(holes));
+  const uint64_t least_bytes =
+      stripe.shards[shard].bytes / (urgency == Urgency::kRoutine ? kRoutineShare : kUrgentShare);
+  return holes.bytes_freed > least_bytes ? std::optional(std::move(holes)) : std::nullopt;
 }
 
-bool Reclaimer::tidy(StripeId id, Urgency urgency) {
-  StripeTable& stripes = store_.catalog.stripes();
-  if (store_.open_stripes.is_held(id)) return false;
-  const StripePtr stripe = stripes.get(id);
-  const bool dead = stripe->live_bytes == 0;
+}  // namespace
+
+Reclaimer::Tidiness Reclaimer::tidy_at_once(Transaction& txn, const Stripe& stripe, Urgency urgency) {
+  if (use_.open_stripes.is_held(stripe.id)) return Tidiness::kInUse;
+  if (stripe.live_bytes == 0) {
+    ensure(txn.extents().in_stripe(stripe.id, 0, 1).empty(), "stripe {} is miscounted", number(stripe.id));
+    use_.open_stripes.close(stripe.id);
+    txn.stripes().remove(stripe.id);
+    for (uint32_t shard = 0; shard < stripe.shards.size(); ++shard) {
+      if (stripe.shards[shard].disk != DiskId{})
+        use_.discards.remove_later(txn, stripe.shards[shard].disk, {stripe.id, shard});
+    }
+    return Tidiness::kDone;
+  }
   // Listing its extents, perhaps tens of thousands, must have a chance of freeing something.
   const auto worth_a_look = [&](const Shard& shard) {
     return shard.disk != DiskId{} &&
-           minus(stripe->raw_bytes(), stripe->live_bytes) >= shard.bytes / kRoutineShare;
+           minus(stripe.raw_bytes(), stripe.live_bytes) >= shard.bytes / kRoutineShare;
   };
-  if (urgency == Urgency::kRoutine && !dead && std::ranges::none_of(stripe->shards, worth_a_look)) {
-    stripes.edit(id, [](Stripe& edited) { edited.untidy = false; });
-    return true;
+  if (stripe.hot() && (urgency != Urgency::kRoutine || std::ranges::any_of(stripe.shards, worth_a_look)))
+    return Tidiness::kUnknown;
+  txn.stripes().edit(stripe.id, [](Stripe& edited) { edited.untidy = false; });
+  return Tidiness::kDone;
+}
+
+// False if a writer has appended to the stripe since it was listed, or is doing so.
+bool Reclaimer::give_back(Transaction& txn, const Stripe& listed, const LiveBlocks& live,
+                          const std::vector<Holes>& holes) {
+  if (use_.open_stripes.is_held(listed.id) || txn.stripes().get(listed.id)->geometry != listed.geometry)
+    return false;
+  std::vector<uint32_t> emptied;
+  for (uint32_t shard = 0; shard < live.size(); ++shard) {
+    if (listed.shards[shard].disk != DiskId{} && live[shard].empty()) emptied.push_back(shard);
   }
-  const std::vector<Extent> extents = store_.catalog.extents().in_stripe(id);
-  if (dead && !extents.empty())
-    store_.catalog.database().report_damage(fmt::format("stripe {} is miscounted", number(id)));
-  const LiveBlocks live = dead ? LiveBlocks(stripe->shards.size()) : live_blocks(*stripe, extents);
-  std::vector<Shard> shards = stripe->shards;
-  for (uint32_t shard = 0; shard < shards.size(); ++shard) {
-    if (shards[shard].disk == DiskId{}) continue;
-    if (live[shard].empty()) {
-      store_.open_stripes.close(id);
-      remove_later(std::exchange(shards[shard], {}).disk, {id, shard});
-    } else if (stripe->hot()) {
-      plan_holes(*stripe, shard, live[shard], urgency);
-    }
-  }
-  if (dead) {
-    stripes.remove(id);
-  } else {
-    stripes.edit(id, [&](Stripe& edited) {
-      edited.shards = shards;
-      edited.untidy = false;
-    });
-  }
+  if (!emptied.empty()) use_.open_stripes.close(listed.id);
+  txn.stripes().edit(listed.id, [&](Stripe& edited) {
+    for (const uint32_t shard : emptied) edited.shards[shard] = {};
+    // What has died during the listing is for the next pass.
+    edited.untidy = edited.live_bytes != listed.live_bytes;
+  });
+  for (const uint32_t shard : emptied)
+    use_.discards.remove_later(txn, listed.shards[shard].disk, {listed.id, shard});
+  for (const Holes& some : holes) use_.discards.punch_later(txn, some);
   return true;
 }
 
-void Reclaimer::release(Catalog::Lock& lock) {
-  if (removals_.empty() && holes_.empty()) return;
-  unlocked(lock, [&] { store_.flusher.commit(); });
-  const std::future<void> readers = store_.pins.retire();
-  const auto removals = std::exchange(removals_, {});
-  const std::vector<Holes> holes = std::exchange(holes_, {});
-  std::vector<bool> punched(holes.size(), true);
-  unlocked(lock, [&] {
-    readers.wait();
-    // What a member that is away or fails keeps, its next sweep finds.
-    std::vector<Request> requests;
-    for (const auto& [disk, names] : removals) {
-      const MemberPtr member = store_.members.find(disk);
-      if (!member || !member->writable()) continue;
-      for (OperationPtr& removal : remove_shards(*member, names, Lane::kBackground))
-        requests.push_back({member, std::move(removal)});
-    }
-    for (size_t i = 0; i < holes.size(); ++i) {
-      const MemberPtr member = store_.members.find(holes[i].disk);
-      punched[i] = member && member->writable();
-      if (punched[i]) start_punching(member, holes[i].name, holes[i].runs, i, requests);
-    }
-    std::set<DiskId> warned;
-    for (const Request& request : requests) {
-      try {
-        request.member->await(request.operation, Patience::kBrief);
-        if (request.holes && !*request.supported) punched[*request.holes] = false;
-      } catch (const Error& error) {
-        if (request.holes) punched[*request.holes] = false;
-        if (warned.insert(request.member->id()).second)
-          log_warning("cannot give space back: {}", error.what());
-      }
-    }
+bool Reclaimer::tidy(StripeId id, Urgency urgency) {
+  // A routine pass comes again. Anyone who waits for the space also waits for a scrub of the stripe.
+  const AtExit lock = urgency == Urgency::kRoutine ? use_.locks.try_take({id}) : use_.locks.take({id});
+  if (!lock) return false;
+  const auto [stripe, tidiness] = use_.catalog.transact([&](Transaction& txn) {
+    const StripePtr found = txn.stripes().get(id);
+    return std::pair(found, tidy_at_once(txn, *found, urgency));
   });
-  for (size_t i = 0; i < holes.size(); ++i) {
-    if (!punched[i] || !store_.catalog.stripes().find(holes[i].name.stripe)) continue;
-    store_.catalog.stripes().edit(holes[i].name.stripe, [&](Stripe& stripe) {
-      Shard& shard = stripe.shards[holes[i].name.shard];
-      if (shard.disk == holes[i].disk) shard.bytes -= holes[i].bytes_freed;
-    });
+  if (tidiness != Tidiness::kUnknown) return tidiness == Tidiness::kDone;
+  const Stripe& listed = *stripe;
+  const LiveBlocks live = find_live_blocks(use_.catalog, listed);
+  std::vector<Holes> holes;
+  for (uint32_t shard = 0; shard < live.size(); ++shard) {
+    if (listed.shards[shard].disk == DiskId{} || live[shard].empty()) continue;
+    if (std::optional<Holes> some = plan_holes(listed, shard, live[shard], urgency))
+      holes.push_back(std::move(*some));
   }
+  return use_.catalog.transact([&](Transaction& txn) { return give_back(txn, listed, live, holes); });
 }
 
-bool Reclaimer::step(Catalog::Lock& lock, Urgency urgency) {
-  constexpr size_t kStripesAtOnce = 256;
-  if (!store_.doomed.empty()) {
-    if (files_.destroy_some(store_.doomed.front())) store_.doomed.pop_front();
-    store_.catalog.give_way(lock);
-    return true;
-  }
+bool Reclaimer::step(Urgency urgency) {
+  constexpr size_t kStripesPerStep = 256;
   // Every pass commits, so routine ones wait for more to gather.
-  const Duration now = store_.clock().steady();
+  constexpr Duration kRoutinePause = std::chrono::seconds(1);
+  if (use_.eraser.step()) return true;
+  const Duration now = use_.clock.steady();
   if (urgency == Urgency::kRoutine && cursor_ == StripeId{} && now < next_pass_at_) return false;
-  bool worked = !removals_.empty() || !holes_.empty();
-  release(lock);
+  bool worked = use_.discards.release();
   const StripeId from = std::exchange(cursor_, {});
-  const std::vector<StripeId> untidy = store_.catalog.stripes().untidy(from, kStripesAtOnce);
-  for (const StripeId id : untidy) {
-    worked = tidy(id, urgency) || worked;
-    store_.catalog.give_way(lock);
-  }
-  if (untidy.size() == kStripesAtOnce) cursor_ = untidy.back();
-  next_pass_at_ = now + std::chrono::seconds(1);
-  release(lock);
+  const std::vector<StripePtr> untidy = stripes_by(use_.catalog, &StripeTable::untidy, from, kStripesPerStep);
+  for (const StripePtr& stripe : untidy) worked = tidy(stripe->id, urgency) || worked;
+  if (untidy.size() == kStripesPerStep) cursor_ = untidy.back()->id;
+  next_pass_at_ = now + kRoutinePause;
+  use_.discards.release();
   return worked || from != StripeId{};
+}
+
+void Reclaimer::reclaim_all() {
+  // Users may make dead space as fast as it is given back.
+  constexpr int kMostSteps = 64;
+  for (int steps = 0; steps < kMostSteps; ++steps) {
+    const AtExit turn = use_.turns.take(Task::kReclaiming);
+    if (!step(Urgency::kNow)) return;
+  }
 }
 
 }  // namespace terrace

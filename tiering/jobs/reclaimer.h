@@ -1,41 +1,43 @@
-// Gives space back: deletes dead stripes and copies, punches holes in hot stripes, and frees large
-// deleted files. Nothing is removed from a member before a durable commit has stopped pointing to
-// it and every read that began earlier has ended.
+// Gives space back: finds dead stripes, copies and blocks for Discards, and frees large deleted files.
 #pragma once
 
-#include <map>
-#include <vector>
-
 #include "tiering/jobs/chore.h"
-#include "tiering/store/files.h"
+#include "tiering/jobs/tasks.h"
+#include "tiering/moves/discards.h"
+#include "tiering/moves/stripe_locks.h"
+#include "tiering/store/file_eraser.h"
+#include "tiering/stripe/live_blocks.h"
 
 namespace terrace {
 
 class Reclaimer final : public Chore {
  public:
-  Reclaimer(Store& store, Files& files) : store_(store), files_(files) {}
-  bool step(Catalog::Lock& lock, Urgency urgency) override;
-
-  // For a file that the catalog, as it is in memory, does not name.
-  void remove_later(DiskId disk, ShardName name) { removals_[disk].push_back(name); }
-  // Commits, and carries out all that waits. Call it before making a file for an existing stripe:
-  // one of that name may be waiting to go.
-  void release(Catalog::Lock& lock);
+  struct Uses {
+    const Clock& clock;
+    Catalog& catalog;
+    OpenStripes& open_stripes;
+    StripeLocks& locks;
+    Discards& discards;
+    FileEraser& eraser;
+    TaskTurns& turns;
+  };
+  explicit Reclaimer(const Uses& uses) : use_(uses) {}
+  bool step(Urgency urgency) override;
+  // For a job: gives back all the space that is dead by now. It takes the turn itself.
+  void reclaim_all();
 
  private:
-  struct Holes {
-    DiskId disk{};
-    ShardName name;
-    std::vector<BlockRange> runs;
-    uint64_t bytes_freed = 0;
+  enum class Tidiness {
+    kInUse,  // a writer holds the stripe
+    kDone,
+    kUnknown,  // its extents must be listed
   };
   bool tidy(StripeId id, Urgency urgency);
-  void plan_holes(const Stripe& stripe, uint32_t shard, const std::vector<BlockRange>& live, Urgency urgency);
+  Tidiness tidy_at_once(Transaction& txn, const Stripe& stripe, Urgency urgency);
+  bool give_back(Transaction& txn, const Stripe& listed, const LiveBlocks& live,
+                 const std::vector<Holes>& holes);
 
-  Store& store_;
-  Files& files_;
-  std::map<DiskId, std::vector<ShardName>> removals_;
-  std::vector<Holes> holes_;
+  const Uses use_;
   StripeId cursor_{};
   Duration next_pass_at_{};
 };

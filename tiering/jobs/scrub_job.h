@@ -2,21 +2,32 @@
 #pragma once
 
 #include "tiering/jobs/job.h"
+#include "tiering/jobs/reclaimer.h"
+#include "tiering/moves/repairer.h"
 
 namespace terrace {
 
 class ScrubJob final : public Job {
  public:
-  using Job::Job;
-  JobStep step(Catalog::Lock& lock, JobRecord& record) override;
+  struct Uses {
+    const Members& members;
+    Catalog& catalog;
+    Guarded<Space> space;
+    Repairer& repairer;
+    Reclaimer& reclaimer;
+  };
+  explicit ScrubJob(const Uses& uses) : use_(uses) {}
+  JobStep step(JobRecord& record) override;
   std::string summary(const JobRecord& record) const override;
   double least_seconds_left(const JobRecord& record) const override;
 
  private:
-  void verify_catalog(Catalog::Lock& lock, JobRecord& record);
-  bool repair_marked(Catalog::Lock& lock);
-  JobStep finish(Catalog::Lock& lock, const JobRecord& record);
+  uint64_t rate() const;
+  void verify_catalog(JobRecord& record);
+  bool repair_marked();
+  JobStep finish(const JobRecord& record);
 
+  const Uses use_;
   uint32_t next_page_ = 1;
   uint64_t repaired_ = 0;
   Duration resume_at_{};

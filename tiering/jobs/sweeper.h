@@ -7,17 +7,28 @@
 #include <optional>
 #include <set>
 
+#include "tiering/catalog/catalog_upkeep.h"
 #include "tiering/jobs/chore.h"
-#include "tiering/jobs/healer.h"
+#include "tiering/moves/repairer.h"
 
 namespace terrace {
 
 class Sweeper final : public Chore {
  public:
+  struct Uses {
+    const Members& members;
+    Catalog& catalog;
+    CatalogUpkeep& upkeep;
+    OpenStripes& open_stripes;
+    ReadPins& pins;
+    StripeLocks& locks;
+    Discards& discards;
+    Repairer& repairer;
+  };
   // Call it before the epoch is raised, to learn which members missed the last one.
-  Sweeper(Store& store, Reclaimer& reclaimer, Healer& healer, bool may_delete);
-  bool step(Catalog::Lock& lock, Urgency urgency) override;
-  // Whether it has been swept since it last returned.
+  Sweeper(const Uses& uses, bool may_delete);
+  bool step(Urgency urgency) override;
+  // Whether it has been swept since it last returned. Thread-safe.
   bool has_swept(const Member& member) const;
 
  private:
@@ -27,20 +38,17 @@ class Sweeper final : public Chore {
     std::set<uint64_t> directories;  // those that are left
     StripeId done_through{};
   };
-  void begin(Catalog::Lock& lock, const MemberPtr& member);
-  void sweep_directory(Catalog::Lock& lock, uint64_t directory);
+  void begin(const MemberPtr& member);
+  void sweep_directory(uint64_t directory);
   std::map<ShardName, uint32_t> expected_in(uint64_t directory);
+  void discard_if_stray(ShardName name);
 
-  Store& store_;
-  Reclaimer& reclaimer_;
-  Healer& healer_;
+  const Uses use_;
   const bool may_delete_;
   std::set<DiskId> were_away_;
-  std::map<DiskId, uint64_t> swept_;  // as of which return
   std::optional<Sweep> sweep_;
+  mutable Mutex mutex_;
+  std::map<DiskId, uint64_t> swept_ GUARDED_BY(mutex_);  // as of which return
 };
-
-// The names in a member's directory; none if there is no such directory.
-std::vector<std::string> list_if_there(Disk& disk, const std::string& directory);
 
 }  // namespace terrace

@@ -1,6 +1,6 @@
 #include "tiering/jobs/tier_job.h"
 
-#include "tiering/jobs/tier_moves.h"
+#include "tiering/moves/cached_copies.h"
 
 namespace terrace {
 namespace {
@@ -21,7 +21,7 @@ std::optional<uint64_t> bytes_to_move(JobKind kind, const Object& object) {
 
 void TierJob::measure(JobRecord& record) {
   if (!walk_) {
-    walk_.emplace(store_.catalog, record.inode);
+    walk_.emplace(use_.catalog, record.inode);
     record.total_bytes = record.done_bytes;
   }
   for (size_t steps = 0; steps < kWalkStepsAtOnce && !walk_->done(); ++steps) {
@@ -31,15 +31,17 @@ void TierJob::measure(JobRecord& record) {
     }
   }
   if (!walk_->done()) return;
-  if (record.kind == JobKind::kPromote && tree_bytes_ > store_.space.hot_size()) {
-    throw JobFailure(ENOSPC, store_.space.explain_small_hot_tier(tree_bytes_, "promote"));
-  }
+  use_.catalog.transact([&](Transaction& txn) {
+    Space& space = use_.space(txn);
+    if (record.kind == JobKind::kPromote && tree_bytes_ > space.hot_size())
+      throw JobFailure(ENOSPC, space.explain_small_hot_tier(tree_bytes_, "promote"));
+  });
   measured_ = true;
-  walk_.emplace(store_.catalog, record.inode);
+  walk_.emplace(use_.catalog, record.inode);
 }
 
-JobStep TierJob::finish(Catalog::Lock& lock) {
-  reclaim(lock);
+JobStep TierJob::finish() {
+  use_.reclaimer.reclaim_all();
   if (!stuck_.unreadable.empty())
     throw JobFailure(EIO, "some of the data cannot be read, and stayed where it is: see 'terrace status'");
   if (!stuck_.waiting.empty())
@@ -48,13 +50,13 @@ JobStep TierJob::finish(Catalog::Lock& lock) {
   return JobStep::kDone;
 }
 
-JobStep TierJob::step(Catalog::Lock& lock, JobRecord& record) {
+JobStep TierJob::step(JobRecord& record) {
   constexpr size_t kObjectsAtOnce = 8192;
   if (!measured_) {
     measure(record);
     return JobStep::kWorked;
   }
-  const uint64_t batch = destage_batch_bytes(store_);
+  const uint64_t batch = use_.catalog.transact([&](Transaction& txn) { return use_.mover.step_bytes(txn); });
   size_t count = 0;
   uint64_t bytes = 0;
   for (size_t steps = 0; bytes < batch && count < kObjectsAtOnce && steps < 8 * kWalkStepsAtOnce; ++steps) {
@@ -67,7 +69,7 @@ JobStep TierJob::step(Catalog::Lock& lock, JobRecord& record) {
       if (bytes_to_move(record.kind, object)) due_.push_back(object);
     }
   }
-  if (due_.empty() && walk_->done()) return finish(lock);
+  if (due_.empty() && walk_->done()) return finish();
 
   std::vector<Victim> victims;
   std::vector<ObjectId> ids;
@@ -76,8 +78,8 @@ JobStep TierJob::step(Catalog::Lock& lock, JobRecord& record) {
     ids.push_back(due_[i].id);
   }
   MoveOutcome outcome = record.kind == JobKind::kPromote
-                            ? promote_objects(store_, lock, ids, 1)
-                            : evict_objects(store_, lock, victims, Rewrite::kGladly);
+                            ? promote_objects(use_.catalog, use_.mover, use_.activity, ids, 1)
+                            : use_.destager.evict(victims, Rewrite::kGladly);
   stuck_.unreadable.merge(outcome.unreadable);
   stuck_.waiting.merge(outcome.waiting);
   due_.erase(due_.begin(), due_.begin() + static_cast<ptrdiff_t>(count));

@@ -6,20 +6,31 @@
 #include <optional>
 
 #include "tiering/jobs/job.h"
+#include "tiering/jobs/reclaimer.h"
 #include "tiering/jobs/tree_walk.h"
+#include "tiering/moves/destager.h"
 
 namespace terrace {
 
 class TierJob final : public Job {
  public:
-  using Job::Job;
-  JobStep step(Catalog::Lock& lock, JobRecord& record) override;
+  struct Uses {
+    Catalog& catalog;
+    Guarded<Space> space;
+    Mover& mover;
+    Destager& destager;
+    Reclaimer& reclaimer;
+    Activity& activity;
+  };
+  explicit TierJob(const Uses& uses) : use_(uses) {}
+  JobStep step(JobRecord& record) override;
   std::string summary(const JobRecord& record) const override;
 
  private:
   void measure(JobRecord& record);
-  JobStep finish(Catalog::Lock& lock);
+  JobStep finish();
 
+  const Uses use_;
   std::optional<TreeWalk> walk_;
   bool measured_ = false;
   uint64_t tree_bytes_ = 0;

@@ -1,8 +1,7 @@
 // Visits the objects of a file, or of all files under a directory, a few at a time. The tree may
-// change between calls: a file that is renamed may then come twice, or not at all. Needs the catalog lock.
+// change between calls: a file that is renamed may then come twice, or not at all.
 #pragma once
 
-#include <optional>
 #include <set>
 #include <vector>
 
@@ -15,8 +14,7 @@ class TreeWalk {
   TreeWalk(Catalog& catalog, InodeId top) : catalog_(catalog), stack_{{top}} {}
 
   bool done() const { return stack_.empty(); }
-  // Does a bounded amount of work, and so may return none before it is done. A file with several
-  // links comes once.
+  // One transaction, and so it may return none before it is done. A file with several links comes once.
   std::vector<Object> next();
 
  private:

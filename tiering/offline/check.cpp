@@ -5,8 +5,10 @@
 #include <utility>
 
 #include "tiering/base/text.h"
+#include "tiering/catalog/wal.h"
 #include "tiering/offline/check_parts.h"
 #include "tiering/offline/listing.h"
+#include "tiering/offline/private_catalog.h"
 
 namespace terrace {
 namespace {
@@ -58,34 +60,42 @@ void check_replicas(const Members& members, const RecoveredCatalog& recovered, C
   }
 }
 
-void check_pages(Catalog& catalog, CheckReport& report) {
-  const uint64_t before = catalog.bad_page_copies();
-  for (uint32_t page = 1; page != 0;) page = catalog.verify_pages(page);
-  if (const uint64_t bad = catalog.bad_page_copies() - before; bad != 0)
-    report.add(ProblemKind::kCovered, fmt::format("{} copies of catalog pages are bad", bad));
-}
-
-void require_sound_snapshot(Member& member, uint64_t pool) {
+void require_sound_salvage_copy(Member& member, uint64_t pool) {
   constexpr uint32_t kPagesAtOnce = 256;
   std::vector<uint8_t> chunk;
   for (uint32_t page = 1, pages = 1; page <= pages; ++page) {
     const size_t at = size_t{(page - 1) % kPagesAtOnce} * kPageBytes;
-    if (at == 0)
-      chunk = read_from_member(member, kSnapshotFile, page_offset(page), kPagesAtOnce * kPageBytes);
+    if (at == 0) chunk = read_from_member(member, kSalvageFile, page_offset(page), kPagesAtOnce * kPageBytes);
     if (at >= chunk.size() || !verify_page(pool, page, Bytes(chunk).subspan(at)))
       fail(EUCLEAN, "page {} is damaged", page);
     if (page == 1) pages = pages_in_database(*copy_page(chunk));
   }
 }
 
-// Only salvage reads a snapshot, and the next one replaces it, so a fault in it is no problem.
-void check_snapshots(const Members& members, CheckReport& report) {
+// Its log is renamed into place whole, so all of it must be sound.
+bool has_damaged_salvage_log(Member& member, uint64_t pool) {
+  try {
+    const std::vector<uint8_t> bytes =
+        read_from_member(member, kSalvageLogFile, 0, std::min(size_on_member(member, kSalvageLogFile), kGiB));
+    const std::optional<WalContents> log = replay_wal(pool, bytes);
+    return !log || log->commit == log->base;
+  } catch (const Error& error) {
+    return error.code() != ENOENT;
+  }
+}
+
+// Only `export` reads such a copy, and the next one replaces it, so a fault in it is no problem.
+void check_salvage_copies(const Members& members, CheckReport& report) {
   for (const MemberPtr& member : members.all()) {
     try {
-      if (member->readable()) require_sound_snapshot(*member, members.pool());
+      if (!member->readable()) continue;
+      require_sound_salvage_copy(*member, members.pool());
+      if (has_damaged_salvage_log(*member, members.pool()))
+        report.note(fmt::format("the salvage copy on {} lacks the latest changes: its log is damaged",
+                                quote(member->view().path)));
     } catch (const Error& error) {
       report.note(
-          fmt::format("the snapshot on {} is of no use: {}", quote(member->view().path), error.what()));
+          fmt::format("the salvage copy on {} is of no use: {}", quote(member->view().path), error.what()));
     }
   }
 }
@@ -93,9 +103,11 @@ void check_snapshots(const Members& members, CheckReport& report) {
 void check_catalog(Members& members, const CheckOptions& options, CheckReport& report) {
   const RecoveredCatalog recovered = recover_catalog(members);
   check_replicas(members, recovered, report);
-  Catalog catalog(members, recovered);
+  PrivateCatalog opened(members, recovered);
+  Tables& catalog = opened.tables();
   if (catalog.ledger().get(Account::kMounted) != 0) report.note("the pool was not unmounted cleanly");
-  check_pages(catalog, report);
+  if (const uint64_t bad = opened.verify_pages(); bad != 0)
+    report.add(ProblemKind::kCovered, fmt::format("{} copies of catalog pages are bad", bad));
   // Every page is sound, so what fails from here on is a contradiction.
   const auto part = [&](const auto& run) {
     try {
@@ -128,7 +140,7 @@ CheckReport check_pool(const Environment& environment, Discovery discovery, cons
     if (is_host_trouble(error.code())) refuse_to_judge(error);
     report.add(ProblemKind::kDataLost, error.what());
   }
-  if (options.read_data) check_snapshots(members, report);
+  if (options.read_data) check_salvage_copies(members, report);
   for (const MemberPtr& member : members.all()) {
     if (const std::optional<Error> trouble = member->host_trouble(Duration::max())) refuse_to_judge(*trouble);
     if (const MemberView view = member->view(); view.denied) refuse_to_judge({EACCES, view.cause});

@@ -9,7 +9,7 @@
 namespace terrace {
 
 struct CheckOptions {
-  bool read_data = false;  // also verify every live block, parity against data, and the snapshots
+  bool read_data = false;  // also verify every live block, parity against data, and the salvage copies
   std::function<void(uint64_t done_bytes, uint64_t total_bytes)> progress;
 };
 

@@ -67,7 +67,7 @@ constexpr RowRule kRowRules[] = {
 };
 static_assert(kObjectBytes == 8388608);
 
-void check_ids(Catalog& catalog, CheckReport& report) {
+void check_ids(Tables& catalog, CheckReport& report) {
   constexpr std::pair<Account, const char*> kHighest[] = {
       {Account::kLastInode, "SELECT max(id) FROM inodes"},
       {Account::kLastEntry, "SELECT max(cookie) FROM entries"},
@@ -86,7 +86,7 @@ void check_ids(Catalog& catalog, CheckReport& report) {
 
 // The rules give each directory one name, in its parent; so all is reachable unless parents form a
 // cycle. A walk may stop at a lower id, since a cycle is found from its lowest.
-void check_cycles(Catalog& catalog, CheckReport& report) {
+void check_cycles(Tables& catalog, CheckReport& report) {
   for (Rows rows = catalog.database().query(
            "SELECT id, parent FROM inodes WHERE mode >> 12 = 4 AND links > 0 AND id != 1 AND parent >= id");
        rows.next();) {
@@ -104,7 +104,7 @@ void check_cycles(Catalog& catalog, CheckReport& report) {
 
 }  // namespace
 
-void check_rows(Catalog& catalog, CheckReport& report) {
+void check_rows(Tables& catalog, CheckReport& report) {
   Database& database = catalog.database();
   report.inodes = database.value<uint64_t>("SELECT count(*) FROM inodes").value_or(0);
   for (const std::string& line : database.column<std::string>("PRAGMA integrity_check")) {

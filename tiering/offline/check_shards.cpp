@@ -39,7 +39,7 @@ bool is_in_doubt(const Stripe& stripe, const Extent& extent, uint32_t gone, cons
 
 class ShardCheck {
  public:
-  ShardCheck(const Members& members, Catalog& catalog, const CheckOptions& options, CheckReport& report)
+  ShardCheck(const Members& members, Tables& catalog, const CheckOptions& options, CheckReport& report)
       : members_(members), catalog_(catalog), options_(options), report_(report), reader_(members) {
     for (const auto& entry : catalog.ledger().by_key(Account::kDiskBytes)) total_bytes_ += entry.second;
   }
@@ -93,13 +93,17 @@ class ShardCheck {
       report_.add(lost ? ProblemKind::kDataLost : ProblemKind::kCovered, fault);
   }
 
-  // Only a read settles it: a cached copy may have the bytes, or the rest of a file that was cut short.
+  // Only a read can tell: a cached copy may have the bytes, or the rest of a file that was cut short.
   bool is_readable(const Object& object, const Extent& extent) {
     if (extent.offset >= kObjectBytes || extent.length > kObjectBytes - extent.offset) return true;
     const AlignedBuffer buffer(extent.length);
     std::vector<SourceRead> reads;
-    for (const Source& source : find_sources(catalog_, object, extent.offset, extent.end()))
-      reads.push_back({source, buffer.bytes().subspan(source.offset - extent.offset, source.length())});
+    for (uint32_t at = extent.offset; at < extent.end();) {
+      const SourceRun run = find_sources(catalog_, object, at, extent.end());
+      for (const Source& source : run.sources)
+        reads.push_back({source, buffer.bytes().subspan(source.offset - extent.offset, source.length())});
+      at = run.to;
+    }
     read_sources(members_, reader_, reads, Lane::kRead);
     return std::ranges::none_of(reads, &SourceRead::failed);
   }
@@ -124,7 +128,7 @@ class ShardCheck {
   }
 
   const Members& members_;
-  Catalog& catalog_;
+  Tables& catalog_;
   const CheckOptions& options_;
   CheckReport& report_;
   StripeReader reader_;
@@ -135,7 +139,7 @@ class ShardCheck {
   uint64_t total_bytes_ = 0;
 };
 
-void find_strays(const MemberRecord& record, Member& member, Catalog& catalog, CheckReport& report) {
+void find_strays(const MemberRecord& record, Member& member, Tables& catalog, CheckReport& report) {
   uint64_t strays = 0;
   std::string first;
   const auto stray = [&](const std::string& path) {
@@ -155,7 +159,8 @@ void find_strays(const MemberRecord& record, Member& member, Catalog& catalog, C
     }
     for (const std::string& name : list_member(member, kCatalogDirectory)) {
       const std::string path = fmt::format("{}/{}", kCatalogDirectory, name);
-      if (path != kSnapshotFile && !(record.replica && (path == kReplicaFile || path == kWalFile)))
+      if (path != kSalvageFile && path != kSalvageLogFile &&
+          !(record.replica && (path == kReplicaFile || path == kWalFile)))
         stray(path);
     }
   } catch (const Error& error) {
@@ -180,14 +185,13 @@ void find_strays(const MemberRecord& record, Member& member, Catalog& catalog, C
 
 }  // namespace
 
-void check_shards(const Members& members, Catalog& catalog, const CheckOptions& options,
-                  CheckReport& report) {
+void check_shards(const Members& members, Tables& catalog, const CheckOptions& options, CheckReport& report) {
   ShardCheck check(members, catalog, options, report);
   for_each_stripe(catalog, [&](const StripePtr& stripe) { check.add(stripe); });
   check.finish_batch();
 }
 
-void check_strays(const Members& members, Catalog& catalog, CheckReport& report) {
+void check_strays(const Members& members, Tables& catalog, CheckReport& report) {
   const std::shared_ptr<const Roster> roster = members.roster();
   for (const MemberRecord& record : roster->members) {
     const MemberPtr member = members.find(record.id);

@@ -8,7 +8,7 @@
 namespace terrace {
 namespace {
 
-StripePtr stripe_if_valid(Catalog& catalog, StripeId id) {
+StripePtr stripe_if_valid(Tables& catalog, StripeId id) {
   try {
     return catalog.stripes().find(id);
   } catch (const Error&) {
@@ -34,11 +34,11 @@ const char* misfit(const Extent& extent, const Stripe& stripe, bool has_losses) 
 
 class SumCheck {
  public:
-  SumCheck(const Roster& roster, Catalog& catalog, CheckReport& report)
+  SumCheck(const Roster& roster, Tables& catalog, CheckReport& report)
       : roster_(roster), catalog_(catalog), report_(report) {}
 
   void run() {
-    for (const StripeId id : catalog_.stripes().with_losses()) lossy_.insert(id);
+    for (const StripeId id : catalog_.stripes().with_losses({}, SIZE_MAX)) lossy_.insert(id);
     for (Rows rows = catalog_.database().query("SELECT id FROM objects"); rows.next();) {
       if (const std::optional<Object> object = catalog_.objects().find(rows.get<ObjectId>()))
         check_object(*object);
@@ -50,6 +50,8 @@ class SumCheck {
              : complain("stripe {} has no valid geometry, or too many shards", number(id));
     }
     totals_[Account::kInodes][0] = report_.inodes;
+    totals_[Account::kQueuedInodes][0] =
+        catalog_.database().value<uint64_t>("SELECT count(*) FROM policy_queue").value_or(0);
     check_ledger();
     if (dead_ != 0) report_.note(fmt::format("{} dead stripes wait to be freed", dead_));
     if (weak_ != 0) report_.note(fmt::format("{} stripes have less redundancy than was asked for", weak_));
@@ -72,7 +74,7 @@ class SumCheck {
     const Inode* inode = catalog_.inodes().find(object.inode);
     const uint64_t file_size = inode != nullptr ? inode->size : UINT64_MAX;
     uint32_t end = 0;
-    for (const Extent& extent : catalog_.extents().find(object.id, layer)) {
+    for (const Extent& extent : catalog_.extents().all_of(object.id, layer)) {
       const auto fault = [&](const char* what) {
         complain("the extent at {} of object {} {}", extent.offset, number(object.id), what);
       };
@@ -179,7 +181,7 @@ class SumCheck {
   }
 
   const Roster& roster_;
-  Catalog& catalog_;
+  Tables& catalog_;
   CheckReport& report_;
   std::map<Account, std::map<uint64_t, uint64_t>> totals_;
   std::set<StripeId> lossy_;  // only these may have given up a shard that their data needs
@@ -190,13 +192,13 @@ class SumCheck {
 
 }  // namespace
 
-void for_each_stripe(Catalog& catalog, const std::function<void(const StripePtr&)>& visit) {
+void for_each_stripe(Tables& catalog, const std::function<void(const StripePtr&)>& visit) {
   for (Rows rows = catalog.database().query("SELECT id FROM stripes ORDER BY id"); rows.next();) {
     if (const StripePtr stripe = stripe_if_valid(catalog, rows.get<StripeId>())) visit(stripe);
   }
 }
 
-void check_sums(const Roster& roster, Catalog& catalog, CheckReport& report) {
+void check_sums(const Roster& roster, Tables& catalog, CheckReport& report) {
   SumCheck(roster, catalog, report).run();
 }
 

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "tiering/store/files.h"
+#include "tiering/store/file_ranges.h"
 #include "tiering/store/sources.h"
 #include "tiering/stripe/gleaning.h"
 
@@ -41,7 +41,7 @@ void Contents::read_object(const Object& object, const std::vector<const Indexed
     fail(EIO, "the catalog contradicts itself on object {}", number(object.id));
   };
   std::vector<SourceRead> reads;
-  for (const Source& source : find_sources(*catalog_, object, 0, kObjectBytes)) {
+  for (const Source& source : all_sources(*catalog_, object)) {
     if (source.primary.position > source.primary.stripe->geometry.payload_bytes()) contradiction();
     reads.push_back({source, buffer_.bytes().subspan(source.offset, source.length())});
     wanted.add({source.offset, source.offset + source.length()});

@@ -20,7 +20,7 @@ class Contents {
   // Called for each run that could be read. What it is never given is a hole, or unreadable.
   using Sink = std::function<void(uint64_t offset, Bytes bytes)>;
   // `catalog` may be null.
-  Contents(const Members& members, Catalog* catalog, const ShardIndex& index)
+  Contents(const Members& members, Tables* catalog, const ShardIndex& index)
       : members_(members), catalog_(catalog), index_(index), reader_(members) {}
 
   // The file just as the catalog has it. Throws if its rows cannot be read, or contradict each other.
@@ -43,7 +43,7 @@ class Contents {
   uint64_t for_each_object(const Inode& inode, const std::function<void(const Object&)>& visit);
 
   const Members& members_;
-  Catalog* catalog_;
+  Tables* catalog_;
   const ShardIndex& index_;
   StripeReader reader_;
   AlignedBuffer buffer_{kObjectBytes};  // spans count from the start of the object that it holds

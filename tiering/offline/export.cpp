@@ -3,19 +3,21 @@
 #include <utility>
 
 #include "tiering/base/text.h"
+#include "tiering/offline/private_catalog.h"
 #include "tiering/offline/tree_export.h"
 
 namespace terrace {
 namespace {
 
 struct ChosenCatalog {
-  std::unique_ptr<Catalog> catalog;  // null if none opens
+  std::unique_ptr<PrivateCatalog> catalog;  // null if none opens
   std::string name;
   bool current = false;
 };
 
 std::string name_of(const RecoveredCatalog& found) {
-  return fmt::format("the catalog {} on {} (commit {})", found.file == kSnapshotFile ? "snapshot" : "replica",
+  return fmt::format("the {} on {} (commit {})",
+                     found.file == kSalvageFile ? "salvage copy" : "catalog replica",
                      quote(found.replicas.front().member->view().path), found.commit);
 }
 
@@ -26,8 +28,8 @@ ChosenCatalog choose_catalog(Members& members, bool quorum, const ExportListener
   const auto try_catalog = [&](const RecoveredCatalog& found, bool current) {
     ChosenCatalog opened{nullptr, name_of(found), current};
     try {
-      opened.catalog = std::make_unique<Catalog>(members, found);
-      for (uint32_t page = 1; page != 0;) page = opened.catalog->verify_pages(page);
+      opened.catalog = std::make_unique<PrivateCatalog>(members, found);
+      opened.catalog->verify_pages();
       whole = std::move(opened);
     } catch (const Error& error) {
       if (error.code() == ENOTSUP) throw;
@@ -81,6 +83,7 @@ ExportReport export_pool(const Environment& environment, Discovery discovery, co
   Members members(environment, std::move(discovery));
 
   const ChosenCatalog chosen = choose_catalog(members, quorum, heard);
+  Tables* const tables = chosen.catalog ? &chosen.catalog->tables() : nullptr;
   report.catalog_is_current = chosen.current && quorum;
   const auto trouble = [&](const std::string& what) { heard.shortfall({ShortfallKind::kFailed, ".", what}); };
   for (const auto& [path, reason] : unused) {
@@ -95,13 +98,13 @@ ExportReport export_pool(const Environment& environment, Discovery discovery, co
     heard.note("searching the shards for data that was moved or written later");
   }
   if (!report.catalog_is_current) {
-    index = ShardIndex(members, chosen.catalog.get(), trouble);
-    index.read_records(members, chosen.catalog.get(), trouble);
+    index = ShardIndex(members, tables, trouble);
+    index.read_records(members, tables, trouble);
   } else if (unlabelled) {
     // The catalog names all that there is, so whatever this misses shows in the files themselves.
-    index = ShardIndex(members, chosen.catalog.get(), heard.note);
+    index = ShardIndex(members, tables, heard.note);
   }
-  export_tree({members, chosen.catalog.get(), index, out, heard, report});
+  export_tree({members, tables, index, out, heard, report});
   out.finish();
   for (const MemberPtr& member : members.all()) {
     const std::optional<Error> cause = member->host_trouble(Duration::max());

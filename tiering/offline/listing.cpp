@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "tiering/jobs/sweeper.h"
+#include "tiering/stripe/member_files.h"
 #include "tiering/stripe/shard_file.h"
 
 namespace terrace {

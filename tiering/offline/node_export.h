@@ -11,7 +11,7 @@ namespace terrace {
 
 struct ExportParts {
   const Members& members;
-  Catalog* catalog;  // null if there is none
+  Tables* catalog;  // null if there is none
   const ShardIndex& index;
   Destination& out;
   const ExportListener& listener;  // with `note` and `shortfall` set

@@ -4,7 +4,7 @@
 
 #include "tiering/base/text.h"
 #include "tiering/offline/listing.h"
-#include "tiering/store/files.h"
+#include "tiering/store/file_ranges.h"
 #include "tiering/stripe/gleaning.h"
 #include "tiering/stripe/shard_file.h"
 
@@ -62,7 +62,7 @@ std::vector<StripePtr> arrange_shards(Stripe stripe, const std::vector<Sighting>
   return arrangements;
 }
 
-StripePtr listed_stripe(Catalog* catalog, StripeId id) {
+StripePtr listed_stripe(Tables* catalog, StripeId id) {
   try {
     return catalog != nullptr ? catalog->stripes().find(id) : nullptr;
   } catch (const Error&) {
@@ -77,7 +77,7 @@ bool is_possible(const Record& record) {
 
 }  // namespace
 
-ShardIndex::ShardIndex(const Members& members, Catalog* catalog, const Trouble& trouble) {
+ShardIndex::ShardIndex(const Members& members, Tables* catalog, const Trouble& trouble) {
   std::map<StripeId, std::vector<Sighting>> sightings;
   for (const MemberPtr& member : members.all()) {
     if (!member->readable()) continue;
@@ -100,7 +100,7 @@ ShardIndex::ShardIndex(const Members& members, Catalog* catalog, const Trouble& 
   }
 }
 
-void ShardIndex::read_records(const Members& members, Catalog* catalog, const Trouble& trouble) {
+void ShardIndex::read_records(const Members& members, Tables* catalog, const Trouble& trouble) {
   const uint64_t last_listed = catalog != nullptr ? catalog->ledger().get(Account::kLastStripe) : 0;
   for (const auto& entry : stripes_) {
     const StripeId id = entry.first;

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "codec/shard.h"
-#include "tiering/catalog/catalog.h"
+#include "tiering/catalog/tables.h"
 
 namespace terrace {
 
@@ -23,9 +23,9 @@ class ShardIndex {
   using Trouble = std::function<void(const std::string&)>;
   ShardIndex() = default;
   // Lists every member. `catalog` may be null. `trouble` is told of what could not be searched.
-  ShardIndex(const Members& members, Catalog* catalog, const Trouble& trouble);
+  ShardIndex(const Members& members, Tables* catalog, const Trouble& trouble);
   // Reads all stripes but the coded ones that the catalog has in use.
-  void read_records(const Members& members, Catalog* catalog, const Trouble& trouble);
+  void read_records(const Members& members, Tables* catalog, const Trouble& trouble);
 
   // The stripe with its shards where they were found: more than once if a shard is on several members.
   const std::vector<StripePtr>& locations(StripeId stripe) const;

@@ -6,7 +6,7 @@
 
 #include "tiering/base/text.h"
 #include "tiering/catalog/page.h"
-#include "tiering/jobs/sweeper.h"
+#include "tiering/stripe/member_files.h"
 #include "tiering/stripe/shard_file.h"
 
 namespace terrace {

@@ -5,8 +5,9 @@
 #include <set>
 
 #include "tiering/base/log.h"
-#include "tiering/jobs/drain_job.h"
+#include "tiering/catalog/catalog_upkeep.h"
 #include "tiering/pool/member_records.h"
+#include "tiering/stripe/member_files.h"
 
 namespace terrace {
 namespace {
@@ -53,35 +54,40 @@ Roster plan_roster(const Environment& environment, const CreateOptions& options,
 Created write_catalog(const Environment& environment, Discovery discovery, const CreateOptions& options) {
   Members members(environment, std::move(discovery));
   Catalog catalog(members, {});
-  Store store(members, catalog);
-  {
-    const Catalog::Lock lock = catalog.lock();
-    const Timestamp now = Timestamp::of(environment.clock.wall());
-    catalog.inodes().add({.mode = S_IFDIR | 0755,
-                          .uid = options.uid,
-                          .gid = options.gid,
-                          .links = 2,
-                          .accessed = now,
-                          .modified = now,
-                          .changed = now,
-                          .parent = kRootInode,
-                          .policy = {options.redundancy}});
-    catalog.policies().set_own(kRootInode, {options.redundancy});
-    store.space.settings().set(Setting::kHotSize, options.hot_size);
-    save_member_records(store);
-  }
+  const Claims no_claims;
+  const WriteBuffer no_writes;
+  Space space(members, catalog.unguarded_tables(), catalog.pages(), no_claims, no_writes);
+  const Timestamp now = Timestamp::of(environment.clock.wall());
+  catalog.transact([&](Transaction& txn) {
+    txn.inodes().add({.mode = S_IFDIR | 0755,
+                      .uid = options.uid,
+                      .gid = options.gid,
+                      .links = 2,
+                      .accessed = now,
+                      .modified = now,
+                      .changed = now,
+                      .parent = kRootInode,
+                      .policy = {options.redundancy}});
+    txn.policies().set_own(kRootInode, {options.redundancy});
+    space.settings().set(Setting::kHotSize, options.hot_size);
+    save_member_records(members, space, txn.ledger());
+  });
   catalog.activate(false);
-  catalog.upkeep(std::atomic(false), true);
+  CatalogUpkeep upkeep(members, catalog);
+  upkeep.renew_replicas(std::atomic(false));
+  upkeep.renew_salvage_copies(Renewal::kAllBehind, std::atomic(false));
   catalog.close();
   if (members.domains_away() != 0) fail(EIO, "a disk failed while the pool was being made");
-  const Catalog::Lock lock = catalog.lock();
-  Created created{*members.roster(), store.space.available(options.redundancy), store.space.hot_size()};
+
   std::vector<DiskId> disks;
   for (const MemberPtr& member : members.all()) disks.push_back(member->id());
-  remark_on_size_limits(store.space, disks, created.remarks);
-  remark_on_hot_size(store.space, created.remarks);
-  remark_on_quorum(created.roster, created.remarks);
-  return created;
+  return catalog.transact([&](Transaction&) {
+    Created created{*members.roster(), space.available(options.redundancy), space.hot_size()};
+    remark_on_size_limits(space, disks, created.remarks);
+    remark_on_hot_size(space, created.remarks);
+    remark_on_quorum(created.roster, created.remarks);
+    return created;
+  });
 }
 
 }  // namespace

@@ -22,9 +22,10 @@ std::optional<uint32_t> least_parity(const Ledger& ledger) {
 // These two count from the start of the range.
 RangeSet DamageSurvey::away_parts(const StripeRange& range) const {
   const Stripe& stripe = *range.stripe;
+  const std::set<DiskId>& away = progress_->away;
   const auto gone = [&](uint32_t shard) {
     const DiskId disk = stripe.shards[shard].disk;
-    return (range.copies >> shard & 1) == 0 || disk == DiskId{} || progress_->away.contains(disk);
+    return (range.copies >> shard & 1) == 0 || disk == DiskId{} || away.contains(disk);
   };
   uint32_t lost = 0;
   for (uint32_t shard = 0; shard < stripe.shards.size(); ++shard) lost += gone(shard) ? 1 : 0;
@@ -52,26 +53,32 @@ RangeSet DamageSurvey::unreadable_parts(const Source& source, const std::vector<
 void DamageSurvey::note(InodeId inode, Span span) {
   const auto [known, fresh] = progress_->inodes.try_emplace(inode);
   if (fresh) {
-    for (std::string& path : store_.catalog.entries().paths_of(inode))
-      progress_->paths.emplace(std::move(path), inode);
+    for (std::string& path : paths_of(catalog_, inode)) progress_->paths.emplace(std::move(path), inode);
   }
   if (progress_->spans_met++ >= kMaxSpans) return;
-  const uint64_t end = divide_up(span.to, kBlockBytes) * kBlockBytes;
-  known->second.add(
-      {span.from / kBlockBytes * kBlockBytes, std::min(end, store_.catalog.inodes().get(inode).size)});
+  const uint64_t size = catalog_.transact([&](Transaction& txn) {
+    const Inode* file = txn.inodes().find(inode);
+    return file != nullptr ? file->size : 0;
+  });
+  const Span pages{span.from / kBlockBytes * kBlockBytes,
+                   std::min(divide_up(span.to, kBlockBytes) * kBlockBytes, size)};
+  if (pages.from < pages.to) known->second.add(pages);
 }
 
-void DamageSurvey::examine(StripeId id, const std::vector<Loss>& losses) {
-  Catalog& catalog = store_.catalog;
-  const StripePtr stripe = catalog.stripes().get(id);
+void DamageSurvey::examine(const Stripe& stripe) {
+  const std::set<DiskId>& disks_away = progress_->away;
   const auto away = std::ranges::count_if(
-      stripe->shards, [&](const Shard& shard) { return progress_->away.contains(shard.disk); });
-  if (stripe->primary_bytes == 0 || (losses.empty() && away <= stripe->geometry.m)) return;
-  for (const Extent& extent : catalog.extents().in_stripe(id)) {
+      stripe.shards, [&](const Shard& shard) { return disks_away.contains(shard.disk); });
+  const std::vector<Loss> losses =
+      catalog_.transact([&](Transaction& txn) { return txn.stripes().losses(stripe.id); });
+  if (stripe.primary_bytes == 0 || (losses.empty() && away <= stripe.geometry.m)) return;
+  for (const Extent& extent : extents_in(catalog_, stripe.id)) {
+    if (extent.layer != Layer::kPrimary) continue;
     const std::optional<Object> object =
-        extent.layer == Layer::kPrimary ? catalog.objects().find(extent.object) : std::nullopt;
+        catalog_.transact([&](Transaction& txn) { return txn.objects().find(extent.object); });
     if (!object || (progress_->spans_met > kMaxSpans && progress_->inodes.contains(object->inode))) continue;
-    for (const Source& source : find_sources(catalog, *object, extent.offset, extent.end())) {
+    for (const Source& source : sources_of(catalog_, object->id, extent.offset, extent.end())) {
+      if (source.primary.stripe->id != stripe.id) continue;  // it has just been moved or overwritten
       const uint64_t start = object->start() + source.offset;
       for (const Span part : unreadable_parts(source, losses).spans())
         note(object->inode, {start + part.from, start + part.to});
@@ -81,32 +88,35 @@ void DamageSurvey::examine(StripeId id, const std::vector<Loss>& losses) {
 
 void DamageSurvey::begin(const std::set<DiskId>& away) {
   progress_ = {away};
-  if (away.size() > least_parity(store_.catalog.ledger()).value_or(kMaxMembers))
-    progress_->disks_left.assign(away.begin(), away.end());
-  for (const StripeId id : store_.catalog.stripes().with_losses())
-    examine(id, store_.catalog.stripes().losses(id));
+  if (away.size() >
+      catalog_.transact([](Transaction& txn) { return least_parity(txn.ledger()); }).value_or(kMaxMembers)) {
+    for (const DiskId disk : away) progress_->queries_left.push_back(stripes_on(disk));
+  }
+  progress_->queries_left.emplace_back(&StripeTable::with_losses);
 }
 
 DamagedFiles DamageSurvey::run(Duration time_limit) {
+  constexpr size_t kStripesAtOnce = 4;
   const auto deadline = std::chrono::steady_clock::now() + time_limit;
-  const std::lock_guard survey_lock(mutex_);
-  Catalog::Lock lock = store_.catalog.lock();
+  const TurnLock turn(turn_);
   std::set<DiskId> away;
-  for (const MemberPtr& member : store_.members.all()) {
-    if (!member->readable() && store_.catalog.ledger().get(Account::kDiskShards, number(member->id())) != 0)
-      away.insert(member->id());
+  for (const auto& entry :
+       catalog_.transact([](Transaction& txn) { return txn.ledger().by_key(Account::kDiskShards); })) {
+    const MemberPtr member = members_.find(DiskId{entry.first});
+    if (member && !member->readable()) away.insert(member->id());
   }
   if (!progress_ || progress_->away != away) begin(away);
-  while (!progress_->disks_left.empty() && progress_->paths.size() < kMaxPaths &&
-         std::chrono::steady_clock::now() < deadline) {
-    const std::vector<StripeId> ids =
-        store_.catalog.stripes().on_disk(progress_->disks_left.back(), progress_->cursor, 16);
-    for (const StripeId id : ids) examine(id, {});
-    progress_->cursor = ids.empty() ? StripeId{} : ids.back();
-    if (ids.empty()) progress_->disks_left.pop_back();
-    store_.catalog.give_way(lock);
+  for (bool in_time = true;
+       in_time && !progress_->queries_left.empty() && progress_->paths.size() < kMaxPaths;
+       in_time = std::chrono::steady_clock::now() < deadline) {
+    const std::vector<StripePtr> stripes =
+        stripes_by(catalog_, progress_->queries_left.back(), progress_->cursor, kStripesAtOnce);
+    for (const StripePtr& stripe : stripes) examine(*stripe);
+    const bool is_last = stripes.size() < kStripesAtOnce;
+    progress_->cursor = is_last ? StripeId{} : stripes.back()->id;
+    if (is_last) progress_->queries_left.pop_back();
   }
-  DamagedFiles found{.complete = progress_->disks_left.empty()};
+  DamagedFiles found{.complete = progress_->queries_left.empty()};
   found.ranges_complete = found.complete && progress_->spans_met <= kMaxSpans;
   for (const auto& [path, inode] : progress_->paths) {
     found.paths.push_back(path);

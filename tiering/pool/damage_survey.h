@@ -2,15 +2,15 @@
 #pragma once
 
 #include <map>
-#include <mutex>
 #include <optional>
 #include <set>
 #include <string>
 #include <vector>
 
 #include "tiering/base/range_set.h"
+#include "tiering/base/turn.h"
+#include "tiering/catalog/slices.h"
 #include "tiering/store/sources.h"
-#include "tiering/store/store.h"
 
 namespace terrace {
 
@@ -31,31 +31,32 @@ struct DamagedFiles {
 // Thread-safe. A large pool takes several calls, each of which goes on from the last.
 class DamageSurvey {
  public:
-  explicit DamageSurvey(Store& store) : store_(store) {}
-  // `time_limit` is real time. Call it without the catalog lock.
+  DamageSurvey(const Members& members, Catalog& catalog) : members_(members), catalog_(catalog) {}
+  // `time_limit` is real time.
   DamagedFiles run(Duration time_limit);
 
  private:
   struct Progress {
     std::set<DiskId> away;
-    std::vector<DiskId> disks_left;
+    std::vector<StripeQuery> queries_left;  // each lists stripes that may have unreadable data
     StripeId cursor{};
     std::map<InodeId, RangeSet> inodes;
     std::map<std::string, InodeId> paths;
     size_t spans_met = 0;
   };
-  void begin(const std::set<DiskId>& away);
-  void examine(StripeId id, const std::vector<Loss>& losses);
-  RangeSet away_parts(const StripeRange& range) const;
-  RangeSet unreadable_parts(const Source& source, const std::vector<Loss>& losses) const;
-  void note(InodeId inode, Span span);
+  void begin(const std::set<DiskId>& away) REQUIRES(turn_);
+  void examine(const Stripe& stripe) REQUIRES(turn_);
+  RangeSet away_parts(const StripeRange& range) const REQUIRES(turn_);
+  RangeSet unreadable_parts(const Source& source, const std::vector<Loss>& losses) const REQUIRES(turn_);
+  void note(InodeId inode, Span span) REQUIRES(turn_);
 
-  Store& store_;
-  std::mutex mutex_;  // taken before the catalog lock
-  std::optional<Progress> progress_;
+  const Members& members_;
+  Catalog& catalog_;
+  Turn turn_;
+  std::optional<Progress> progress_ GUARDED_BY(turn_);
 };
 
-// The least parity that any data is stored with; none if there is no data. Needs the catalog lock.
+// The least parity that any data is stored with; none if there is no data.
 std::optional<uint32_t> least_parity(const Ledger& ledger);
 
 }  // namespace terrace

@@ -6,8 +6,8 @@
 #include "tiering/base/text.h"
 #include "tiering/catalog/page.h"
 #include "tiering/disk/discovery.h"
-#include "tiering/jobs/drain_job.h"
-#include "tiering/jobs/sweeper.h"
+#include "tiering/stripe/member_files.h"
+#include "tiering/stripe/shard_file.h"
 
 namespace terrace {
 namespace {

@@ -1,11 +1,18 @@
 #include "tiering/pool/diagnosis.h"
 
+#include <algorithm>
+
 #include "tiering/base/text.h"
 
 namespace terrace {
 
-Diagnosis::Diagnosis(Pool& open_pool, const std::string& where, Health& report)
-    : pool(open_pool), store(open_pool.store()), mount_point(where), health(report) {}
+Diagnosis::Diagnosis(Pool& open_pool, const Symptoms& found, const std::string& where, Health& report)
+    : pool(open_pool),
+      members(open_pool.members()),
+      catalog(open_pool.catalog()),
+      symptoms(found),
+      mount_point(where),
+      health(report) {}
 
 void Diagnosis::add(PoolState state, std::string problem, std::string advice, std::string command) {
   // Those that make the pool unhealthy come before the mere notices.
@@ -24,8 +31,8 @@ std::string Diagnosis::command(std::string_view verb, DiskId disk) const {
 }
 
 std::string Diagnosis::command_to_finish_work() const {
-  if (store.catalog.writable()) return command(health.jobs_paused ? "jobs resume" : "jobs wait");
-  return pool.read_only_by_choice() && store.members.may_write() ? command_to_mount_again() : "";
+  if (catalog.writable()) return command(health.jobs_paused ? "jobs resume" : "jobs wait");
+  return pool.read_only_by_choice() && members.may_write() ? command_to_mount_again() : "";
 }
 
 std::string Diagnosis::command_to_mount_again() const {
@@ -34,10 +41,20 @@ std::string Diagnosis::command_to_mount_again() const {
 }
 
 std::string Diagnosis::any_member() const {
-  for (const MemberPtr& member : store.members.all()) {
+  for (const MemberPtr& member : members.all()) {
     if (member->readable()) return shell_word(member->view().path);
   }
   return "DISK";
+}
+
+const MemberSpace* Diagnosis::space_of(DiskId disk) const {
+  const auto found =
+      std::ranges::find(symptoms.members, disk, [](const MemberSpace& space) { return space.record.id; });
+  return found == symptoms.members.end() ? nullptr : &*found;
+}
+
+uint64_t Diagnosis::account(Account account, DiskId disk) const {
+  return catalog.transact([&](Transaction& txn) { return txn.ledger().get(account, number(disk)); });
 }
 
 }  // namespace terrace

@@ -1,4 +1,4 @@
-// What the parts of diagnose() share. Each part is in a file of its own. All need the catalog lock.
+// What the parts of diagnose() share. Each part is in a file of its own.
 #pragma once
 
 #include <string>
@@ -9,7 +9,7 @@ namespace terrace {
 
 class Diagnosis {
  public:
-  Diagnosis(Pool& open_pool, const std::string& where, Health& report);
+  Diagnosis(Pool& open_pool, const Symptoms& found, const std::string& where, Health& report);
 
   // `state` is what the problem makes of the pool; kHealthy for a mere notice.
   void add(PoolState state, std::string problem, std::string advice, std::string command);
@@ -22,9 +22,14 @@ class Diagnosis {
   std::string command_to_mount_again() const;
   // The path of a member that is here, as a word of a command.
   std::string any_member() const;
+  // Null if it has left the pool.
+  const MemberSpace* space_of(DiskId disk) const;
+  uint64_t account(Account account, DiskId disk = {}) const;
 
   Pool& pool;
-  Store& store;
+  const Members& members;
+  Catalog& catalog;
+  const Symptoms& symptoms;
   const std::string& mount_point;
   Health& health;
 

@@ -3,12 +3,11 @@
 #include <algorithm>
 
 #include "tiering/base/text.h"
-#include "tiering/jobs/fit.h"
+#include "tiering/catalog/slices.h"
+#include "tiering/store/fit.h"
 
 namespace terrace {
 namespace {
-
-using MemberChange = std::function<void(std::vector<MemberSpace>&)>;
 
 MemberSpace& space_of(std::vector<MemberSpace>& members, DiskId disk) {
   const auto found =
@@ -18,13 +17,25 @@ MemberSpace& space_of(std::vector<MemberSpace>& members, DiskId disk) {
 }
 
 Fit fit_after(Pool& pool, const MemberChange& change) {
-  const Catalog::Lock lock = pool.store().catalog.lock();
-  return check_fit(pool.store(), change);
+  return pool.catalog().transact(
+      [&](Transaction& txn) { return check_fit(txn.tables(), pool.space(txn), change); });
+}
+
+uint64_t account_of(Pool& pool, Account account, DiskId disk) {
+  return pool.catalog().transact([&](Transaction& txn) { return txn.ledger().get(account, number(disk)); });
+}
+
+void set_account(Pool& pool, Account account, DiskId disk, uint64_t value) {
+  pool.catalog().transact([&](Transaction& txn) { txn.ledger().set(account, number(disk), value); });
+}
+
+std::vector<MemberSpace> member_spaces(Pool& pool) {
+  return pool.catalog().transact([&](Transaction& txn) { return pool.space(txn).members(); });
 }
 
 void require_fit(Pool& pool, const MemberChange& change, const char* remedy) {
   const Fit fit = fit_after(pool, change);
-  const uint32_t redundancy = pool.store().members.roster()->redundancy;
+  const uint32_t redundancy = pool.members().roster()->redundancy;
   if (!fit.enough_domains) {
     fail(EINVAL,
          "too few disks would be left: redundancy {} needs {} failure domains that are online and not of "
@@ -42,10 +53,11 @@ MemberChange without(DiskId disk) {
 }
 
 // For a change to the members, which should be judged on the disks as they are this moment.
-std::unique_lock<std::mutex> prepare(Pool& pool) {
+// No background work runs while the result lives.
+std::vector<AtExit> prepare(Pool& pool) {
   pool.watch_members();
-  pool.store().catalog.require_writable();
-  return pool.jobs().take_lock();
+  pool.catalog().require_writable();
+  return pool.turns().take_all();
 }
 
 Enrolment enrolment_of(const Members& members, bool allow_same_device) {
@@ -56,10 +68,11 @@ Enrolment enrolment_of(const Members& members, bool allow_same_device) {
   return enrolment;
 }
 
-// The caller holds the job lock, so a disk that hangs must be left behind. `work` owns what it touches.
+// The caller keeps all background work waiting, so a disk that hangs must be left behind. `work` owns what it
+// touches.
 template <typename Work>
 auto ask_new_disk(Pool& pool, const std::string& path, Work work) {
-  const Environment& environment = pool.store().members.environment();
+  const Environment& environment = pool.members().environment();
   const auto answer = std::make_shared<std::invoke_result_t<Work, DiskSource&>>();
   const std::optional<Error> error = ask_unknown_disk(
       environment, [answer, work, &disks = environment.disks]() mutable { *answer = work(disks); });
@@ -82,7 +95,7 @@ void join(Pool& pool, const Enrolment& enrolment, const MemberRecord& record) {
     const std::shared_ptr<Disk> disk = claim_directory(disks, record.path);
     return attachment_for(record.path, disk, {.settled = Label{record.id, {}}});
   });
-  pool.store().catalog.settle(
+  pool.catalog().change_roster(
       [&](Roster& roster) {
         roster.members.push_back(record);
         roster.slots = enrolment.roster.slots;
@@ -93,37 +106,36 @@ void join(Pool& pool, const Enrolment& enrolment, const MemberRecord& record) {
 
 // The job that empties a disk, if there is one. A rebuild gives way to the admin's command.
 std::optional<JobRecord> job_emptying(Pool& pool, DiskId disk, bool cancel_rebuild) {
-  Catalog::Lock lock = pool.store().catalog.lock();
-  for (const JobStatus& job : pool.jobs().list().running()) {
+  for (const JobStatus& job : pool.jobs().running()) {
     if (job.record.disk != disk) continue;
     if (job.record.kind != JobKind::kRebuild) return job.record;
-    if (cancel_rebuild) pool.jobs().list().cancel(lock, job.record.id);
+    if (cancel_rebuild) pool.jobs().cancel(job.record.id);
   }
   return std::nullopt;
 }
 
 // Whether it can go however full the pool is: it is empty, or its successor can take all that is left on it.
 bool needs_no_room(Pool& pool, DiskId old) {
-  Store& store = pool.store();
-  const Catalog::Lock lock = store.catalog.lock();
-  if (adds_nothing(store, old)) return true;
-  const Ledger& ledger = store.catalog.ledger();
-  const MemberSpace* successor = store.space.find(DiskId{ledger.get(Account::kReplacedBy, number(old))});
-  const MemberSpace* own = store.space.find(old);
-  return successor != nullptr && own != nullptr && successor->takes_data() &&
-         successor->record.slot == own->record.slot &&
-         successor->record.disk_class == own->record.disk_class &&
-         successor->working_room >= ledger.get(Account::kDiskBytes, number(old));
+  return adds_nothing(pool, old) || pool.catalog().transact([&](Transaction& txn) {
+    const Ledger& ledger = txn.ledger();
+    const MemberSpace* successor =
+        pool.space(txn).find(DiskId{ledger.get(Account::kReplacedBy, number(old))});
+    const MemberSpace* own = pool.space(txn).find(old);
+    return successor != nullptr && own != nullptr && successor->takes_data() &&
+           successor->record.slot == own->record.slot &&
+           successor->record.disk_class == own->record.disk_class &&
+           successor->working_room >= ledger.get(Account::kDiskBytes, number(old));
+  });
 }
 
 // The member at `path`, if it joined for a replacement of `old` that did not finish.
 std::optional<DiskId> earlier_target(Pool& pool, const MemberRecord& old, const std::string& path) {
-  const Catalog::Lock lock = pool.store().catalog.lock();
-  const DiskId target{pool.store().catalog.ledger().get(Account::kReplacedBy, number(old.id))};
-  const uint64_t rest = pool.store().space.find(old.id)->used_bytes;
-  for (const MemberSpace& space : pool.store().space.members()) {
+  const DiskId target{account_of(pool, Account::kReplacedBy, old.id)};
+  std::vector<MemberSpace> members = member_spaces(pool);
+  const uint64_t rest = space_of(members, old.id).used_bytes;
+  for (const MemberSpace& space : members) {
     if (space.member->view().path != path || !space.takes_data() || space.record.id != target) continue;
-    if (space.working_room >= rest || check_fit(pool.store(), without(old.id)).fits()) return space.record.id;
+    if (space.working_room >= rest || fit_after(pool, without(old.id)).fits()) return space.record.id;
     fail(ENOSPC, "the rest of disk {} does not fit on {} and the other disks: add a disk, or delete files",
          number(old.id), quote(path));
   }
@@ -133,11 +145,8 @@ std::optional<DiskId> earlier_target(Pool& pool, const MemberRecord& old, const 
 // Call it once the job runs, whose end takes the consent back.
 void note_consent(Pool& pool, DiskId disk, OnLoss on_loss) {
   if (on_loss != OnLoss::kAccept) return;
-  {
-    const Catalog::Lock lock = pool.store().catalog.lock();
-    pool.store().catalog.ledger().set(Account::kAcceptsLoss, number(disk), 1);
-  }
-  pool.store().flusher.commit();
+  set_account(pool, Account::kAcceptsLoss, disk, 1);
+  pool.committer().commit();
 }
 
 // The job comes first: it sets the flag itself after a crash, while a flag alone would stay for ever.
@@ -145,7 +154,7 @@ JobId start_drain(Pool& pool, const JobRecord& job, OnLoss on_loss) {
   job_emptying(pool, job.disk, true);
   const JobId id = start_job(pool, job);
   note_consent(pool, job.disk, on_loss);
-  pool.store().catalog.settle([&](Roster& roster) { roster.find(job.disk)->draining = true; });
+  pool.catalog().change_roster([&](Roster& roster) { roster.find(job.disk)->draining = true; });
   return id;
 }
 
@@ -153,7 +162,7 @@ JobId start_drain(Pool& pool, const JobRecord& job, OnLoss on_loss) {
 
 DiskId find_disk(Pool& pool, const std::string& name) {
   std::optional<DiskId> found;
-  for (const MemberPtr& member : pool.store().members.all()) {
+  for (const MemberPtr& member : pool.members().all()) {
     if (name == std::to_string(number(member->id()))) return member->id();
     // After a disk was swapped, the dead member and its successor have one path. The dead one is meant.
     if (name == member->view().path && (!found || !member->readable())) found = member->id();
@@ -164,40 +173,36 @@ DiskId find_disk(Pool& pool, const std::string& name) {
 }
 
 JobId start_job(Pool& pool, const JobRecord& job) {
-  Store& store = pool.store();
-  store.catalog.require_writable();
-  const bool moves_tiers = job.kind >= JobKind::kDestage;
-  if (moves_tiers || job.kind == JobKind::kScrub) store.flusher.sync_all();
-  JobId id{};
-  {
-    const Catalog::Lock lock = store.catalog.lock();
-    for (const JobStatus& running : pool.jobs().list().running()) {
+  pool.catalog().require_writable();
+  const bool moves_tiers = task_of(job.kind) == Task::kTierJob;
+  if (moves_tiers || job.kind == JobKind::kScrub) pool.syncer().sync_all();
+  const JobId id = pool.catalog().transact([&](Transaction& txn) {
+    for (const JobStatus& running : pool.jobs().running()) {
       const JobRecord& other = running.record;
       if (!moves_tiers && other.kind == job.kind && other.disk == job.disk && other.target == job.target)
         return other.id;
     }
-    id = pool.jobs().list().start(job);
-  }
-  store.flusher.commit();
-  store.wake_jobs();
+    return pool.jobs().start(txn, job);
+  });
+  pool.committer().commit();
+  pool.wake_crews();
   return id;
 }
 
 void cancel_job(Pool& pool, JobId job) {
-  const auto job_lock = prepare(pool);
-  Catalog::Lock lock = pool.store().catalog.lock();
-  pool.jobs().list().cancel(lock, job);
+  const auto turns = prepare(pool);
+  pool.jobs().cancel(job);
 }
 
 void rename_pool(Pool& pool, const std::string& name) {
   check_name("pool", name);
-  const auto job_lock = prepare(pool);
-  pool.store().catalog.settle([&](Roster& roster) { roster.name = name; });
+  const auto turns = prepare(pool);
+  pool.catalog().change_roster([&](Roster& roster) { roster.name = name; });
 }
 
 DiskChange add_disk(Pool& pool, const NewDisk& disk, bool allow_same_device) {
-  const auto job_lock = prepare(pool);
-  Enrolment enrolment = enrolment_of(pool.store().members, allow_same_device);
+  const auto turns = prepare(pool);
+  Enrolment enrolment = enrolment_of(pool.members(), allow_same_device);
   const MemberRecord record = enrol(pool, enrolment, disk);
   join(pool, enrolment, record);
   DiskChange change{record.id, start_job(pool, {.kind = JobKind::kRebalance, .target = record.id})};
@@ -205,43 +210,40 @@ DiskChange add_disk(Pool& pool, const NewDisk& disk, bool allow_same_device) {
   return change;
 }
 
-bool adds_nothing(Store& store, DiskId disk) {
-  const std::shared_ptr<const Roster> roster = store.members.roster();
-  const MemberPtr member = store.members.find(disk);
-  return member && !member->writable() &&
-         store.catalog.ledger().get(Account::kDiskShards, number(disk)) == 0 &&
+bool adds_nothing(Pool& pool, DiskId disk) {
+  const std::shared_ptr<const Roster> roster = pool.members().roster();
+  const MemberPtr member = pool.members().find(disk);
+  return member && !member->writable() && account_of(pool, Account::kDiskShards, disk) == 0 &&
          std::ranges::count(roster->members, roster->find(disk)->slot, &MemberRecord::slot) > 1;
 }
 
 RemovalPlan plan_removal(Pool& pool, DiskId disk) {
   pool.watch_members();
-  Store& store = pool.store();
   const Fit fit = fit_after(pool, without(disk));
-  Catalog::Lock lock = store.catalog.lock();
-  const Ledger& ledger = store.catalog.ledger();
-  const MemberPtr member = store.members.find(disk);
-  RemovalPlan plan{disk,
-                   ledger.get(Account::kDiskShards, number(disk)),
-                   ledger.get(Account::kDiskBytes, number(disk)),
-                   0,
-                   !member || !member->readable(),
-                   fit.enough_domains,
-                   fit.shortfall_bytes};
-  for (std::vector<StripeId> ids = {StripeId{}};
-       !(ids = store.catalog.stripes().on_disk(disk, ids.back(), 256)).empty();) {
-    for (const StripeId id : ids) {
-      const StripePtr stripe = store.catalog.stripes().get(id);
-      const auto shard = static_cast<uint32_t>(std::ranges::find(stripe->shards, disk, &Shard::disk) -
-                                               stripe->shards.begin());
-      if (!store.placer.find_home(*stripe, shard, {})) plan.recoded_bytes += stripe->primary_bytes;
+  const MemberPtr member = pool.members().find(disk);
+  struct Tally {
+    StripeId done_through{};
+    uint64_t recoded_bytes = 0;
+  };
+  const Tally tally = repeat(pool.catalog(), Tally{}, [&](Transaction& txn, Tally& so_far) {
+    const auto next = txn.stripes().shards_on(disk, so_far.done_through, 1);
+    for (const auto& [id, shard] : next) {
+      const StripePtr stripe = txn.stripes().get(so_far.done_through = id);
+      if (!pool.placer(txn).find_home(*stripe, shard, {})) so_far.recoded_bytes += stripe->primary_bytes;
     }
-    store.catalog.give_way(lock);
-  }
-  return plan;
+    return !next.empty();
+  });
+  return {disk,
+          account_of(pool, Account::kDiskShards, disk),
+          account_of(pool, Account::kDiskBytes, disk),
+          tally.recoded_bytes,
+          !member || !member->readable(),
+          fit.enough_domains,
+          fit.shortfall_bytes};
 }
 
 DiskChange remove_disk(Pool& pool, DiskId disk, OnLoss on_loss) {
-  const auto job_lock = prepare(pool);
+  const auto turns = prepare(pool);
   if (const std::optional<JobRecord> running = job_emptying(pool, disk, false)) {
     note_consent(pool, disk, on_loss);
     return {disk, running->id};
@@ -253,12 +255,12 @@ DiskChange remove_disk(Pool& pool, DiskId disk, OnLoss on_loss) {
 
 DiskChange replace_disk(Pool& pool, DiskId old, const std::string& path, const DiskSettings& settings,
                         bool allow_same_device, OnLoss on_loss) {
-  const auto job_lock = prepare(pool);
+  const auto turns = prepare(pool);
   if (const std::optional<JobRecord> running = job_emptying(pool, old, false)) {
     fail(EBUSY, "disk {} is already being emptied by job {}: wait for it, or cancel it", number(old),
          number(running->id));
   }
-  Enrolment enrolment = enrolment_of(pool.store().members, allow_same_device);
+  Enrolment enrolment = enrolment_of(pool.members(), allow_same_device);
   if (enrolment.roster.find(old) == nullptr) fail(ENOENT, "disk {} has left the pool", number(old));
   const MemberRecord was = *enrolment.roster.find(old);
   if (const std::optional<DiskId> target = earlier_target(pool, was, path))
@@ -283,12 +285,11 @@ DiskChange replace_disk(Pool& pool, DiskId old, const std::string& path, const D
     space.capacity_bytes = record.size_limit != 0 ? std::min(record.size_limit, free) : free;
   };
   // With other disks away too the data may not fit either way, and each replacement is a step forward.
-  const bool others_away = std::ranges::any_of(pool.store().members.all(), [&](const MemberPtr& member) {
+  const bool others_away = std::ranges::any_of(pool.members().all(), [&](const MemberPtr& member) {
     return member->id() != old && !member->writable();
   });
   const auto large_enough = [&] {
-    const Catalog::Lock lock = pool.store().catalog.lock();
-    std::vector<MemberSpace> members = pool.store().space.members();
+    std::vector<MemberSpace> members = member_spaces(pool);
     // A disk of the old one's size will always do. Its filesystem may be a little fuller when new.
     const uint64_t twin_bytes =
         std::max(space_of(members, old).nominal_bytes / 100 * 99, space_of(members, old).used_bytes);
@@ -299,10 +300,7 @@ DiskChange replace_disk(Pool& pool, DiskId old, const std::string& path, const D
   };
   if (!others_away && !large_enough()) require_fit(pool, swap, "Choose a larger disk");
   join(pool, enrolment, record);
-  {
-    const Catalog::Lock lock = pool.store().catalog.lock();
-    pool.store().catalog.ledger().set(Account::kReplacedBy, number(old), number(record.id));
-  }
+  set_account(pool, Account::kReplacedBy, old, number(record.id));
   DiskChange change{
       record.id, start_drain(pool, {.kind = JobKind::kReplace, .disk = old, .target = record.id}, on_loss)};
   enrolment.remark_on_hardware(record.id, change.remarks);
@@ -310,10 +308,10 @@ DiskChange replace_disk(Pool& pool, DiskId old, const std::string& path, const D
 }
 
 DiskChange set_disk(Pool& pool, DiskId disk, const DiskSettings& settings) {
-  auto job_lock = prepare(pool);
+  auto turns = prepare(pool);
   if (settings.size_limit) check_size_limit(*settings.size_limit);
   if (settings.domain) check_name("failure domain", *settings.domain);
-  Roster changed = *pool.store().members.roster();
+  Roster changed = *pool.members().roster();
   if (changed.find(disk) == nullptr) fail(ENOENT, "disk {} has left the pool", number(disk));
   MemberRecord record = *changed.find(disk);
   const MemberRecord was = record;
@@ -322,7 +320,7 @@ DiskChange set_disk(Pool& pool, DiskId disk, const DiskSettings& settings) {
   record.domain = settings.domain.value_or(record.domain);
   if (record.domain != was.domain) {
     // The quorum is counted in domains, so every label must learn of the change.
-    if (pool.store().members.domains_away() != 0)
+    if (pool.members().domains_away() != 0)
       fail(EBUSY, "a domain can be changed only while every disk is online");
     std::erase_if(changed.members, [&](const MemberRecord& other) { return other.id == disk; });
     record.slot = slot_for(changed, record.domain);
@@ -337,19 +335,20 @@ DiskChange set_disk(Pool& pool, DiskId disk, const DiskSettings& settings) {
   };
   if (!only_grows) require_fit(pool, change, "Add a disk, or leave this one as it is");
   // The job comes first, in case of a crash. One that is running may have passed the stripes that must move.
-  Catalog::Lock lock = pool.store().catalog.lock();
-  const JobId job = pool.jobs().list().start({.kind = JobKind::kRebalance});
-  if (record.slot != was.slot && std::ranges::count(changed.members, record.slot, &MemberRecord::slot) != 0)
-    pool.store().catalog.ledger().set(Account::kRegroupingJob, 0, number(job));
-  lock.unlock();
-  pool.store().flusher.commit();
-  pool.store().catalog.settle([&](Roster& roster) {
+  const JobId job = pool.catalog().transact([&](Transaction& txn) {
+    const JobId started = pool.jobs().start(txn, {.kind = JobKind::kRebalance});
+    if (record.slot != was.slot && std::ranges::count(changed.members, record.slot, &MemberRecord::slot) != 0)
+      txn.ledger().set(Account::kRegroupingJob, 0, number(started));
+    return started;
+  });
+  pool.committer().commit();
+  pool.catalog().change_roster([&](Roster& roster) {
     record.replica = roster.find(disk)->replica;
     *roster.find(disk) = record;
     roster.slots = changed.slots;
   });
-  job_lock.unlock();
-  pool.store().wake_jobs();
+  turns.clear();
+  pool.wake_crews();
   pool.keep_catalog();
   return {disk, job};
 }

@@ -44,8 +44,8 @@ DiskId find_disk(Pool& pool, const std::string& name);
 
 DiskChange add_disk(Pool& pool, const NewDisk& disk, bool allow_same_device);
 // Whether the disk is away, holds nothing and shares its domain, as the new disk of a replacement that
-// failed at once. Needs the catalog lock.
-bool adds_nothing(Store& store, DiskId disk);
+// failed at once.
+bool adds_nothing(Pool& pool, DiskId disk);
 RemovalPlan plan_removal(Pool& pool, DiskId disk);
 DiskChange remove_disk(Pool& pool, DiskId disk, OnLoss on_loss = OnLoss::kKeepDisk);
 // The new disk takes over the old one's domain; and its class and size limit, unless they are given.

@@ -4,7 +4,6 @@
 #include <algorithm>
 
 #include "tiering/base/text.h"
-#include "tiering/jobs/fit.h"
 #include "tiering/pool/diagnosis.h"
 #include "tiering/pool/disk_admin.h"
 
@@ -15,7 +14,7 @@ class DiskDiagnosis {
  public:
   DiskDiagnosis(Diagnosis& diagnosis, const DiskHealth& disk, Member& member)
       : diagnosis_(diagnosis),
-        store_(diagnosis.store),
+        members_(diagnosis.members),
         disk_(disk),
         id_(disk.record.id),
         member_(member),
@@ -68,8 +67,7 @@ class DiskDiagnosis {
   }
   // The member that joined to replace it, if that can be written.
   MemberPtr successor() const {
-    const MemberPtr found =
-        store_.members.find(DiskId{store_.catalog.ledger().get(Account::kReplacedBy, number(id_))});
+    const MemberPtr found = members_.find(DiskId{diagnosis_.account(Account::kReplacedBy, id_)});
     return found && found->writable() ? found : nullptr;
   }
 
@@ -78,11 +76,11 @@ class DiskDiagnosis {
     const auto is_on_a_disk = [](const MemberPtr& other) {
       return other->readable() && !other->backing().in_memory;
     };
-    return member_.backing().in_memory && std::ranges::any_of(store_.members.all(), is_on_a_disk);
+    return member_.backing().in_memory && std::ranges::any_of(members_.all(), is_on_a_disk);
   }
 
   void in_use() {
-    const MemberSpace* space = store_.space.find(id_);
+    const MemberSpace* space = diagnosis_.space_of(id_);
     const std::optional<Error> trouble = member_.host_trouble(std::chrono::minutes(1));
     if (space != nullptr && is_filled_by_others(*space)) {
       notice(
@@ -94,7 +92,7 @@ class DiskDiagnosis {
       notice(fmt::format("{} is {}.", name_, disk_.note),
              fmt::format("The other disks stand in for it meanwhile. After {} it counts as failed, and the "
                          "pool as degraded.",
-                         format_duration(store_.members.environment().failed_after)),
+                         format_duration(members_.environment().failed_after)),
              "");
     } else if (is_alone_in_memory()) {
       notice(name_ + " is in memory, and a reboot empties it.", "Move its data to a disk.",
@@ -111,7 +109,7 @@ class DiskDiagnosis {
              diagnosis_.command("scrub"));
     }
     const MemberPtr next = successor();
-    const MemberSpace* next_space = next ? store_.space.find(next->id()) : nullptr;
+    const MemberSpace* next_space = next ? diagnosis_.space_of(next->id()) : nullptr;
     if (next_space != nullptr && next_space->record.slot == disk_.record.slot && emptying_job() == nullptr) {
       notice(
           fmt::format(
@@ -126,11 +124,11 @@ class DiskDiagnosis {
   }
 
   void away(const std::string& problem) {
-    if (diagnosis_.pool.read_only_by_choice() && store_.members.may_write()) {
+    if (diagnosis_.pool.read_only_by_choice() && members_.may_write()) {
       return degraded(problem, "Reconnect it. To replace it, first mount the pool writable.",
                       diagnosis_.command_to_mount_again());
     }
-    if (const JobStatus* job = emptying_job(); job != nullptr && store_.catalog.writable())
+    if (const JobStatus* job = emptying_job(); job != nullptr && diagnosis_.catalog.writable())
       return degraded(problem,
                       job->message.empty()
                           ? "Its data is being rebuilt."
@@ -143,13 +141,13 @@ class DiskDiagnosis {
                       "that does not help, use 'terrace disk replace'.",
                       command("disk offline"));
     }
-    if (!store_.catalog.writable()) return degraded(problem, remedies() + ".", "");
+    if (!diagnosis_.catalog.writable()) return degraded(problem, remedies() + ".", "");
     if (disk_.record.vacated) {
       return degraded(
           problem, "Its data has been rebuilt on the other disks. Reconnect it, or take it out of the pool.",
           command("disk remove"));
     }
-    if (adds_nothing(store_, id_))
+    if (adds_nothing(diagnosis_.pool, id_))
       return degraded(problem, "It holds no data. Reconnect it, or take it out of the pool.",
                       command("disk remove"));
     if (!advise_after_attempt(problem)) advise_on_rebuild(problem);
@@ -157,12 +155,12 @@ class DiskDiagnosis {
 
   // False if nothing has tried to empty it yet.
   bool advise_after_attempt(const std::string& problem) {
-    const auto& ended = diagnosis_.pool.jobs().list().ended();
+    const std::vector<JobStatus> ended = diagnosis_.pool.jobs().ended();
     const auto last = std::find_if(ended.rbegin(), ended.rend(),
                                    [&](const JobStatus& job) { return job.record.disk == id_; });
     const bool stopped = last != ended.rend() && last->state != JobState::kDone;
     if (!stopped && !successor()) return false;
-    const bool has_place = successor() || check_fit(store_, [](std::vector<MemberSpace>&) {}).fits();
+    const bool has_place = successor() || diagnosis_.symptoms.fit.fits();
     const std::string advice = stopped
                                    ? fmt::format("Rebuilding its data stopped: {}.", printable(last->message))
                                    : "Its replacement did not finish.";
@@ -176,7 +174,7 @@ class DiskDiagnosis {
 
   void advise_on_rebuild(const std::string& problem) {
     const std::string replace = command("disk replace") + " NEW-DISK";
-    const Fit fit = check_fit(store_, [](std::vector<MemberSpace>&) {});
+    const Fit fit = diagnosis_.symptoms.fit;
     if (!fit.enough_domains)
       return degraded(
           problem,
@@ -189,7 +187,7 @@ class DiskDiagnosis {
                       format_size(fit.shortfall_bytes), remedies()),
           replace);
     }
-    if (store_.space.settings().get(Setting::kHealAfter) == kNeverMilliseconds) {
+    if (diagnosis_.symptoms.heal_after == std::chrono::milliseconds(kNeverMilliseconds)) {
       return degraded(
           problem,
           remedies() + ", or replace it. Its data is not rebuilt by itself, because heal-after is never.",
@@ -200,10 +198,9 @@ class DiskDiagnosis {
           problem, remedies() + ", or replace it. Its data is not rebuilt while background work is paused.",
           replace);
     }
-    const Duration since =
-        std::chrono::seconds(store_.catalog.ledger().get(Account::kAwaySince, number(id_)));
-    const Duration left = std::max<Duration>(
-        since + store_.space.settings().heal_after() - store_.members.steady_wall(), std::chrono::seconds(1));
+    const Duration since = std::chrono::seconds(diagnosis_.account(Account::kAwaySince, id_));
+    const Duration left = std::max<Duration>(since + diagnosis_.symptoms.heal_after - members_.steady_wall(),
+                                             std::chrono::seconds(1));
     degraded(
         problem,
         remedies() + fmt::format(", or replace it. Otherwise its data is rebuilt on the other disks in {}.",
@@ -212,7 +209,7 @@ class DiskDiagnosis {
   }
 
   Diagnosis& diagnosis_;
-  Store& store_;
+  const Members& members_;
   const DiskHealth& disk_;
   const DiskId id_;
   Member& member_;
@@ -223,7 +220,7 @@ class DiskDiagnosis {
 // Directories of one mount are left out: they join only with --allow-same-device, and so on purpose.
 void find_shared_device(Diagnosis& diagnosis) {
   std::vector<std::pair<MemberRecord, Backing>> seen;
-  for (const MemberSpace& space : std::vector(diagnosis.store.space.members())) {
+  for (const MemberSpace& space : diagnosis.symptoms.members) {
     if (!space.member->readable() || space.record.draining) continue;
     const Backing backing = space.member->backing();
     for (const auto& [other, its] : seen) {
@@ -250,7 +247,7 @@ bool is_filled_by_others(const MemberSpace& space) {
 
 void diagnose_disks(Diagnosis& diagnosis) {
   for (const DiskHealth& disk : diagnosis.health.disks) {
-    if (const MemberPtr member = diagnosis.store.members.find(disk.record.id))
+    if (const MemberPtr member = diagnosis.members.find(disk.record.id))
       DiskDiagnosis(diagnosis, disk, *member).run();
   }
   find_shared_device(diagnosis);

@@ -4,9 +4,7 @@
 #include <thread>
 
 #include "tiering/base/text.h"
-#include "tiering/jobs/drain_job.h"
 #include "tiering/pool/damage_survey.h"
-#include "tiering/store/unlocked.h"
 
 namespace terrace {
 namespace {
@@ -14,7 +12,7 @@ namespace {
 constexpr Duration kReleasePoll = std::chrono::milliseconds(10);
 
 MemberPtr member_or_fail(Pool& pool, DiskId disk) {
-  MemberPtr member = pool.store().members.find(disk);
+  MemberPtr member = pool.members().find(disk);
   if (!member) fail(ENOENT, "disk {} has left the pool", number(disk));
   return member;
 }
@@ -44,70 +42,61 @@ size_t require_pool_to_go_on(const Members& members, DiskId disk) {
   return unreadable.size();
 }
 
-void require_dispensable(Store& store, Catalog::Lock& lock, DiskId disk) {
+void require_dispensable(Pool& pool, DiskId disk) {
   constexpr size_t kStripesAtOnce = 256;
-  const size_t domains_gone = require_pool_to_go_on(store.members, disk);
+  const size_t domains_gone = require_pool_to_go_on(pool.members(), disk);
   // As a rule the ledger shows that all sound stripes can do without it.
-  const bool only_damaged = domains_gone <= least_parity(store.catalog.ledger()).value_or(kMaxMembers) &&
-                            store.catalog.ledger().get(Account::kRegroupingJob) == 0;
-  StripeTable& stripes = store.catalog.stripes();
-  for (StripeId cursor{};; store.catalog.give_way(lock)) {
-    const std::vector<StripeId> ids = only_damaged ? stripes.damaged(cursor, kStripesAtOnce)
-                                                   : stripes.on_disk(disk, cursor, kStripesAtOnce);
-    if (ids.empty()) return;
-    for (const StripeId id : ids) {
-      const StripePtr stripe = stripes.get(id);
+  const bool only_damaged = pool.catalog().transact([&](Transaction& txn) {
+    return domains_gone <= least_parity(txn.ledger()).value_or(kMaxMembers) &&
+           txn.ledger().get(Account::kRegroupingJob) == 0;
+  });
+  const StripeQuery query = only_damaged ? &StripeTable::damaged : stripes_on(disk);
+  for (StripeId cursor{};;) {
+    const std::vector<StripePtr> stripes = stripes_by(pool.catalog(), query, cursor, kStripesAtOnce);
+    if (stripes.empty()) return;
+    for (const StripePtr& stripe : stripes) {
       const auto own = std::ranges::find(stripe->shards, disk, &Shard::disk);
       if (stripe->primary_bytes == 0 || own == stripe->shards.end()) continue;
-      if (spare_shards(store.members, *stripe) + (own->damaged ? 1 : 0) > 0) continue;
+      if (spare_shards(pool.members(), *stripe) + (own->damaged ? 1 : 0) > 0) continue;
       fail(EBUSY,
            "some data could not be read without disk {}: it has no redundancy, or what it had is away or "
            "damaged. See 'terrace status', or unmount the pool instead",
            number(disk));
     }
-    cursor = ids.back();
+    cursor = stripes.back()->id;
   }
 }
 
 // Nothing is placed on the disk between the last look and its going.
-void detach_if_dispensable(Store& store, Member& member) {
-  Catalog::Lock lock = store.catalog.lock();
-  if (member.readable()) require_dispensable(store, lock, member.id());
-  store.space.exclude(member.id(), true);
-  try {
-    while (store.open_stripes.holds_any_on(member.id()))
-      unlocked(lock, [] { std::this_thread::sleep_for(kReleasePoll); });
-    if (member.readable()) require_dispensable(store, lock, member.id());
-    // Closing its files can block.
-    unlocked(lock, [&] { member.detach(MemberState::kOffline, "it was taken offline"); });
-  } catch (const Error&) {
-    store.space.exclude(member.id(), false);
-    throw;
-  }
-  store.space.exclude(member.id(), false);
+void detach_if_dispensable(Pool& pool, Member& member) {
+  const std::vector<AtExit> turns = pool.turns().take_all();
+  if (member.readable()) require_dispensable(pool, member.id());
+  const AtExit excluded = pool.claims().exclude(member.id());
+  // In a transaction, so that a stripe that is being placed this moment counts too.
+  while (pool.catalog().transact([&](Transaction&) { return pool.open_stripes().holds_any_on(member.id()); }))
+    std::this_thread::sleep_for(kReleasePoll);
+  if (member.readable()) require_dispensable(pool, member.id());
+  member.detach(MemberState::kOffline, "it was taken offline");
 }
 
 }  // namespace
 
 void take_offline(Pool& pool, DiskId disk) {
   pool.watch_members();
-  Store& store = pool.store();
+
   const MemberPtr member = member_or_fail(pool, disk);
-  {
-    const auto job_lock = pool.jobs().take_lock();
-    detach_if_dispensable(store, *member);
-  }
+  detach_if_dispensable(pool, *member);
   for (Duration waited{}; !member->has_let_go(); waited += kReleasePoll) {
-    if (waited >= store.members.environment().failed_after / 6)
+    if (waited >= pool.members().environment().failed_after / 6)
       fail(ETIMEDOUT, "disk {} is offline, but a request to it hangs and keeps it busy", number(disk));
     std::this_thread::sleep_for(kReleasePoll);
   }
   pool.watch_members();
-  if (store.catalog.writable()) store.flusher.commit();
+  if (pool.catalog().writable()) pool.committer().commit();
 }
 
 void bring_online(Pool& pool, DiskId disk) {
-  Members& members = pool.store().members;
+  Members& members = pool.members();
   const MemberPtr member = member_or_fail(pool, disk);
   const bool was_offline = member->offline();
   member->allow_return();
@@ -127,7 +116,7 @@ void bring_online(Pool& pool, DiskId disk) {
   }
   pool.watch_members();
   pool.keep_catalog();
-  pool.store().wake_jobs();
+  pool.wake_crews();
 }
 
 }  // namespace terrace

@@ -9,9 +9,11 @@ namespace terrace {
 namespace {
 
 void diagnose_catalog(Diagnosis& diagnosis, const Symptoms& symptoms) {
-  if (diagnosis.store.catalog.broken()) {
+  if (diagnosis.catalog.stopped()) {
     diagnosis.add(
-        PoolState::kDamaged, "The catalog failed in the middle of a change, so the pool takes no more.",
+        PoolState::kDamaged,
+        fmt::format("The pool takes no more changes, because something is not as it must be: {}.",
+                    printable(diagnosis.catalog.why_stopped())),
         "Unmount, reconnect any missing disks, and verify the pool. What was synced is kept.",
         fmt::format("{} && terrace check {}", diagnosis.command("unmount --force"), diagnosis.any_member()));
   } else if (symptoms.catalog_error && is_host_trouble(symptoms.catalog_error->code())) {
@@ -29,9 +31,8 @@ void diagnose_catalog(Diagnosis& diagnosis, const Symptoms& symptoms) {
 }
 
 void diagnose_quorum(Diagnosis& diagnosis) {
-  Store& store = diagnosis.store;
-  if (store.members.may_write()) return;
-  const std::vector<MemberSpace>& members = store.space.members();
+  if (diagnosis.members.may_write()) return;
+  const std::vector<MemberSpace>& members = diagnosis.symptoms.members;
   const auto lost = std::ranges::count_if(members, [](const MemberSpace& space) {
     return !space.member->readable() && !space.record.vacated && !space.member->view().denied;
   });
@@ -43,8 +44,8 @@ void diagnose_quorum(Diagnosis& diagnosis) {
                          "The pool is read-only, for lack of permission on its disks. Nothing is deleted.",
                          "", "");
   }
-  const std::shared_ptr<const Roster> roster = store.members.roster();
-  if (store.members.domains_away() <= roster->redundancy) {
+  const std::shared_ptr<const Roster> roster = diagnosis.members.roster();
+  if (diagnosis.members.domains_away() <= roster->redundancy) {
     // Where every disk had a replica, the one that is here has an older state that is whole.
     const bool has_older = members.size() == roster->redundancy + 1;
     const std::string way_on = has_older
@@ -67,10 +68,10 @@ void diagnose_quorum(Diagnosis& diagnosis) {
 }
 
 void diagnose_writing(Diagnosis& diagnosis) {
-  Store& store = diagnosis.store;
-  if (!store.members.may_write() || diagnosis.pool.read_only_by_choice() || store.catalog.broken()) return;
+  if (!diagnosis.members.may_write() || diagnosis.pool.read_only_by_choice() || diagnosis.catalog.stopped())
+    return;
   const std::string trouble = printable(diagnosis.pool.write_trouble());
-  if (!store.catalog.active()) {
+  if (!diagnosis.catalog.active()) {
     diagnosis.add(PoolState::kDegraded,
                   fmt::format("The pool is read-only: {}.",
                               trouble.empty() ? "it was mounted with too many disks away" : trouble),
@@ -86,10 +87,10 @@ void diagnose_files(Diagnosis& diagnosis) {
   const DamagedFiles& damaged = diagnosis.health.damaged;
   const size_t count = damaged.paths.size();
   if (count == 0) return;
-  const std::vector<MemberPtr> members = diagnosis.store.members.all();
+  const std::vector<MemberPtr> members = diagnosis.members.all();
   const auto is_away = [](const MemberPtr& member) { return !member->readable(); };
   const bool away = std::ranges::any_of(members, is_away);
-  const bool writable = diagnosis.store.catalog.writable();
+  const bool writable = diagnosis.catalog.writable();
   std::string advice = "Only the ranges that are listed are affected.";
   if (away) advice += " They can be read again if the disks that are away return.";
   if (writable) {
@@ -108,18 +109,17 @@ void diagnose_files(Diagnosis& diagnosis) {
 }
 
 void diagnose_protection(Diagnosis& diagnosis, const Symptoms& symptoms) {
-  Store& store = diagnosis.store;
-  const std::shared_ptr<const Roster> roster = store.members.roster();
+  const std::shared_ptr<const Roster> roster = diagnosis.members.roster();
   const std::string finish = diagnosis.command_to_finish_work();
-  const char* const when = !store.catalog.writable()      ? "once the pool is writable"
+  const char* const when = !diagnosis.catalog.writable()  ? "once the pool is writable"
                            : diagnosis.health.jobs_paused ? "once background work is resumed"
                                                           : "in the background";
   if (symptoms.damaged_stripes != 0 && diagnosis.health.damaged.paths.empty()) {
     diagnosis.add(PoolState::kDegraded, "Some shards are damaged or missing.",
                   fmt::format("They are repaired from the redundancy {}.", when), finish);
   }
-  if (!store.members.may_write()) return;
-  if (const uint64_t job = store.catalog.ledger().get(Account::kRegroupingJob); job != 0) {
+  if (!diagnosis.members.may_write()) return;
+  if (const uint64_t job = diagnosis.account(Account::kRegroupingJob); job != 0) {
     const bool runs = std::ranges::any_of(diagnosis.health.jobs, [&](const JobStatus& one) {
       return one.record.kind == JobKind::kRebalance && number(one.record.id) >= job;
     });
@@ -128,10 +128,10 @@ void diagnose_protection(Diagnosis& diagnosis, const Symptoms& symptoms) {
                   runs ? fmt::format("They are moved apart {}.", when) : "Move them apart.",
                   runs ? finish : diagnosis.command("rebalance"));
   }
-  if (store.space.parity_for(roster->redundancy) < roster->redundancy) {
+  if (symptoms.parity < roster->redundancy) {
     diagnosis.add(PoolState::kDegraded,
                   fmt::format("Too few disks are left for redundancy {}: new data is written with {}.",
-                              roster->redundancy, store.space.parity_for(roster->redundancy)),
+                              roster->redundancy, symptoms.parity),
                   "It gets its full protection when a disk returns or is replaced.", "");
   } else if (symptoms.underprotected) {
     diagnosis.add(PoolState::kDegraded, "Some data was written with less than its redundancy.",
@@ -147,16 +147,16 @@ void diagnose_space(Diagnosis& diagnosis) {
   constexpr uint64_t kLargestWriteBytes = kMiB;
   const Health& health = diagnosis.health;
   const FileSpace& space = health.space;
-  const bool full = diagnosis.store.catalog.writable() &&
-                    (space.available_bytes <= kLargestWriteBytes || diagnosis.pool.files().refuses_names());
-  if (diagnosis.store.members.may_write() && (full || space.available_bytes < space.total_bytes / 50)) {
+  const bool full = diagnosis.catalog.writable() &&
+                    (space.available_bytes <= kLargestWriteBytes || diagnosis.symptoms.refuses_names);
+  if (diagnosis.members.may_write() && (full || space.available_bytes < space.total_bytes / 50)) {
     diagnosis.add(
         full ? PoolState::kDegraded : PoolState::kHealthy,
         full ? "The pool is full, so writes fail. What it holds is safe." : "The pool is nearly full.",
         "Delete files, or add a disk.", diagnosis.command("disk add") + " NEW-DISK");
   }
   if (health.restripe_gain_bytes > space.total_bytes / 100 && health.jobs.empty() &&
-      diagnosis.store.members.domains_away() == 0) {
+      diagnosis.members.domains_away() == 0) {
     diagnosis.add(PoolState::kHealthy, "Some stripes are narrower than the disks allow.",
                   fmt::format("A restripe would gain {}.", format_size(health.restripe_gain_bytes)),
                   diagnosis.command("rebalance --restripe"));
@@ -165,9 +165,10 @@ void diagnose_space(Diagnosis& diagnosis) {
 
 // Why the pool tolerates fewer failures than its redundancy suggests.
 void diagnose_policies(Diagnosis& diagnosis) {
-  Catalog& catalog = diagnosis.store.catalog;
+  Catalog& catalog = diagnosis.catalog;
   std::map<uint32_t, uint64_t> bytes_at;
-  for (const auto& [key, bytes] : catalog.ledger().by_key(Account::kShapePrimaryBytes))
+  for (const auto& [key, bytes] :
+       catalog.transact([](Transaction& txn) { return txn.ledger().by_key(Account::kShapePrimaryBytes); }))
     bytes_at[Shape::of(key).redundancy] += bytes;
   if (bytes_at.empty() || bytes_at.begin()->first >= diagnosis.health.redundancy) return;
   const auto [weakest, bytes] = *bytes_at.begin();
@@ -178,11 +179,13 @@ void diagnose_policies(Diagnosis& diagnosis) {
   }
   std::string path = "PATH";
   std::string policy = "a policy";
-  if (const std::optional<InodeId> inode = catalog.policies().any_with(weakest)) {
-    for (const std::string& name : catalog.entries().paths_of(*inode)) {
-      path = shell_word(diagnosis.mount_point + "/" + name);
-      policy = "the policy on " + quote(name);
-    }
+  const auto find_path = [redundancy = weakest](Transaction& txn) {
+    const std::optional<InodeId> inode = txn.policies().any_with(redundancy);
+    return inode ? txn.entries().paths_of(*inode, 1) : std::vector<std::string>();
+  };
+  for (const std::string& name : catalog.transact(find_path)) {
+    path = shell_word(diagnosis.mount_point + "/" + name);
+    policy = "the policy on " + quote(name);
   }
   diagnosis.add(PoolState::kHealthy, fmt::format("{}, because of {}.", amount, policy),
                 "If that was not meant, take the policy back.",
@@ -192,14 +195,14 @@ void diagnose_policies(Diagnosis& diagnosis) {
 }  // namespace
 
 void diagnose(Pool& pool, const Symptoms& symptoms, const std::string& mount_point, Health& health) {
-  Diagnosis diagnosis(pool, mount_point, health);
+  Diagnosis diagnosis(pool, symptoms, mount_point, health);
   diagnose_quorum(diagnosis);  // first, since it is why the catalog may be unreadable
   diagnose_catalog(diagnosis, symptoms);
   diagnose_writing(diagnosis);
   diagnose_files(diagnosis);
   diagnose_disks(diagnosis);
   diagnose_protection(diagnosis, symptoms);
-  const bool catalog_is_readable = !symptoms.catalog_error && !pool.store().catalog.broken();
+  const bool catalog_is_readable = !symptoms.catalog_error && !diagnosis.catalog.stopped();
   if (catalog_is_readable) diagnose_space(diagnosis);
   diagnose_work(diagnosis);
   if (catalog_is_readable) diagnose_policies(diagnosis);

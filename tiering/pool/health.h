@@ -52,16 +52,20 @@ struct Health {
   std::optional<int64_t> scrubbed_at;  // seconds since 1970
 };
 
+struct Symptoms;
+
 // Thread-safe.
 class HealthMonitor {
  public:
   // `mount_point` is for the commands that it suggests.
   HealthMonitor(Pool& pool, std::string mount_point)
-      : pool_(pool), mount_point_(std::move(mount_point)), survey_(pool.store()) {}
+      : pool_(pool), mount_point_(std::move(mount_point)), survey_(pool.members(), pool.catalog()) {}
   // Looks at the members first. Takes about a second at most, also if one hangs, and wakes no disk.
   Health report();
 
  private:
+  void read_tables(Health& health, Symptoms& symptoms);
+
   Pool& pool_;
   const std::string mount_point_;
   DamageSurvey survey_;

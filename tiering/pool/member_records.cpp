@@ -11,21 +11,20 @@ constexpr std::array kErrorCounters = {std::pair(Account::kReadErrors, &MemberCo
 
 }  // namespace
 
-void load_member_records(Store& store) {
-  for (const MemberPtr& member : store.members.all()) {
+void load_member_records(const Members& members, const Ledger& ledger) {
+  for (const MemberPtr& member : members.all()) {
     for (const auto& [account, counter] : kErrorCounters) {
-      member->counters().*counter += store.catalog.ledger().get(account, number(member->id()));
+      member->counters().*counter += ledger.get(account, number(member->id()));
     }
   }
 }
 
-void save_member_records(Store& store) {
+void save_member_records(const Members& members, Space& pool_space, Ledger& ledger) {
   // So many may be placed between a disk's going and this call.
   constexpr uint64_t kStripesBeforeNotice = 64;
-  Ledger& ledger = store.catalog.ledger();
-  const auto now =
-      static_cast<uint64_t>(std::max<int64_t>(Timestamp::of(store.members.steady_wall()).seconds, 1));
-  for (const MemberSpace& space : std::vector(store.space.members())) {
+
+  const auto now = static_cast<uint64_t>(std::max<int64_t>(Timestamp::of(members.steady_wall()).seconds, 1));
+  for (const MemberSpace& space : std::vector(pool_space.members())) {
     const uint64_t disk = number(space.record.id);
     for (const auto& [account, counter] : kErrorCounters)
       ledger.set(account, disk, space.member->counters().*counter);

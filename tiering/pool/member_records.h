@@ -1,14 +1,14 @@
 // What the catalog remembers of each member: its errors, its size, and since when it is away.
-// Both need the catalog lock.
+// Call both in a transaction.
 #pragma once
 
-#include "tiering/store/store.h"
+#include "tiering/store/space.h"
 
 namespace terrace {
 
 // Adds the stored error counts to the members' counters.
-void load_member_records(Store& store);
+void load_member_records(const Members& members, const Ledger& ledger);
 // Changes the catalog only if something is new.
-void save_member_records(Store& store);
+void save_member_records(const Members& members, Space& pool_space, Ledger& ledger);
 
 }  // namespace terrace

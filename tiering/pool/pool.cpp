@@ -5,8 +5,10 @@
 #include "codec/buffer_pool.h"
 #include "tiering/base/log.h"
 #include "tiering/base/text.h"
+#include "tiering/jobs/victims.h"
 #include "tiering/pool/member_records.h"
 #include "tiering/pool/recruit.h"
+#include "tiering/pool/wiring.h"
 
 namespace terrace {
 namespace {
@@ -51,20 +53,9 @@ Pool::Pool(const Environment& environment, Discovery discovery, const OpenOption
       certain_(checked_quorum(discovery, options)),
       needs_degraded_(!certain_ && !discovery.is_vouched_for()),
       forks_(!certain_ || discovery.relocated || discovery.copies.is_copy),
-      members_(environment, std::move(discovery)),
-      catalog_(members_, recover_catalog(members_)),
-      flush_worker_("flush", milliseconds(100), [this] { return flush(); }),
-      job_worker_("jobs", milliseconds(250), [this] { return jobs_.step(); }),
-      watch_worker_("watch", milliseconds(500), [this] { return watch_members(), false; }),
-      catalog_worker_("catalog", milliseconds(500), [this] { return keep_catalog(), false; }) {
-  store_.relieve = [this](Shortage shortage) { return jobs_.relieve(shortage); };
-  store_.wake_flusher = [this] { flush_worker_.wake(); };
-  store_.wake_jobs = [this] { job_worker_.wake(); };
-  {
-    const Catalog::Lock lock = catalog_.lock();
-    load_member_records(store_);
-    if (!options.read_only) std::ranges::copy(catalog_.inodes().orphans(), std::back_inserter(store_.doomed));
-  }
+      parts_(std::make_unique<Wiring>(environment, std::move(discovery), certain_)) {
+  catalog().transact([&](Transaction& txn) { load_member_records(members(), txn.ledger()); });
+  if (!options.read_only) parts_->eraser.take_over_orphans();
   try {
     activate();
   } catch (const Error& error) {
@@ -72,21 +63,71 @@ Pool::Pool(const Environment& environment, Discovery discovery, const OpenOption
     log_error("the pool is read-only for now: {}", error.what());
   }
   if (environment.execution == Execution::kInline) return;
-  for (Worker* worker : {&flush_worker_, &job_worker_, &watch_worker_, &catalog_worker_}) worker->start();
+  try {
+    start_workers();
+  } catch (const std::system_error&) {
+    stop_workers();
+    throw;
+  }
 }
 
 Pool::~Pool() { stop_workers(); }
 
+FileAccess Pool::file_access() {
+  Wiring& parts = *parts_;
+  return {parts.clock,  parts.catalog, parts.space,  parts.buffer, parts.gate,     parts.reader,
+          parts.writer, parts.shaper,  parts.eraser, parts.syncer, parts.committer};
+}
+
+Members& Pool::members() { return parts_->members; }
+Catalog& Pool::catalog() { return parts_->catalog; }
+Space& Pool::space(const Transaction& /*txn*/) { return parts_->space; }
+Placer& Pool::placer(const Transaction& /*txn*/) { return parts_->placer; }
+const WriteBuffer& Pool::buffer(const Transaction& /*txn*/) { return parts_->buffer; }
+Claims& Pool::claims() { return parts_->claims; }
+const OpenStripes& Pool::open_stripes() { return parts_->open_stripes; }
+const Activity& Pool::activity() { return parts_->activity; }
+Committer& Pool::committer() { return parts_->committer; }
+Syncer& Pool::syncer() { return parts_->syncer; }
+JobList& Pool::jobs() { return parts_->jobs; }
+Scheduler& Pool::scheduler() { return parts_->scheduler; }
+TaskTurns& Pool::turns() { return parts_->turns; }
+void Pool::wake_crews() { parts_->work_bell.ring(); }
+
+void Pool::start_workers() {
+  workers_.emplace_back(
+      "flush", milliseconds(100), [this] { return flush(); }, &parts_->flush_bell);
+  workers_.emplace_back("pages", milliseconds(100), [this] { return keep_pages(); });
+  workers_.emplace_back("watch", milliseconds(500), [this] { return watch_members(), false; });
+  workers_.emplace_back("catalog", milliseconds(500), [this] { return keep_catalog(), false; });
+  for (const Crew crew : kCrews) {
+    workers_.emplace_back(
+        crew_name(crew), milliseconds(250), [this, crew] { return scheduler().step(crew); },
+        &parts_->work_bell);
+  }
+}
+
+void Pool::stop_workers() {
+  parts_->stopping = true;
+  // The flusher ends last, so that what was written is made durable while a long step ends.
+  while (!workers_.empty()) workers_.pop_back();
+}
+
 void Pool::activate() {
-  if (options_.read_only || closed_ || catalog_.active() || !members_.may_write()) return;
-  noting_trouble([&] { catalog_.activate(forks_); });
-  const Catalog::Lock lock = catalog_.lock();
-  save_member_records(store_);
+  if (options_.read_only || parts_->stopping || catalog().active() || !members().may_write()) return;
+  noting_trouble([&] { catalog().activate(forks_); });
+  save_records();
+}
+
+void Pool::save_records() {
+  catalog().transact([&](Transaction& txn) {
+    if (catalog().writable()) save_member_records(members(), space(txn), txn.ledger());
+  });
 }
 
 void Pool::noting_trouble(const std::function<void()>& writing) {
   const auto note = [&](const char* trouble) {
-    const std::lock_guard lock(trouble_mutex_);
+    const MutexLock lock(trouble_mutex_);
     write_trouble_ = trouble;
   };
   try {
@@ -95,65 +136,73 @@ void Pool::noting_trouble(const std::function<void()>& writing) {
     note(error.what());
     throw;
   }
-  if (catalog_.active()) note("");
+  if (catalog().active()) note("");
 }
 
 std::string Pool::write_trouble() const {
-  const std::lock_guard lock(trouble_mutex_);
+  const MutexLock lock(trouble_mutex_);
   return write_trouble_;
 }
 
 bool Pool::flush() {
   bool worked = false;
-  noting_trouble([&] { worked = store_.flusher.step(); });
+  noting_trouble([&] { worked = syncer().step(); });
   return worked;
 }
 
-void Pool::stop_workers() {
-  closed_ = true;
-  jobs_.stop();
-  for (Worker* worker : {&job_worker_, &catalog_worker_, &watch_worker_, &flush_worker_}) worker->stop();
+bool Pool::keep_pages() {
+  const bool warmed = parts_->warmer.warm_some();
+  return (catalog().writable() && catalog().replicas().advance_checkpoint()) || warmed;
 }
 
 void Pool::watch_members() {
   // A pool that waits for members in order to become active must try them too.
-  members_.probe(milliseconds(200), catalog_.active() || (certain_ && !options_.read_only && !closed_));
-  store_.reader.drop_unused();
+  members().probe(milliseconds(200),
+                  catalog().active() || (certain_ && !options_.read_only && !parts_->stopping));
+  parts_->stripe_reader.drop_unused();
   shrink_buffer_pool();
-  const Catalog::Lock lock = catalog_.lock();
-  if (catalog_.writable()) save_member_records(store_);
+  save_records();
+}
+
+void Pool::renew_catalog_copies(Renewal renewal, const std::atomic<bool>& stop) {
+  parts_->upkeep.renew_replicas(stop);
+  // Once the replicas have been compared, a large catalog's copies need only the pages that have changed.
+  const bool is_worth_waiting =
+      renewal == Renewal::kWhenDue && !parts_->warmer.has_verified() && !scheduler().paused() &&
+      catalog().pages().committed_pages() > members().environment().tuning.small_catalog_pages;
+  if (!is_worth_waiting) parts_->upkeep.renew_salvage_copies(renewal, stop);
 }
 
 void Pool::keep_catalog() {
   // Members that return to a pool opened without a quorum may know a newer catalog than ours.
   if (certain_) activate();
   try {
-    catalog_.upkeep(jobs_.stopping(), false);
+    renew_catalog_copies(Renewal::kWhenDue, parts_->stopping);
   } catch (const Error& error) {
     if (error.code() != ECANCELED) throw;
   }
 }
 
 void Pool::close() {
-  // A larger catalog would hold the unmount up; its snapshots are at most six hours behind.
-  constexpr uint64_t kSnapshotAtClose = 64 * kMiB;
+  // A larger catalog would hold the unmount up. Its salvage copies are at most six hours behind.
+  constexpr uint64_t kLargestCopiedAtClose = 64 * kMiB;
   stop_workers();
-  if (!catalog_.active()) return;
-  {
-    const Catalog::Lock lock = catalog_.lock();
-    if (catalog_.writable()) {
-      store_.hot_tier.store_hits(true);
-      save_member_records(store_);
-    }
-  }
-  store_.flusher.sync_all();
-  if (!catalog_.writable()) return;
+  if (!catalog().active()) return;
   try {
-    catalog_.upkeep(std::atomic(false), catalog_.bytes() <= kSnapshotAtClose);
+    if (catalog().writable()) store_hits(catalog(), parts_->hot_tier, 1);
   } catch (const Error& error) {
-    log_warning("cannot renew the catalog's snapshots: {}", error.what());
+    log_warning("cannot note which files were read lately: {}", error.what());
   }
-  catalog_.close();
+  save_records();
+  syncer().sync_all();
+  if (!catalog().writable()) return;
+  try {
+    renew_catalog_copies(catalog().bytes() <= kLargestCopiedAtClose ? Renewal::kAllBehind : Renewal::kWhenDue,
+                         std::atomic(false));
+  } catch (const Error& error) {
+    log_warning("cannot renew the catalog's salvage copies: {}", error.what());
+  }
+  catalog().close();
 }
 
 }  // namespace terrace

@@ -6,8 +6,8 @@
 #include "tiering/base/text.h"
 #include "tiering/base/units.h"
 #include "tiering/catalog/page.h"
-#include "tiering/jobs/drain_job.h"
 #include "tiering/store/space.h"
+#include "tiering/stripe/member_files.h"
 
 namespace terrace {
 namespace {

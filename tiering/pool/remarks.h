@@ -4,11 +4,11 @@
 #include <string>
 #include <vector>
 
-#include "tiering/store/store.h"
+#include "tiering/store/space.h"
 
 namespace terrace {
 
-// Whole sentences that are safe to print; none if there is nothing to say. All need the catalog lock.
+// Whole sentences that are safe to print; none if there is nothing to say.
 using Remarks = std::vector<std::string>;
 
 // If the loss of one disk would leave too few labels to mount with.

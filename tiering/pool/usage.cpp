@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <set>
 
+#include "tiering/catalog/slices.h"
 #include "tiering/jobs/tree_walk.h"
 
 namespace terrace {
@@ -36,43 +37,43 @@ void add_tiers(const Ledger& ledger, Stats& stats) {
 }  // namespace
 
 Stats gather_stats(Pool& pool) {
-  Store& store = pool.store();
-  const Catalog::Lock lock = store.catalog.lock();
-  const Ledger& ledger = store.catalog.ledger();
-  Stats stats{.hot_size_bytes = store.space.hot_size(),
-              .hot_used_bytes = store.space.hot_used(),
-              .catalog_bytes = store.catalog.bytes(),
-              .inodes = ledger.get(Account::kInodes),
-              .activity = store.hot_tier.activity()};
-  add_tiers(ledger, stats);
-  for (const auto& entry : store.buffer.files())
-    stats.buffered_bytes += entry.second.dirty.bytes() + entry.second.flushing.bytes();
-  for (const MemberSpace& space : store.space.members()) {
-    Member& member = *space.member;
-    stats.disks.push_back(
-        {member.id(), member.view().path, space.nominal_bytes, space.used_bytes, space.hot_bytes,
-         ledger.get(Account::kDiskBytes, number(member.id())) - space.hot_bytes, member.counters().read_bytes,
-         member.counters().written_bytes, member.busy_seconds(), member.speed().seek_seconds(),
-         member.speed().bytes_per_second()});
-    stats.member_written_bytes += stats.disks.back().written_bytes;
-  }
-  return stats;
+  return pool.catalog().transact([&](Transaction& txn) {
+    const Ledger& ledger = txn.ledger();
+    const BufferLoad& load = pool.buffer(txn).load();
+    Stats stats{.hot_size_bytes = pool.space(txn).hot_size(),
+                .hot_used_bytes = pool.space(txn).hot_used(),
+                .buffered_bytes = load.total - load.ranges * ByteRanges::kOverhead,
+                .catalog_bytes = pool.catalog().bytes(),
+                .inodes = ledger.get(Account::kInodes),
+                .activity = pool.activity().so_far()};
+    add_tiers(ledger, stats);
+    for (const MemberSpace& space : pool.space(txn).members()) {
+      Member& member = *space.member;
+      stats.disks.push_back(
+          {member.id(), member.view().path, space.nominal_bytes, space.used_bytes, space.hot_bytes,
+           ledger.get(Account::kDiskBytes, number(member.id())) - space.hot_bytes,
+           member.counters().read_bytes, member.counters().written_bytes, member.busy_seconds(),
+           member.speed().seek_seconds(), member.speed().bytes_per_second()});
+      stats.member_written_bytes += stats.disks.back().written_bytes;
+    }
+    return stats;
+  });
 }
 
 Whereabouts locate(Pool& pool, InodeId inode) {
-  Store& store = pool.store();
-  Catalog::Lock lock = store.catalog.lock();
-  if (store.catalog.writable()) store.flusher.flush_all(lock);
-  Whereabouts where{.policy = store.catalog.inodes().get(inode).policy};
+  Catalog& catalog = pool.catalog();
+  if (catalog.writable()) pool.syncer().flush_all();
+  Whereabouts where{.policy =
+                        catalog.transact([&](Transaction& txn) { return txn.inodes().get(inode).policy; })};
   std::optional<uint32_t> least;
   std::set<DiskId> disks;
-  for (TreeWalk walk(store.catalog, inode); !walk.done(); store.catalog.give_way(lock)) {
+  for (TreeWalk walk(catalog, inode); !walk.done();) {
     for (const Object& object : walk.next()) {
       where.mirrored_bytes += object.mirrored_bytes;
-      where.extents += store.catalog.extents().find(object.id, Layer::kPrimary).size();
+      where.extents += extents_of(catalog, object.id, Layer::kPrimary).size();
       where.cached_bytes += object.cached_bytes;
       where.coded_bytes += object.coded_bytes - object.cached_bytes;
-      for (const Source& source : find_sources(store.catalog, object, 0, kObjectBytes)) {
+      for (const Source& source : sources_of(catalog, object.id)) {
         least = std::min(least.value_or(kMaxParityShards), source.primary.stripe->geometry.m);
         for (const StripeRange& range : {source.primary, source.cached.value_or(source.primary)}) {
           for (uint32_t shard = 0; shard < range.stripe->shards.size(); ++shard) {
@@ -84,7 +85,7 @@ Whereabouts locate(Pool& pool, InodeId inode) {
   }
   where.redundancy = least.value_or(where.policy.redundancy);
   for (const DiskId disk : disks) {
-    const MemberPtr member = store.members.find(disk);
+    const MemberPtr member = pool.members().find(disk);
     if (!member) continue;
     where.disks.push_back(member->view().path);
     if (!member->readable()) where.disks_away.push_back(where.disks.back());

@@ -30,13 +30,13 @@ void find_failed_jobs(Diagnosis& diagnosis) {
   std::set<std::pair<JobKind, DiskId>> newer;
   for (const JobStatus& job : diagnosis.health.jobs) newer.emplace(job.record.kind, job.record.disk);
   std::vector<JobStatus> ended;
-  std::ranges::reverse_copy(diagnosis.pool.jobs().list().ended(), std::back_inserter(ended));
+  std::ranges::reverse_copy(diagnosis.pool.jobs().ended(), std::back_inserter(ended));
   for (const JobStatus& job : ended) {
     const JobRecord& record = job.record;
     if (!newer.emplace(record.kind, record.disk).second || job.state != JobState::kFailed) continue;
-    if (record.kind >= JobKind::kDestage && job.reported) continue;
+    if (task_of(record.kind) == Task::kTierJob && job.reported) continue;
     // The finding about a disk that is away tells of its job.
-    const MemberPtr disk = diagnosis.store.members.find(record.disk);
+    const MemberPtr disk = diagnosis.members.find(record.disk);
     if (record.disk != DiskId{} && (!disk || !disk->writable() || record.kind == JobKind::kRebuild)) continue;
     diagnosis.add(PoolState::kHealthy,
                   fmt::format("Job {} ({}) failed: {}.", number(record.id), job_kind_name(record.kind),
@@ -48,7 +48,7 @@ void find_failed_jobs(Diagnosis& diagnosis) {
 }  // namespace
 
 void diagnose_work(Diagnosis& diagnosis) {
-  if (!diagnosis.store.catalog.writable()) return;
+  if (!diagnosis.catalog.writable()) return;
   if (diagnosis.health.jobs_paused) {
     diagnosis.add(PoolState::kHealthy, "Background work is paused.",
                   "Nothing is repaired, rebuilt or moved until it is resumed, or the pool is mounted again.",

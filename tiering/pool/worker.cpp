@@ -8,32 +8,23 @@
 
 namespace terrace {
 
-Worker::Worker(std::string name, Duration pause, std::function<bool()> step)
-    : name_(std::move(name)), pause_(pause), step_(std::move(step)) {}
+Worker::Worker(std::string name, Duration pause, std::function<bool()> step, Bell* bell)
+    : name_(std::move(name)),
+      pause_(pause),
+      step_(std::move(step)),
+      bell_(bell != nullptr ? *bell : own_bell_),
+      thread_([this] { run(); }) {}
 
-void Worker::start() {
-  thread_ = std::thread([this] { run(); });
-}
-
-void Worker::wake() {
-  const std::lock_guard lock(mutex_);
-  woken_ = true;
-  changed_.notify_one();
-}
-
-void Worker::stop() {
-  {
-    const std::lock_guard lock(mutex_);
-    stopped_ = true;
-    changed_.notify_one();
-  }
-  if (thread_.joinable()) thread_.join();
+Worker::~Worker() {
+  stopped_ = true;
+  bell_.ring();
+  thread_.join();
 }
 
 void Worker::run() {
   pthread_setname_np(pthread_self(), name_.c_str());
   std::string last_error;
-  while (true) {
+  for (uint64_t heard = bell_.rings(); !stopped_; heard = bell_.rings()) {
     bool again = false;
     try {
       again = step_();
@@ -41,10 +32,7 @@ void Worker::run() {
     } catch (const std::exception& error) {
       if (std::exchange(last_error, error.what()) != error.what()) log_error("{}: {}", name_, error.what());
     }
-    std::unique_lock lock(mutex_);
-    if (!again) changed_.wait_for(lock, pause_, [&] { return woken_ || stopped_; });
-    woken_ = false;
-    if (stopped_) return;
+    if (!again) bell_.await_ring_after(heard, pause_);
   }
 }
 

@@ -1,25 +1,22 @@
 #pragma once
 
-#include <condition_variable>
+#include <atomic>
 #include <functional>
-#include <mutex>
 #include <string>
 #include <thread>
 
-#include "tiering/base/clock.h"
+#include "tiering/base/bell.h"
 
 namespace terrace {
 
-// A thread that calls `step` for as long as it returns true, and otherwise sleeps for `pause` or
-// until it is woken. An error is logged, unless it is the same as the last one, and means a pause.
+// A thread that calls `step` for as long as it returns true, and otherwise sleeps for `pause` or until the
+// bell rings. An error is logged, unless it is the same as the last one, and means a pause.
 class Worker {
  public:
-  Worker(std::string name, Duration pause, std::function<bool()> step);
-  ~Worker() { stop(); }
-  void start();
-  void wake();
+  // Starts it. `bell` may be shared with other workers, or null.
+  Worker(std::string name, Duration pause, std::function<bool()> step, Bell* bell = nullptr);
   // Waits for the step that is running.
-  void stop();
+  ~Worker();
 
  private:
   void run();
@@ -27,10 +24,9 @@ class Worker {
   const std::string name_;
   const Duration pause_;
   const std::function<bool()> step_;
-  std::mutex mutex_;
-  std::condition_variable changed_;
-  bool woken_ = false;
-  bool stopped_ = false;
+  Bell own_bell_{Execution::kThreads};
+  Bell& bell_;
+  std::atomic<bool> stopped_ = false;
   std::thread thread_;
 };
 

@@ -5,7 +5,7 @@
 
 namespace terrace {
 
-Chunk Chunk::copy_of(Bytes bytes, std::atomic<uint64_t>& memory) {
+Chunk Chunk::copy_of(Bytes bytes, BufferMemory& memory) {
   const uint64_t cost = bytes.size() + ByteRanges::kOverhead;
   std::unique_ptr<uint8_t[]> copy = std::make_unique_for_overwrite<uint8_t[]>(bytes.size());
   std::ranges::copy(bytes, copy.get());
@@ -19,7 +19,7 @@ Chunk Chunk::copy_of(Bytes bytes, std::atomic<uint64_t>& memory) {
           view};
 }
 
-Chunk Chunk::from(const std::shared_ptr<AlignedBuffer>& buffer, Bytes bytes, std::atomic<uint64_t>& memory) {
+Chunk Chunk::from(const std::shared_ptr<AlignedBuffer>& buffer, Bytes bytes, BufferMemory& memory) {
   if (!buffer || bytes.size() < buffer->bytes().size() / 8 * 7) return copy_of(bytes, memory);
   const uint64_t cost = buffer->bytes().size();
   memory += cost;
@@ -31,6 +31,11 @@ std::map<uint64_t, Chunk>::const_iterator ByteRanges::first_reaching(uint64_t of
   if (after == chunks_.begin()) return after;
   const auto before = std::prev(after);
   return before->first + before->second.bytes.size() > offset ? before : after;
+}
+
+bool ByteRanges::lies_within(uint64_t from, uint64_t to) const {
+  return empty() || (chunks_.begin()->first >= from &&
+                     chunks_.rbegin()->first + chunks_.rbegin()->second.bytes.size() <= to);
 }
 
 void ByteRanges::put(uint64_t offset, Chunk chunk) {

@@ -10,14 +10,17 @@
 
 namespace terrace {
 
+// The memory that chunks take. It includes overwritten bytes that share theirs with live ones.
+using BufferMemory = std::atomic<uint64_t>;
+
 struct Chunk {
   std::shared_ptr<const void> owner;
   Bytes bytes;
 
   // A copy, counted in `memory` for as long as any part of it is held.
-  static Chunk copy_of(Bytes bytes, std::atomic<uint64_t>& memory);
+  static Chunk copy_of(Bytes bytes, BufferMemory& memory);
   // The same, for bytes in a buffer that nobody will change. If they nearly fill it, it is kept instead.
-  static Chunk from(const std::shared_ptr<AlignedBuffer>& buffer, Bytes bytes, std::atomic<uint64_t>& memory);
+  static Chunk from(const std::shared_ptr<AlignedBuffer>& buffer, Bytes bytes, BufferMemory& memory);
 };
 
 class ByteRanges {
@@ -29,6 +32,8 @@ class ByteRanges {
   bool empty() const { return chunks_.empty(); }
   uint64_t bytes() const { return bytes_; }
   uint64_t cost() const { return bytes_ + kOverhead * chunks_.size(); }
+  // Whether erasing this range would leave nothing.
+  bool lies_within(uint64_t from, uint64_t to) const;
 
   void put(uint64_t offset, Chunk chunk);
   void erase(uint64_t from, uint64_t to);

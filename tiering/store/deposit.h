@@ -1,10 +1,11 @@
-// Writes pieces of files into stripes, durably: the first of the three steps of every write and
-// move. A disk that fails meanwhile is worked around.
+// Writes pieces of files into stripes, durably: the step of every flush and move that comes before the
+// catalog points to them. A disk that fails meanwhile is worked around. Thread-safe.
 #pragma once
 
 #include <deque>
 #include <vector>
 
+#include "tiering/catalog/catalog.h"
 #include "tiering/store/open_stripes.h"
 #include "tiering/stripe/packing.h"
 
@@ -22,56 +23,29 @@ struct Placed {
   Extent extent(ObjectId object, Layer layer) const;
 };
 
-struct DepositParts {
-  Members& members;
-  Catalog& catalog;
-  Space& space;
-  Placer& placer;
-  OpenStripes& open_stripes;
+// Its stripes are in the catalog, and stay held until it is destroyed: add their extents before that. What no
+// extent points to by then is dead space.
+struct Deposit {
+  std::vector<Placed> placed;
+  std::vector<AtExit> holds;
 };
 
-// The stripes stay held until this is destroyed: add their extents before that. What no extent
-// points to by then is dead space.
-class Deposit {
+class Depositor {
  public:
-  // Releases the catalog lock while it writes, and holds it again on return, also by exception.
-  Deposit(const DepositParts& parts, Catalog::Lock& lock, std::deque<Piece> pieces, const Target& target,
-          Lane lane);
-  const std::vector<Placed>& placed() const { return placed_; }
+  struct Uses {
+    Members& members;
+    Catalog& catalog;
+    Guarded<Space> space;
+    Guarded<Placer> placer;
+    Claims& claims;
+    OpenStripes& open_stripes;
+  };
+  explicit Depositor(const Uses& uses) : use_(uses) {}
+
+  Deposit write(std::deque<Piece> pieces, const Target& target, Lane lane);
 
  private:
-  struct Part {
-    Stripe stripe;  // as it will be
-    uint32_t old_blocks = 0;
-    size_t track = 0;  // the parts of one track are written in turn
-    uint32_t zero_blocks = 0;
-    std::vector<PackedPiece> pieces;
-    std::optional<Error> error;
-    DiskId failed_disk{};
-  };
-  struct Holds {
-    OpenStripes& open_stripes;
-    std::vector<StripeId> ids;
-    ~Holds();
-  };
-  std::vector<Part> plan_coded();
-  std::vector<Part> plan_appends();
-  StripePlan open_stripe();
-  StripePlan new_stripe();
-  uint32_t zeros_after(const Part& part, uint32_t most_blocks);
-  void claim(const Part& part, int64_t sign);
-  void write(std::vector<Part>& parts);
-  void record(Part& part);
-  void retry(Part& part);
-
-  const DepositParts parts_;
-  const Target target_;
-  const Lane lane_;
-  std::deque<Piece> pieces_;
-  PlacementHints hints_;
-  size_t failures_ = 0;
-  Holds holds_;
-  std::vector<Placed> placed_;
+  const Uses use_;
 };
 
 }  // namespace terrace

@@ -1,79 +1,72 @@
-// Empties the write buffer into stripes, and commits.
+// Empties the write buffer into stripes and the catalog. Thread-safe.
 //
-// An extent enters the catalog only once its bytes are durable. So a commit is safe at any moment,
-// and waits for no data but that of the files it was asked for.
+// An extent enters the catalog only once its bytes are durable. So a commit is safe at any moment.
 #pragma once
 
-#include <condition_variable>
-#include <list>
-#include <set>
+#include <atomic>
+#include <map>
 #include <vector>
 
+#include "tiering/base/bell.h"
 #include "tiering/store/deposit.h"
 #include "tiering/store/hot_tier.h"
-#include "tiering/store/write_buffer.h"
 
 namespace terrace {
 
+// A file with more than this buffered is flushed apart from small ones, which so never wait for it.
+constexpr uint64_t kBulkBytes = kMiB;
+
 class Flusher {
  public:
-  using Lock = Catalog::Lock;
-  // Half of it is written while the other half fills, so a stream's stripes hold about half.
-  static constexpr uint64_t kLargestBuffer = 160 * kMiB;
-  // `make_room` is called without the catalog lock, and is false once nothing more can be freed.
-  Flusher(const DepositParts& parts, WriteBuffer& buffer, HotTier& hot_tier, std::function<bool()> make_room)
-      : parts_(parts), buffer_(buffer), hot_tier_(hot_tier), make_room_(std::move(make_room)) {}
+  struct Uses {
+    const Members& members;
+    Catalog& catalog;
+    Guarded<Space> space;
+    Guarded<WriteBuffer> buffer;
+    Guarded<HotTier> hot_tier;
+    Depositor& depositor;
+    const BufferMemory& memory;
+  };
+  explicit Flusher(const Uses& uses) : use_(uses), flush_ended_(uses.members.environment().execution) {}
 
-  // These are called with the catalog lock, and may release it for a while.
+  // On return, what the files had buffered at the call is in the catalog. On failure it stays buffered. It
+  // makes no room: Syncer does.
+  void flush(const std::vector<InodeId>& inodes);
+  std::vector<InodeId> buffered_files();
 
-  // On return, what the files had buffered at the call is in the catalog. On failure it stays buffered.
-  // Not under the job lock, which making room takes.
-  void flush(Lock& lock, const std::vector<InodeId>& inodes);
-  void flush_all(Lock& lock);
-  void wait_for_flight(Lock& lock, InodeId inode);
-  // Whether a write of so many bytes must first call drain(), which makes some room.
-  bool is_full(uint64_t bytes, bool stream, uint32_t redundancy);
-  void drain(Lock& lock);
-  // Makes sure that no commit has the caller's next change without the file's buffered bytes.
-  // False if that took releasing the lock: the bytes are then in the catalog.
-  bool order_before_commit(Lock& lock, InodeId inode);
+  // Postpones the transaction for as long as the file is being flushed.
+  void require_no_flush(Transaction& txn, InodeId inode);
+  // Postpones it until some flush has ended. One must be under way.
+  [[noreturn]] void await_a_flush(Transaction& txn);
   // Drops what a deleted file has buffered.
-  void discard(InodeId inode);
-  // Whether step() has work that should not wait for the timer.
-  bool is_eager();
+  void discard(Transaction& txn, InodeId inode);
 
-  // These are called without it.
-  void commit();
-  void sync_file(InodeId inode);
-  void sync_all();
-  // Flushes and commits what is due. Call it several times a second. False if it did nothing.
-  bool step();
+  // Whether a write of so many bytes must wait for room in the buffer.
+  bool is_full(Transaction& txn, uint64_t bytes, bool stream, uint32_t redundancy);
+  // Whether a flush should not wait for the timer.
+  bool is_eager(Transaction& txn);
 
  private:
-  struct SyncWaiter {
+  struct Wanted {
     InodeId inode{};
-    bool flushed = false;
+    uint32_t redundancy = 0;
   };
-  uint64_t hot_limit(uint32_t redundancy);
-  Target target_for(InodeId inode, const BufferedFile& file);
-  void flush_as_room_allows(Lock& lock, const std::vector<InodeId>& inodes);
-  void flush_group(Lock& lock, const std::vector<InodeId>& inodes, Target target);
-  void write_group(Lock& lock, const std::vector<InodeId>& inodes, const Target& target, uint64_t generation);
-  void publish(const Placed& placed, StripeKind kind);
-  void prepare_commit(Lock& lock);
+  // Files that are flushed together. Their `flushing` may be read without the lock.
+  struct Group {
+    Target target;
+    uint64_t generation = 0;
+    std::map<InodeId, const BufferedFile*> files;
+    std::map<InodeId, uint64_t> sizes;
+  };
+  uint64_t hot_limit(Transaction& txn, uint32_t redundancy);
+  Group begin_group(Transaction& txn, std::vector<Wanted>& wanted);
+  void write_group(const Group& group);
+  void end_group(const Group& group, bool written);
   void learn_speed(uint64_t bytes, Duration took);
 
-  const DepositParts parts_;
-  WriteBuffer& buffer_;
-  HotTier& hot_tier_;
-  const std::function<bool()> make_room_;
-  std::condition_variable flight_ended_;
-  std::set<InodeId> ordered_;
-  std::set<InodeId> gone_;  // discarded while in flight
-  bool preparing_ = false;
-  std::list<std::shared_ptr<SyncWaiter>> waiters_;
-  uint64_t limit_ = 64 * kMiB;  // about a second's writing
-  std::optional<Duration> unsynced_since_;
+  const Uses use_;
+  Bell flush_ended_;
+  std::atomic<uint64_t> limit_ = 64 * kMiB;  // about a second's writing
 };
 
 }  // namespace terrace

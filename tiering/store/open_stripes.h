@@ -3,10 +3,12 @@
 #pragma once
 
 #include <map>
-#include <mutex>
+
 #include <optional>
 #include <vector>
 
+#include "tiering/base/at_exit.h"
+#include "tiering/base/mutex.h"
 #include "tiering/store/placer.h"
 
 namespace terrace {
@@ -20,15 +22,20 @@ struct OpenStripe {
   std::vector<DiskId> disks;
 };
 
+// Until `hold` is destroyed, nothing frees, moves or sweeps the stripe.
+struct HeldStripe {
+  OpenStripe stripe;
+  AtExit hold;
+};
+
 class OpenStripes {
  public:
-  // While it is held, nothing frees, moves or sweeps a stripe.
-  void hold(const OpenStripe& stripe);
+  // Call these two in a transaction.
+  HeldStripe hold(const OpenStripe& stripe);
   // Holds the waiting stripe that was used last and has none of the `busy` disks.
-  std::optional<OpenStripe> take(const Target& target, bool for_small_writes, uint64_t epoch,
+  std::optional<HeldStripe> take(const Target& target, bool for_small_writes, uint64_t epoch,
                                  const std::set<DiskId>& busy);
   void end_appends(StripeId id);
-  void release(StripeId id);
 
   // Ends its appends. False if a writer still holds it.
   bool close(StripeId id);
@@ -38,9 +45,11 @@ class OpenStripes {
   bool holds_any_before(uint64_t epoch) const;
 
  private:
-  mutable std::mutex mutex_;
-  std::map<StripeId, OpenStripe> held_;
-  std::vector<OpenStripe> waiting_;
+  void release(StripeId id);
+
+  mutable Mutex mutex_;
+  std::map<StripeId, OpenStripe> held_ GUARDED_BY(mutex_);
+  std::vector<OpenStripe> waiting_ GUARDED_BY(mutex_);
 };
 
 }  // namespace terrace

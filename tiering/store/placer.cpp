@@ -84,7 +84,7 @@ std::vector<Site> Placer::place_hot(const Stripe& stripe, uint32_t count, uint64
 }
 
 StripePlan Placer::plan(const Target& target, const PlacementHints& hints) {
-  Stripe stripe{.id = catalog_.ledger().next<StripeId>(Account::kLastStripe),
+  Stripe stripe{.id = ledger_.next<StripeId>(Account::kLastStripe),
                 .kind = target.kind,
                 .geometry = {.m = space_.parity_for(target.redundancy)},
                 .redundancy = target.kind == StripeKind::kCached ? 0 : target.redundancy};

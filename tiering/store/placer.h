@@ -1,4 +1,4 @@
-// Applies placement to the members as they are. All of this needs the catalog lock.
+// Applies placement to the members as they are. It is Guarded.
 #pragma once
 
 #include <optional>
@@ -28,8 +28,7 @@ struct StripePlan {
 
 class Placer {
  public:
-  Placer(Space& space, Catalog& catalog, Random& random)
-      : space_(space), catalog_(catalog), random_(random) {}
+  Placer(Space& space, Ledger& ledger, Random& random) : space_(space), ledger_(ledger), random_(random) {}
 
   // Throws ENOSPC rather than give less protection than the writable disks allow.
   StripePlan plan(const Target& target, const PlacementHints& hints);
@@ -44,7 +43,7 @@ class Placer {
                               std::vector<uint32_t> taken, const PlacementHints& hints, bool last_resorts);
 
   Space& space_;
-  Catalog& catalog_;
+  Ledger& ledger_;
   Random& random_;
 };
 

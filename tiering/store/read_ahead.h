@@ -1,11 +1,12 @@
-// Guesses what will be read next: the rest of a stream, or a small file's neighbours, which are
-// the rest of its directory. Needs the catalog lock.
+// Guesses what will be read next, and starts reading it: the rest of a stream, or a small file's neighbours,
+// which are the rest of its directory. Thread-safe.
 #pragma once
 
 #include <array>
 #include <map>
 #include <vector>
 
+#include "tiering/base/range_set.h"
 #include "tiering/store/sources.h"
 
 namespace terrace {
@@ -17,27 +18,31 @@ struct ReadCursor {
   uint64_t ahead = 0;
 };
 
-struct Lookahead {
-  std::vector<StripeRange> ranges;
-  bool whole_rows = false;
-};
-
 class ReadAhead {
  public:
-  ReadAhead(const Members& members, Catalog& catalog) : members_(members), catalog_(catalog) {}
+  ReadAhead(const Members& members, Catalog& catalog, StripeReader& reader)
+      : members_(members), catalog_(catalog), reader_(reader) {}
 
-  Lookahead for_stream(InodeId inode, uint64_t size, uint64_t offset, uint64_t length, ReadCursor& cursor);
-  Lookahead for_small_file(const Source& source);
+  // Each is told of a read that is about to be made.
+  void follow_stream(InodeId inode, uint64_t file_size, Span read, ReadCursor& cursor);
+  void follow_small_file(const Source& source);
 
  private:
-  uint64_t window_for(const ReadCursor& cursor);
+  struct Window {
+    Span span;
+    bool whole_rows = false;
+  };
+  std::optional<Window> advance(uint64_t file_size, Span read, ReadCursor& cursor);
+  void add_ranges(const Object& object, Span window, std::vector<StripeRange>& ranges);
   StripeRange nearer(const Source& source) const;
 
   const Members& members_;
   Catalog& catalog_;
-  std::map<const ReadCursor*, Duration> streams_;  // when each last read ahead
-  std::array<std::pair<StripeId, uint64_t>, 16> recent_{};
-  size_t next_recent_ = 0;
+  StripeReader& reader_;
+  Mutex mutex_;  // also guards the cursors, because the kernel sends several reads of one handle at once
+  std::map<const ReadCursor*, Duration> streams_ GUARDED_BY(mutex_);  // when each last read ahead
+  std::array<std::pair<StripeId, uint64_t>, 16> recent_ GUARDED_BY(mutex_){};
+  size_t next_recent_ GUARDED_BY(mutex_) = 0;
 };
 
 }  // namespace terrace

@@ -1,30 +1,27 @@
-// Keeps space from being freed under a read that has looked its place up.
+// Keeps space from being freed under a read that has looked its place up. Thread-safe.
 #pragma once
 
-#include <future>
-#include <memory>
-#include <utility>
+#include <map>
+
+#include "tiering/base/at_exit.h"
+#include "tiering/base/bell.h"
 
 namespace terrace {
 
-// Both methods need the catalog lock.
 class ReadPins {
  public:
-  using Pin = std::shared_ptr<void>;
-  Pin pin() const { return current_; }
-  // Ready once every pin taken since the last call has been dropped.
-  std::future<void> retire() {
-    std::future<void> drained = current_->ended.get_future();
-    current_ = std::make_shared<Era>();
-    return drained;
-  }
+  explicit ReadPins(Execution execution) : era_ended_(execution) {}
+
+  // Take it before the look-up, and keep it until the read has ended.
+  [[nodiscard]] AtExit pin();
+  // Returns once every pin that was taken before the call has been dropped.
+  void await_earlier();
 
  private:
-  struct Era {
-    std::promise<void> ended;
-    ~Era() { ended.set_value(); }
-  };
-  std::shared_ptr<Era> current_ = std::make_shared<Era>();
+  Bell era_ended_;
+  Mutex mutex_;
+  uint64_t era_ GUARDED_BY(mutex_) = 0;  // each await_earlier() begins a new one
+  std::map<uint64_t, uint64_t> pins_by_era_ GUARDED_BY(mutex_);
 };
 
 }  // namespace terrace

@@ -1,4 +1,4 @@
-// The pool's settings, stored in the catalog. All of this needs the catalog lock.
+// The pool's settings, stored in the catalog. They are reached through Space.
 #pragma once
 
 #include <array>

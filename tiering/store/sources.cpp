@@ -2,11 +2,13 @@
 
 #include <algorithm>
 
+#include "tiering/catalog/slices.h"
+
 namespace terrace {
 namespace {
 
-StripeRange range_of(Catalog& catalog, const Extent& extent) {
-  StripePtr stripe = catalog.stripes().get(extent.stripe);
+StripeRange range_of(Tables& tables, const Extent& extent) {
+  StripePtr stripe = tables.stripes().get(extent.stripe);
   const uint32_t copies = stripe->hot() ? extent.copies : kAllCopies;
   return {std::move(stripe), copies, extent.position, extent.length};
 }
@@ -29,23 +31,47 @@ Source Source::split_off(uint32_t bytes) {
   return head;
 }
 
-std::vector<Source> find_sources(Catalog& catalog, const Object& object, uint32_t from, uint32_t to) {
+SourceRun find_sources(Tables& tables, const Object& object, uint32_t from, uint32_t to) {
+  const ExtentRun primary = tables.extents().front(object.id, Layer::kPrimary, from, to);
+  const ExtentRun cached = object.cached_bytes != 0
+                               ? tables.extents().front(object.id, Layer::kCache, from, primary.to)
+                               : ExtentRun{{}, from, primary.to};
+  const std::vector<Extent>& cache = cached.extents;
+  to = cached.to;
   std::vector<Source> sources;
-  const std::vector<Extent> cache = object.cached_bytes != 0
-                                        ? catalog.extents().find(object.id, Layer::kCache, from, to)
-                                        : std::vector<Extent>();
   auto copy = cache.begin();
-  for (const Extent& extent : catalog.extents().find(object.id, Layer::kPrimary, from, to)) {
+  for (const Extent& extent : primary.extents) {
     if (extent.stripe == StripeId{}) continue;
     for (uint32_t at = std::max(from, extent.offset); at < std::min(to, extent.end());) {
       while (copy != cache.end() && copy->end() <= at) ++copy;
       const bool covered = copy != cache.end() && copy->offset <= at;
       uint32_t end = std::min(to, extent.end());
       if (copy != cache.end()) end = std::min(end, covered ? copy->end() : copy->offset);
-      sources.push_back({at, range_of(catalog, extent.clipped(at, end))});
-      if (covered) sources.back().cached = range_of(catalog, copy->clipped(at, end));
+      sources.push_back({at, range_of(tables, extent.clipped(at, end))});
+      if (covered) sources.back().cached = range_of(tables, copy->clipped(at, end));
       at = end;
     }
+  }
+  return {std::move(sources), to};
+}
+
+std::vector<Source> sources_of(Catalog& catalog, ObjectId object, uint32_t from, uint32_t to, size_t enough) {
+  return collect<Source>(catalog, from, [&](Transaction& txn, uint32_t& at, std::vector<Source>& found) {
+    const std::optional<Object> current = txn.objects().find(object);
+    if (!current) return false;
+    const SourceRun run = find_sources(txn.tables(), *current, at, to);
+    found.insert(found.end(), run.sources.begin(), run.sources.end());
+    at = run.to;
+    return at < to && found.size() < enough;
+  });
+}
+
+std::vector<Source> all_sources(Tables& tables, const Object& object) {
+  std::vector<Source> sources;
+  for (uint32_t at = 0; at < kObjectBytes;) {
+    const SourceRun run = find_sources(tables, object, at, kObjectBytes);
+    sources.insert(sources.end(), run.sources.begin(), run.sources.end());
+    at = run.to;
   }
   return sources;
 }

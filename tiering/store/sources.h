@@ -22,15 +22,24 @@ struct Source {
   bool hot() const { return cached || primary.stripe->hot(); }
 };
 
-// In order, leaving out holes. Needs the catalog lock.
-std::vector<Source> find_sources(Catalog& catalog, const Object& object, uint32_t from, uint32_t to);
+// Those of the front of a range, in order and leaving out holes.
+struct SourceRun {
+  std::vector<Source> sources;
+  uint32_t to = 0;  // where that front ends
+};
+SourceRun find_sources(Tables& tables, const Object& object, uint32_t from, uint32_t to);
+// Those of a whole range, each as it was at some moment of the call. It stops early once it has `enough`.
+std::vector<Source> sources_of(Catalog& catalog, ObjectId object, uint32_t from = 0,
+                               uint32_t to = kObjectBytes, size_t enough = SIZE_MAX);
+// Those of a whole object. Only for programs that have the catalog to themselves.
+std::vector<Source> all_sources(Tables& tables, const Object& object);
 
 struct SourceRead {
   Source source;
   MutableBytes to;
   bool failed = false;
 };
-// Falls back from one place to the other. Call it without the catalog lock.
+// Falls back from one place to the other.
 void read_sources(const Members& members, StripeReader& reader, std::span<SourceRead> reads, Lane lane);
 
 // When a read of the range's start is expected to end, in seconds; very late if its disk is away.

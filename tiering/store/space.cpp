@@ -1,14 +1,20 @@
 #include "tiering/store/space.h"
 
 #include <algorithm>
+#include <set>
+
+#include "tiering/catalog/replicas.h"
 
 namespace terrace {
 
 void Space::refresh() {
-  const Ledger& ledger = catalog_.ledger();
-  const std::array versions = {members_.version(), ledger.version(), catalog_.bytes(),
-                               catalog_.policies().demand().version(),
-                               catalog_.stripes().reclaimable_bytes()};
+  const Ledger& ledger = tables_.ledger();
+  const std::array versions = {members_.version(),
+                               ledger.version(),
+                               pages_.committed_bytes(),
+                               tables_.demand().version(),
+                               tables_.stripes().reclaimable_bytes(),
+                               claims_.version()};
   // The members change without the lock. A calculation keeps the view that it began with.
   if (versions_ == versions || calculating_) return;
   versions_ = versions;
@@ -17,7 +23,7 @@ void Space::refresh() {
   hot_size_.reset();
 
   const std::shared_ptr<const Roster> roster = members_.roster();
-  const uint64_t log_bytes = catalog_.log_limit();
+  const uint64_t log_bytes = log_limit(members_);
   slots_ = roster->slots;
   spaces_.clear();
   spaces_.reserve(roster->members.size());
@@ -29,7 +35,7 @@ void Space::refresh() {
     if (!member) continue;
     const MemberView view = member->view();
     MemberSpace& space = spaces_.emplace_back(MemberSpace{record, member});
-    space.writable = view.state == MemberState::kOnline && !record.vacated && !excluded_.contains(record.id);
+    space.writable = view.state == MemberState::kOnline && !record.vacated && !claims_.is_excluded(record.id);
     space.hot_bytes = ledger.get(Account::kDiskHotBytes, number(record.id));
     space.used_bytes = ledger.get(Account::kDiskBytes, number(record.id));
     if (space.writable) writable.insert(record.slot);
@@ -38,7 +44,8 @@ void Space::refresh() {
       space.nominal_bytes = space.capacity_bytes = ledger.get(Account::kLastCapacity, number(record.id));
       continue;
     }
-    space.used_bytes += catalog_.bytes() + (record.replica ? catalog_.bytes() + log_bytes : 0);
+    space.used_bytes +=
+        pages_.committed_bytes() + (record.replica ? pages_.committed_bytes() + log_bytes : 0);
     auto& [shared, sharers] = filesystems[view.identity.filesystem];
     if (sharers.empty() || view.space.available_bytes < shared.available_bytes) shared = view.space;
     sharers.push_back(&space);
@@ -48,10 +55,9 @@ void Space::refresh() {
   for (const auto& entry : filesystems) share_filesystem(entry.second.second, entry.second.first);
   for (MemberSpace& space : spaces_) {
     const uint64_t catalog_reserve =
-        (space.record.replica ? 1 : 2) * (catalog_.bytes() + log_bytes) + 64 * kKiB;
+        (space.record.replica ? 1 : 2) * (pages_.committed_bytes() + log_bytes) + 64 * kKiB;
     space.working_reserve = std::clamp(space.nominal_bytes / 128, 2 * kMiB, kGiB);
-    space.working_room =
-        minus(space.working_room, catalog_reserve + static_cast<uint64_t>(claimed_[space.record.id]));
+    space.working_room = minus(space.working_room, catalog_reserve + claims_.claimed_on(space.record.id));
   }
 }
 
@@ -147,7 +153,7 @@ std::string Space::explain_small_hot_tier(uint64_t bytes, std::string_view verb)
 }
 
 uint64_t Space::hot_used() const {
-  return catalog_.ledger().get(Account::kMirroredRawBytes) + catalog_.ledger().get(Account::kCachedRawBytes);
+  return tables_.ledger().get(Account::kMirroredRawBytes) + tables_.ledger().get(Account::kCachedRawBytes);
 }
 
 uint64_t Space::longest_shard(StripeKind kind) {
@@ -160,15 +166,8 @@ uint64_t Space::longest_shard(StripeKind kind) {
   return std::max(bytes, 256 * kKiB);
 }
 
-void Space::claim(DiskId disk, int64_t bytes) {
-  claimed_[disk] += bytes;
-  versions_.reset();
-}
-
-void Space::exclude(DiskId disk, bool excluded) {
-  excluded_.erase(disk);
-  if (excluded) excluded_.insert(disk);
-  versions_.reset();
+uint64_t Space::catalog_room() const {
+  return kCatalogCopiesPerMember * (pages_.committed_bytes() + log_limit(members_));
 }
 
 }  // namespace terrace

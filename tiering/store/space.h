@@ -1,4 +1,4 @@
-// How much room there is, on each member and in the pool. All of this needs the catalog lock.
+// How much room there is, on each member and in the pool. It is Guarded.
 //
 // A member's free space has three parts. The last is kept for the catalog to grow, move and be
 // copied; the one before it lets destage and compaction work on a full pool; users get the rest.
@@ -8,17 +8,19 @@
 #include <functional>
 #include <map>
 #include <optional>
-#include <set>
+
 #include <vector>
 
-#include "tiering/catalog/catalog.h"
+#include "tiering/catalog/tables.h"
 #include "tiering/placement/layout.h"
+#include "tiering/store/claims.h"
 #include "tiering/store/settings.h"
+#include "tiering/store/write_buffer.h"
 
 namespace terrace {
 
 constexpr uint64_t kSmallestMemberBytes = 16 * kMiB;
-// Every member keeps room for a replica, a snapshot, and the draft of the next snapshot.
+// Every member keeps room for a replica, a salvage copy, and the draft of the next one.
 constexpr uint64_t kCatalogCopiesPerMember = 3;
 
 struct MemberSpace {
@@ -51,13 +53,25 @@ struct Outlook {
   bool allocations_at_risk() const { return reserved / 2 > room; }
 };
 
+// As `df` shows it.
+struct FileSpace {
+  uint64_t total_bytes = 0;
+  uint64_t available_bytes = 0;
+};
+
 class Space {
  public:
-  Space(Members& members, Catalog& catalog)
-      : members_(members), catalog_(catalog), settings_(catalog.ledger()) {}
+  Space(const Members& members, Tables& tables, const PageStore& pages, const Claims& claims,
+        const WriteBuffer& buffer)
+      : members_(members),
+        tables_(tables),
+        pages_(pages),
+        claims_(claims),
+        buffer_(buffer),
+        settings_(tables.ledger()) {}
   Settings& settings() { return settings_; }
 
-  // Valid until the lock is released or anything changes.
+  // Valid until the transaction ends or anything changes.
   const std::vector<MemberSpace>& members();
   const MemberSpace* find(DiskId disk);
   // `room` gives a member's room, or nothing to leave it out.
@@ -98,10 +112,21 @@ class Space {
   uint64_t hot_used() const;
   uint64_t longest_shard(StripeKind kind);
 
-  // For writes that are planned and not yet in the catalog.
-  void claim(DiskId disk, int64_t bytes);
-  // While set, nothing more is placed on the disk, not even as a last resort.
-  void exclude(DiskId disk, bool excluded);
+  // These count what the write buffer holds.
+  uint64_t buffered_bytes() const { return buffer_.load().total; }
+  FileSpace file_space(uint32_t redundancy);
+  // Whether a change that adds names must first make room.
+  bool refuses_names() { return room_keeping(highest_redundancy(), kReserveKeptFromNames) == 0; }
+  // Whether work may go on that leaves dead bytes behind, which only compaction gives back.
+  bool has_room_to_rewrite(uint32_t redundancy) {
+    return room_keeping(redundancy, kReserveKeptFromRewrites) != 0;
+  }
+  // The data that can be moved before the old places are freed, leaving room for users' writes.
+  uint64_t room_to_move(uint32_t redundancy);
+
+  uint32_t highest_redundancy() const { return members_.roster()->redundancy; }
+  // What each member sets aside for the catalog.
+  uint64_t catalog_room() const;
 
  private:
   struct Figures {
@@ -129,13 +154,14 @@ class Space {
   uint64_t eventual_room(uint32_t redundancy);
   void add_promises(uint32_t redundancy, Outlook& outlook);
 
-  Members& members_;
-  Catalog& catalog_;
+  const Members& members_;
+  Tables& tables_;
+  const PageStore& pages_;
+  const Claims& claims_;
+  const WriteBuffer& buffer_;
   Settings settings_;
-  std::map<DiskId, int64_t> claimed_;
-  std::set<DiskId> excluded_;
   // What the rest was computed from.
-  std::optional<std::array<uint64_t, 5>> versions_;
+  std::optional<std::array<uint64_t, 6>> versions_;
   bool calculating_ = false;
   std::vector<MemberSpace> spaces_;
   uint32_t slots_ = 0;

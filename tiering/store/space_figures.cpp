@@ -72,8 +72,8 @@ uint64_t Space::row_cost() {
 
 // What compaction would win. The live bytes that it moves need their headers and padding again.
 uint64_t Space::winnable(uint32_t redundancy) {
-  const Ledger& ledger = catalog_.ledger();
-  const uint64_t dead = catalog_.stripes().reclaimable_bytes();
+  const Ledger& ledger = tables_.ledger();
+  const uint64_t dead = tables_.stripes().reclaimable_bytes();
   if (dead == 0) return 0;
   const uint64_t moved = std::min(dead * kSparseFill / (100 - kSparseFill), ledger.get(Account::kCodedBytes));
   // The ledger has one sum for all redundancies, so it is shared out as all their dead bytes are.
@@ -96,7 +96,7 @@ Space::Departures Space::departures() const {
   Departures departures;
   for (const MemberSpace& old : spaces_) {
     if (!old.record.draining) continue;
-    uint64_t rest = catalog_.ledger().get(Account::kDiskBytes, number(old.record.id)) - old.hot_bytes;
+    uint64_t rest = tables_.ledger().get(Account::kDiskBytes, number(old.record.id)) - old.hot_bytes;
     for (const MemberSpace& heir : spaces_) {
       if (heir.record.slot != old.record.slot || !heir.takes_coded()) continue;
       uint64_t& inherited = departures.inherited[heir.record.id];
@@ -111,7 +111,7 @@ Space::Departures Space::departures() const {
 
 // The room once the hot tier has given way, stripes are compacted, and draining members are empty.
 uint64_t Space::eventual_room(uint32_t redundancy) {
-  const Ledger& ledger = catalog_.ledger();
+  const Ledger& ledger = tables_.ledger();
   Departures leaving = departures();
   const uint64_t free = usable(redundancy, [&](const MemberSpace& space) {
     return lasting_room(space) - leaving.inherited[space.record.id];
@@ -136,8 +136,8 @@ uint64_t Space::eventual_room(uint32_t redundancy) {
 }
 
 void Space::add_promises(uint32_t redundancy, Outlook& outlook) {
-  const Ledger& ledger = catalog_.ledger();
-  const Demand& demand = catalog_.policies().demand();
+  const Ledger& ledger = tables_.ledger();
+  const Demand& demand = tables_.demand();
   if (!demand.is_counted()) {
     outlook.reserved =
         weighed(ledger.get(Account::kReservedBytes), weight(members_.roster()->redundancy, redundancy));
@@ -197,6 +197,20 @@ const Space::Figures& Space::figures(uint32_t redundancy) {
   return *known;
 }
 
-const Outlook& Space::outlook() { return outlook(catalog_.inodes().get(kRootInode).policy.redundancy); }
+const Outlook& Space::outlook() { return outlook(tables_.inodes().get(kRootInode).policy.redundancy); }
+
+FileSpace Space::file_space(uint32_t redundancy) {
+  const Ledger& ledger = tables_.ledger();
+  const uint64_t room = available(redundancy);
+  const uint64_t used = ledger.get(Account::kMirroredBytes) + ledger.get(Account::kCodedBytes) +
+                        ledger.get(Account::kReservedBytes);
+  return {used + room, minus(room, buffered_bytes())};
+}
+
+uint64_t Space::room_to_move(uint32_t redundancy) {
+  // A move may need room for its data twice, if a disk fails under it, and users' writes go on meanwhile.
+  constexpr uint64_t kShareOfRoom = 3;
+  return minus(working_room(redundancy), buffered_bytes() * (redundancy + 1)) / kShareOfRoom;
+}
 
 }  // namespace terrace

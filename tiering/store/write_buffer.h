@@ -1,26 +1,37 @@
-// Written bytes that no stripe holds yet, by file. Needs the catalog lock.
+// Written bytes that no stripe holds yet, by file. It is Guarded.
 //
-// A file's buffered bytes and its size reach the catalog together, so a crash never leaves zeros
+// A file's size in the catalog grows only as its buffered bytes get there, so a crash never leaves zeros
 // where bytes were written.
 #pragma once
 
 #include <map>
-#include <optional>
 
-#include "tiering/base/clock.h"
-#include "tiering/base/ids.h"
+#include "tiering/catalog/inodes.h"
 #include "tiering/store/byte_ranges.h"
 
 namespace terrace {
 
-struct BufferedFile {
-  ByteRanges dirty;
-  ByteRanges flushing;  // older than `dirty`; never changed while it is being written
-  uint64_t size = 0;
-  bool dirty_is_stream = false;
-  bool flushing_is_stream = false;
+// Bytes of one file that are flushed together.
+struct BufferedBytes {
+  ByteRanges ranges;
+  bool is_stream = false;  // they go straight to coded stripes
+  uint64_t runs = 0;       // writes that did not continue the one before
+  uint64_t next_offset = UINT64_MAX;
+};
 
-  bool in_flight() const { return !flushing.empty(); }
+enum class FlushState {
+  kNone,
+  kWriting,    // `flushing` is on its way to the disks and the catalog
+  kDiscarded,  // the same, but the file has been deleted since. If the flush fails, the bytes are dropped
+};
+
+struct BufferedFile {
+  BufferedBytes dirty;
+  BufferedBytes flushing;  // older than `dirty`. It does not change before the state is kNone again
+  FlushState state = FlushState::kNone;
+  uint64_t size = 0;
+
+  bool is_flushing() const { return state != FlushState::kNone; }
 };
 
 // Costs, as ByteRanges counts them.
@@ -30,6 +41,8 @@ struct BufferLoad {
   uint64_t dirty_for_hot_tier = 0;
   uint64_t total_for_hot_tier = 0;
   uint64_t ranges = 0;  // how many there are; each may become an extent
+  uint64_t runs = 0;
+  uint64_t dirty_runs = 0;
 };
 
 class WriteBuffer {
@@ -37,8 +50,9 @@ class WriteBuffer {
   const std::map<InodeId, BufferedFile>& files() const { return files_; }
   const BufferedFile* find(InodeId inode) const;
   const BufferLoad& load() const { return load_; }
-  // Also counts bytes that were overwritten but share memory with live ones. Needs no lock.
-  std::atomic<uint64_t>& memory() { return memory_; }
+  // These two count what is buffered too.
+  uint64_t size_of(const Inode& inode) const;
+  uint64_t allocated_bytes(const Inode& inode) const;
 
   // A file that is left with no bytes is forgotten.
   template <typename Change>
@@ -47,13 +61,12 @@ class WriteBuffer {
     count(file, -1);
     change(file);
     count(file, 1);
-    if (file.dirty.empty() && file.flushing.empty()) files_.erase(inode);
+    if (file.dirty.ranges.empty() && !file.is_flushing()) files_.erase(inode);
   }
 
  private:
   void count(const BufferedFile& file, int64_t sign);
 
-  std::atomic<uint64_t> memory_ = 0;
   std::map<InodeId, BufferedFile> files_;
   BufferLoad load_;
 };

@@ -10,7 +10,7 @@ uint64_t row_key(const Stripe& stripe, BlockRange blocks) {
 }  // namespace
 
 std::vector<FetchPtr> ReadCache::find(const Stripe& stripe, BlockRange blocks) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   CachedRow* row = rows_.find(row_key(stripe, blocks));
   if (row == nullptr) return {};
   row->used_at = clock_.steady();
@@ -21,17 +21,17 @@ std::vector<FetchPtr> ReadCache::find(const Stripe& stripe, BlockRange blocks) {
 
 void ReadCache::add(const Stripe& stripe, const FetchPtr& fetch) {
   if (!fetch) return;
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   CachedRow& row = rows_[row_key(stripe, fetch->blocks)];
   row.fetches.push_back(fetch);
   row.used_at = clock_.steady();
   row.bytes += fetch->blocks.bytes();
   bytes_ += fetch->blocks.bytes();
-  while (bytes_ > kBytes) erase(rows_.oldest().first);
+  while (bytes_ > kReadCacheBytes) erase(rows_.oldest().first);
 }
 
 void ReadCache::note_served(const Stripe& stripe, BlockRange blocks, uint64_t bytes) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   CachedRow* row = rows_.find(row_key(stripe, blocks));
   if (row == nullptr) return;
   row->served += bytes;
@@ -41,7 +41,7 @@ void ReadCache::note_served(const Stripe& stripe, BlockRange blocks, uint64_t by
 }
 
 void ReadCache::drop_unused() {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   while (rows_.size() != 0 && clock_.steady() - rows_.oldest().second.used_at > std::chrono::seconds(5)) {
     erase(rows_.oldest().first);
   }

@@ -2,18 +2,17 @@
 // Thread-safe.
 #pragma once
 
-#include <mutex>
 #include <vector>
 
 #include "tiering/base/lru_map.h"
-#include "tiering/base/units.h"
+#include "tiering/base/mutex.h"
+#include "tiering/base/tuning.h"
 #include "tiering/stripe/shard_file.h"
 
 namespace terrace {
 
 class ReadCache {
  public:
-  static constexpr uint64_t kBytes = 96 * kMiB;
   explicit ReadCache(const Clock& clock) : clock_(clock) {}
 
   // The fetches that cover these blocks, which lie in one row.
@@ -30,12 +29,12 @@ class ReadCache {
     uint64_t served = 0;
     Duration used_at{};
   };
-  void erase(uint64_t key);
+  void erase(uint64_t key) REQUIRES(mutex_);
 
   const Clock& clock_;
-  std::mutex mutex_;
-  LruMap<uint64_t, CachedRow> rows_;
-  uint64_t bytes_ = 0;
+  Mutex mutex_;
+  LruMap<uint64_t, CachedRow> rows_ GUARDED_BY(mutex_);
+  uint64_t bytes_ GUARDED_BY(mutex_) = 0;
 };
 
 }  // namespace terrace

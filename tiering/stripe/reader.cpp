@@ -201,7 +201,7 @@ void StripeReader::report_faults(const Request& request) {
     if (!fetch->speculative && error == nullptr) ++fetch->member->counters().checksum_errors;
     if (!fetch->speculative && error != nullptr && error->code() == ENOENT)
       ++fetch->member->counters().read_errors;
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     if (suspects_.size() < kMaxSuspects && suspects_.insert({stripe.id, shard}).second &&
         !stripe.shards[shard].damaged) {
       log_warning("{} on {} is damaged: {}", shard_path({stripe.id, shard}),
@@ -212,7 +212,7 @@ void StripeReader::report_faults(const Request& request) {
 }
 
 std::set<ShardName> StripeReader::take_suspects() {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return std::exchange(suspects_, {});
 }
 

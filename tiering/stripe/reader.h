@@ -2,11 +2,11 @@
 // damaged or overdue. Thread-safe. The caller keeps the stripes from being freed meanwhile.
 #pragma once
 
-#include <mutex>
 #include <set>
 #include <span>
 #include <vector>
 
+#include "tiering/base/mutex.h"
 #include "tiering/stripe/read_cache.h"
 #include "tiering/stripe/read_plan.h"
 #include "tiering/stripe/row.h"
@@ -70,8 +70,8 @@ class StripeReader {
 
   const Members& members_;
   ReadCache cache_;
-  std::mutex mutex_;
-  std::set<ShardName> suspects_;
+  Mutex mutex_;
+  std::set<ShardName> suspects_ GUARDED_BY(mutex_);
 };
 
 }  // namespace terrace

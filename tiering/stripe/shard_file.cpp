@@ -132,4 +132,13 @@ std::vector<OperationPtr> remove_shards(Member& member, std::vector<ShardName> n
   return removals;
 }
 
+int spare_shards(const Members& members, const Stripe& stripe) {
+  int spare = static_cast<int>(stripe.geometry.m);
+  for (const Shard& shard : stripe.shards) {
+    const MemberPtr member = members.find(shard.disk);
+    spare -= !member || !member->readable() || shard.damaged ? 1 : 0;
+  }
+  return spare;
+}
+
 }  // namespace terrace

@@ -81,4 +81,7 @@ class ShardSink {
 // Queues the removal of shard files on one member, durably. They must be in no committed stripe.
 std::vector<OperationPtr> remove_shards(Member& member, std::vector<ShardName> names, Lane lane);
 
+// How many more of a stripe's shards can be lost; negative if too many are.
+int spare_shards(const Members& members, const Stripe& stripe);
+
 }  // namespace terrace

@@ -117,7 +117,7 @@ void serve_pool(Pool& pool, const DaemonPlan& plan, std::optional<ControlServer>
                 const std::function<void()>& mounted) {
   Tree tree(pool);
   ControlService service(pool, plan.mount_point);
-  const std::shared_ptr<const Roster> roster = pool.store().members.roster();
+  const std::shared_ptr<const Roster> roster = pool.members().roster();
   std::optional<HealthHook> hook;
   Durability durability;
   RemountService remounts(plan.options, durability);

@@ -99,7 +99,7 @@ void RemountService::handle(const ControlRequest& request) {
       fail(EINVAL, "a remount cannot turn {} on: unmount the pool, and mount it again", name);
   }
   if (!request.has("done")) return;
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   dirsync_ = dirsync_ || request.has("dirsync");
   durability_.sync_changes = request.has("sync") || dirsync_;
 }

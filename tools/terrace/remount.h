@@ -1,12 +1,12 @@
 // Changing the options of a pool that is mounted: the command's side, and the daemon's.
 #pragma once
 
-#include <mutex>
 #include <string>
 
 #include "fs/control/mount_options.h"
 #include "fs/control/request.h"
 #include "fs/fuse/durability.h"
+#include "tiering/base/mutex.h"
 
 namespace terrace::cli {
 
@@ -23,9 +23,9 @@ class RemountService {
  private:
   const MountOptions& mounted_with_;
   Durability& durability_;
-  std::mutex mutex_;  // a leaf; guards dirsync_
+  Mutex mutex_;
   // The kernel lets no remount change this flag or show it, so once it is set it stays.
-  bool dirsync_;
+  bool dirsync_ GUARDED_BY(mutex_);
 };
 
 }  // namespace terrace::cli

@@ -4,21 +4,24 @@
 
 #include "tests/faults/simulator/model.h"
 #include "tiering/jobs/tree_walk.h"
+#include "tiering/store/sources.h"
 
 namespace terrace::test {
 
 std::map<ObjectId, ProtectionWatch::Protection> ProtectionWatch::survey(TestPool& pool) {
-  Catalog& catalog = pool.store().catalog;
-  const Catalog::Lock lock = catalog.lock();
+  Catalog& catalog = pool.catalog();
+
   std::map<ObjectId, Protection> found;
   for (TreeWalk walk(catalog, kRootInode); !walk.done();) {
     for (const Object& object : walk.next()) {
       uint32_t least = kMaxParityShards;
-      for (const Source& source : find_sources(catalog, object, 0, kObjectBytes))
+      for (const Source& source : sources_of(catalog, object.id))
         least = std::min(least, source.primary.stripe->geometry.m);
-      const auto queued = catalog.policies().next_queued(InodeId{number(object.inode) - 1});
-      found[object.id] = {object.generation, catalog.inodes().get(object.inode).policy.redundancy, least,
-                          catalog.policies().enqueued(), queued && queued->inode == object.inode};
+      found[object.id] = catalog.transact([&](Transaction& txn) {
+        const auto queued = txn.policies().next_queued(InodeId{number(object.inode) - 1});
+        return Protection{object.generation, txn.inodes().get(object.inode).policy.redundancy, least,
+                          txn.policies().enqueued(), queued && queued->inode == object.inode};
+      });
     }
   }
   return found;

@@ -81,8 +81,8 @@ void Saboteur::toggle_offline(Member& member) {
 }
 
 void Saboteur::replace_lost_members() {
-  for (const MemberPtr& member : pool_.store().members.all()) {
-    if (member->writable() || !pool_.store().members.find(member->id())) continue;
+  for (const MemberPtr& member : pool_.members().all()) {
+    if (member->writable() || !pool_.members().find(member->id())) continue;
     const std::string path = member->view().path;
     if (!tainted_.contains(path)) fail(EIO, "{} is away without a fault: {}", path, member->view().cause);
     const JobStatus job =
@@ -103,10 +103,10 @@ void Saboteur::heal() {
     }
   }
   filled_ = false;
-  pool_.pool().jobs().set_paused(false);
-  for (const MemberPtr& member : pool_.store().members.all()) member->allow_return();
+  pool_.pool().scheduler().set_paused(false);
+  for (const MemberPtr& member : pool_.members().all()) member->allow_return();
   // As `status` advises: without a quorum, a pool does not become writable by itself.
-  if (!pool_.pool().catalog_is_certain() && !pool_.store().catalog.active()) pool_.reopen({.degraded = true});
+  if (!pool_.pool().catalog_is_certain() && !pool_.catalog().active()) pool_.reopen({.degraded = true});
   // Long enough for every pause after an error to end.
   pool_.clock.advance(std::chrono::minutes(11));
   for (int round = 0; round < 2; ++round) {

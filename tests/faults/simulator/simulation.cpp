@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "tests/faults/simulator/protection.h"
+#include "tiering/catalog/catalog_copy.h"
 #include "tiering/offline/check.h"
 #include "tiering/pool/disk_admin.h"
 #include "tiering/pool/policy_admin.h"
@@ -23,6 +24,18 @@ TestPoolOptions Simulation::options_for(uint64_t seed) {
   options.hot_size = std::array{64 * kKiB, 300 * kKiB, 600 * kKiB, 4 * kMiB}.at(dice.below(4));
   if (options.sizes.size() > options.redundancy + 1 && dice.below(4) == 0) options.hot_disks = 1;
   options.keeps_hint = dice.below(2) == 0;
+  // Each threshold of a large pool is either as shipped, or so low that this pool crosses it.
+  const auto draw = [&]<typename Number>(Number& usual, std::initializer_list<uint64_t> low) {
+    if (const uint64_t choice = dice.below(2 * low.size()); choice < low.size())
+      usual = static_cast<Number>(*(low.begin() + choice));
+  };
+  draw(options.tuning.rows_per_transaction, {8, 32});
+  draw(options.tuning.cached_pages, {1, 12});
+  draw(options.tuning.cached_inodes, {1, 8});
+  draw(options.tuning.pages_per_operation, {8, 16});
+  draw(options.tuning.pages_checkpointed_at_once, {0, 4});
+  draw(options.tuning.small_catalog_pages, {0});
+  draw(options.tuning.batch_bytes, {96 * kKiB, 256 * kKiB});
   return options;
 }
 
@@ -40,7 +53,7 @@ void Simulation::allowing_refusals(const std::function<void()>& work, std::initi
 
 void Simulation::administer() {
   Pool& open = pool.pool();
-  const std::vector<MemberPtr> members = pool.store().members.all();
+  const std::vector<MemberPtr> members = pool.members().all();
   const DiskId disk = members[random.below(members.size())]->id();
   const auto set = [&](Setting setting, std::initializer_list<const char*> values) {
     set_setting(open, kSettings.at(static_cast<size_t>(setting)),
@@ -78,32 +91,47 @@ void Simulation::administer() {
   } else if (choice < 22) {
     set(Setting::kHealAfter, {"0", "2s", "1h"});
   } else if (choice < 24) {
-    saboteur_.toggle_offline(*pool.store().members.find(disk));
+    saboteur_.toggle_offline(*pool.members().find(disk));
   } else if (choice < 25) {
-    open.jobs().set_paused(!open.jobs().paused() && random.below(2) == 0);
+    open.scheduler().set_paused(!open.scheduler().paused() && random.below(2) == 0);
   } else if (const std::vector<JobStatus> jobs = pool.health().jobs; !jobs.empty()) {
     cancel_job(open, jobs.front().record.id);
   }
 }
 
-// While a job reads or writes shards it holds no lock that users need, so they can act right then.
-// Or a disk fails right then.
-void Simulation::interrupt_job(const SimCall& call) {
-  if (!in_job_ || !call.name.starts_with("shards/") || random.below(24) != 0) return;
-  if (random.below(3) == 0) return saboteur_.strike();
-  Store& store = pool.store();
-  if (store.buffer.load().total != store.buffer.load().dirty) return;  // the job is committing
-  in_job_ = false;
-  const auto relieve = std::exchange(store.relieve, [](Shortage) { return false; });
+bool Simulation::step_crew(Crew crew) {
+  crews_at_work_.push_back(crew);
+  const AtExit done([&] { crews_at_work_.pop_back(); });
+  return pool.pool().scheduler().step(crew);
+}
+
+void Simulation::interrupt_by_user() {
+  user_interrupts_ = true;
+  const AtExit done([&] { user_interrupts_ = false; });
+  allowing_refusals([&] { user.act(); }, {});
+  if (random.below(2) == 0) allowing_refusals([&] { user.sync_all(); }, {});
+}
+
+// While background work reads or writes shards, or copies the catalog, it holds no lock that users or the
+// other crews need. So they can act right then, as their threads would. Or a disk fails right then.
+void Simulation::interrupt_work(const SimCall& call) {
+  const bool is_open = copies_catalog_ ? call.kind == SimCallKind::kWrite && call.name == kCopyDraftFile
+                                       : call.name.starts_with("shards/");
+  if (!is_open || user_interrupts_ || random.below(copies_catalog_ ? 6 : 20) != 0) return;
+  const uint64_t choice = random.below(4);
+  if (choice == 0) return saboteur_.strike();
+  const BufferLoad load =
+      pool.catalog().transact([&](Transaction& txn) { return pool.pool().buffer(txn).load(); });
+  if (load.total != load.dirty) return;  // this call is part of a commit
+  const Crew crew = kCrews.at(random.below(kCrews.size()));
   try {
-    allowing_refusals([&] { user.act(); }, {});
-    if (random.below(2) == 0) allowing_refusals([&] { user.sync_all(); }, {});
+    if (choice != 1 || copies_catalog_) return interrupt_by_user();
+    // On one thread, a crew that would have to wait for the one that it has interrupted gets EDEADLK.
+    if (std::ranges::count(crews_at_work_, crew) == 0) allowing_refusals([&] { step_crew(crew); }, {EDEADLK});
   } catch (const std::exception& error) {
     // The disk's queue would take it for the disk's error.
     if (pool.disks.has_power()) interruption_failure_ = error.what();
   }
-  store.relieve = relieve;
-  in_job_ = true;
 }
 
 void Simulation::striking_during(const std::function<void()>& work) {
@@ -124,19 +152,24 @@ void Simulation::striking_during(const std::function<void()>& work) {
 void Simulation::work_in_background() {
   pool.clock.advance(std::chrono::milliseconds(random.below(700)));
   pool.pool().watch_members();
+  const AtExit unhook([&] { pool.disks.before_call = nullptr; });
+  const auto interrupt = [this](const SimCall& call) { interrupt_work(call); };
+  copies_catalog_ = true;
+  pool.disks.before_call = interrupt;
   pool.pool().keep_catalog();
+  pool.disks.before_call = nullptr;
+  copies_catalog_ = false;
   pool.pool().flush();
+  // A few steps only, so that commits come in the middle of a checkpoint.
+  for (uint64_t left = random.below(4); left > 0; --left) pool.pool().keep_pages();
   ProtectionWatch protection(pool);
-  pool.disks.before_call = [this](const SimCall& call) { interrupt_job(call); };
-  in_job_ = true;
-  try {
-    for (uint64_t left = 1 + random.below(6); left > 0 && pool.pool().jobs().step();) --left;
-  } catch (const Error&) {
-    pool.disks.before_call = nullptr;
-    throw;
+  pool.disks.before_call = interrupt;
+  bool worked = true;
+  for (uint64_t left = 1 + random.below(6); left > 0 && std::exchange(worked, false); --left) {
+    for (const Crew crew : kCrews) worked = step_crew(crew) || worked;
   }
   pool.disks.before_call = nullptr;
-  if (!interruption_failure_.empty()) throw Violation("during a job: " + interruption_failure_);
+  if (!interruption_failure_.empty()) throw Violation("during background work: " + interruption_failure_);
   protection.verify();
 }
 
@@ -160,7 +193,7 @@ void Simulation::act(SimulationCounts& counts) {
         [&] {
           for (int tick = 0; tick < 30; ++tick, pool.clock.advance(std::chrono::milliseconds(100)))
             pool.pool().flush();
-          if (pool.disks.has_power() && pool.store().catalog.writable()) model.acknowledge_all();
+          if (pool.disks.has_power() && pool.catalog().writable()) model.acknowledge_all();
         },
         {});
   } else if (choice < 199) {
@@ -174,6 +207,15 @@ void Simulation::act(SimulationCounts& counts) {
     open();
     model.verify_live(pool);
   }
+}
+
+void Simulation::require_short_transactions() {
+  // A transaction ends the step in which it has spent its rows. A step may write back a stripe's shards, and
+  // a commit writes the ledger.
+  const uint64_t bound = 3 * pool.environment.tuning.rows_per_transaction + 160;
+  if (const uint64_t rows = pool.catalog().longest_transaction(); rows > bound)
+    throw Violation(fmt::format("a transaction has touched {} rows, and may touch {}", rows, bound));
+  if (pool.catalog().stopped()) throw Violation("an invariant is broken: " + pool.catalog().why_stopped());
 }
 
 bool Simulation::cut_power_during(uint64_t changes, const std::function<void()>& work) {
@@ -191,7 +233,7 @@ bool Simulation::cut_power_during(uint64_t changes, const std::function<void()>&
 void Simulation::open() {
   // Promise 10: with its hint, the pool comes up by itself.
   pool.open({.degraded = !saboteur_.tainted().empty() && pool.environment.hint_directory.empty()});
-  if (pool.disks.has_power() && !saboteur_.has_filled_a_disk()) pool.store().catalog.require_writable();
+  if (pool.disks.has_power() && !saboteur_.has_filled_a_disk()) pool.catalog().require_writable();
 }
 
 void Simulation::recover() {
@@ -214,8 +256,9 @@ void Simulation::run(uint64_t crashes, SimulationCounts& counts) {
     bool jobs_ran = false;
     cut_power_during(changes, [&] {
       for (int calls = 0; calls < 80 && pool.disks.has_power(); ++calls) {
-        jobs_ran = !pool.pool().jobs().list().running().empty();
+        jobs_ran = !pool.pool().jobs().running().empty();
         act(counts);
+        if (pool.disks.has_power()) require_short_transactions();
       }
     });
     const auto count = [&] {

@@ -43,13 +43,18 @@ class Simulation {
   void administer();
   void striking_during(const std::function<void()>& work);
   void work_in_background();
-  void interrupt_job(const SimCall& call);
+  bool step_crew(Crew crew);
+  void interrupt_work(const SimCall& call);
+  void interrupt_by_user();
+  void require_short_transactions();
   void allowing_refusals(const std::function<void()>& work, std::initializer_list<int> codes);
   void open();
 
   const uint32_t redundancy_;
   Saboteur saboteur_{pool, random, redundancy_};
-  bool in_job_ = false;
+  std::vector<Crew> crews_at_work_;  // each has been interrupted by the next
+  bool user_interrupts_ = false;
+  bool copies_catalog_ = false;
   std::string interruption_failure_;
 };
 

@@ -3,6 +3,7 @@
 
 #include "tests/catch.h"
 #include "tests/faults/simulator/simulation.h"
+#include "tiering/catalog/catalog_copy.h"
 #include "tiering/pool/disk_admin.h"
 
 namespace terrace::test {
@@ -145,7 +146,7 @@ TEST_CASE("without any one sync of the commit path the simulator fails") {
       {"the restart of the log", "checkpoint", [&](Call call) { return is_log(call) && call.offset == 0; }},
       {"the database file", "checkpoint",
        [&](Call call) { return syncs(call, kReplicaFile) && !syncs(call, kWalFile); }},
-      {"a new replica", "disk replace", [&](Call call) { return syncs(call, "catalog/image.new"); }},
+      {"a new replica", "disk replace", [&](Call call) { return syncs(call, kCopyDraftFile); }},
       {"a new log", "disk replace", [&](Call call) { return syncs(call, "catalog/catalog.db-wal.new"); }},
       {"the names of a new replica", "disk replace",
        [&](Call call) { return syncs_directory(call, "catalog"); }},

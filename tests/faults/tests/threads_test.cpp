@@ -1,4 +1,6 @@
 // Users, jobs and failures at the same time, on real threads. CI also runs this under TSan.
+#include <fcntl.h>
+
 #include <future>
 
 #include "tests/catch.h"
@@ -9,6 +11,33 @@
 
 namespace terrace::test {
 namespace {
+
+constexpr Tuning kLowThresholds{.rows_per_transaction = 8,
+                                .cached_pages = 12,
+                                .cached_inodes = 8,
+                                .pages_per_operation = 8,
+                                .pages_checkpointed_at_once = 4,
+                                .small_catalog_pages = 0,
+                                .batch_bytes = 256 * kKiB};
+constexpr size_t kLaneBytes = 150 * kKiB + 1;
+
+// Each user has a lane of the one file, which ends in the middle of a block.
+void use_lane(TestPool& pool, InodeId file, uint64_t start, uint64_t seed, std::string& bytes) {
+  Random random(seed);
+  const size_t at = random.below(kLaneBytes);
+  const size_t length = 1 + random.below(std::min(kLaneBytes - at, random.below(2) == 0 ? 300 : kLaneBytes));
+  if (const uint64_t choice = random.below(8); choice < 2) {
+    pool.tree().allocate(file,
+                         FALLOC_FL_KEEP_SIZE | (choice == 0 ? FALLOC_FL_PUNCH_HOLE : FALLOC_FL_ZERO_RANGE),
+                         start + at, length);
+    bytes.replace(at, length, length, '\0');
+  } else {
+    bytes.replace(at, length, pattern(seed, length));
+    pool.tree().write(file, start + at, bytes_of(bytes).subspan(at, length));
+  }
+  if (random.below(4) == 0) pool.tree().sync(file);
+  if (pool.read(file, start, kLaneBytes) != bytes) fail(EIO, "the lane at {} reads wrongly", start);
+}
 
 // Each user has a directory, and so knows what every read must give.
 void use_directory(TestPool& pool, const std::string& directory, uint64_t seed,
@@ -39,7 +68,8 @@ void use_directory(TestPool& pool, const std::string& directory, uint64_t seed,
 }  // namespace
 
 TEST_CASE("users see no error and no wrong byte while tiers churn and disks come and go", "[threads]") {
-  TestPool pool({.hot_size = 2 * kMiB, .execution = Execution::kThreads});
+  TestPool pool(
+      {.hot_size = 2 * kMiB, .execution = Execution::kThreads, .tuning = GENERATE(Tuning(), kLowThresholds)});
   std::atomic<bool> done = false;
   std::vector<std::map<std::string, std::string>> files(4);
   std::vector<std::future<void>> users;
@@ -79,6 +109,55 @@ TEST_CASE("users see no error and no wrong byte while tiers churn and disks come
   for (const auto& directory : files) {
     for (const auto& [path, contents] : directory) CHECK((pool.read(path) == contents));
   }
+}
+
+TEST_CASE(
+    "users who write, punch, truncate, sync and rename one file while it moves each find their own bytes",
+    "[threads]") {
+  TestPool pool({.hot_size = 512 * kKiB,
+                 .execution = Execution::kThreads,
+                 .tuning = GENERATE(Tuning(), kLowThresholds)});
+  std::vector<std::string> lanes(3, std::string(kLaneBytes, '\0'));
+  // The lanes cross from one object into the next.
+  const uint64_t start = kObjectBytes - kLaneBytes * 3 / 2;
+  const uint64_t end = start + lanes.size() * kLaneBytes;
+  const InodeId file = pool.write("file", "");
+  pool.tree().change(file, {.size = end});
+  std::atomic<bool> done = false;
+  std::vector<std::future<void>> users;
+  const auto keep_doing = [&](const std::function<void(uint64_t round)>& act) {
+    users.push_back(std::async(std::launch::async, [&done, act] {
+      for (uint64_t round = 0; !done || round < 100; ++round) act(round);
+    }));
+  };
+  for (size_t lane = 0; lane < lanes.size(); ++lane)
+    keep_doing([&, lane](uint64_t round) {
+      use_lane(pool, file, start + lane * kLaneBytes, mix(lane, round), lanes[lane]);
+    });
+  keep_doing([&](uint64_t round) {
+    const std::string tail = pattern(round, 5000);
+    pool.tree().write(file, std::nullopt, bytes_of(tail));
+    pool.tree().forget(pool.tree().link(file, kRootInode, "link").id, 1);
+    pool.write("other", "x");
+    pool.rename("link", "other");
+    pool.remove("other");
+    if (pool.read(file, end) != tail) fail(EIO, "the tail reads wrongly");
+    pool.tree().change(file, {.size = end});
+  });
+  CHECK_NOTHROW([&] {
+    for (int round = 0; round < 3; ++round) {
+      for (const JobKind kind : {JobKind::kDestage, JobKind::kScrub, JobKind::kDemote, JobKind::kPromote})
+        pool.run(kind);
+    }
+  }());
+  done = true;
+  for (std::future<void>& user : users) CHECK_NOTHROW(user.get());
+  pool.close();
+  const CheckReport report = check_pool(pool.environment, pool.discover(), {.read_data = true});
+  CAPTURE(report.problems);
+  CHECK(report.sound());
+  pool.open();
+  CHECK((pool.read(file, start) == lanes[0] + lanes[1] + lanes[2]));
 }
 
 }  // namespace terrace::test

@@ -134,7 +134,7 @@ TEST_CASE("two shards in one domain are a problem unless a change of domain expl
   set_disk(pool.pool(), DiskId{1}, {.domain = "shelf"});
   pool.settle();
   SECTION("without one") {
-    pool.store().catalog.settle(
+    pool.catalog().change_roster(
         [](Roster& roster) { roster.members.at(1).slot = roster.members.at(0).slot; });
     start_job(pool.pool(), {.kind = JobKind::kRebalance});
     pool.close();
@@ -258,10 +258,10 @@ TEST_CASE("what a crash or an absent member leaves is a note") {
       store(pool, {"/disk1", name}, "x");
     require_noted(check(pool), "'/disk1' has 4 stray files");
   }
-  SECTION("a torn label, and a bad snapshot") {
+  SECTION("a torn label, and a bad salvage copy") {
     pool.close();
     flip(pool, {"/disk2", kProposedLabelFile}, 40);
-    flip(pool, {"/disk3", kSnapshotFile}, page_offset(7));
+    flip(pool, {"/disk3", kSalvageFile}, page_offset(7));
     require_noted(check(pool), "'/disk2' has only one of its two labels");
     require_noted(check(pool), "'/disk3' is of no use: page 7");
   }

@@ -26,8 +26,12 @@ FileBytes fill_all_tiers(TestPool& pool) {
 
 void corrupt_catalog(TestPool& pool, const std::string& sql) {
   pool.sync();
-  Catalog& catalog = pool.store().catalog;
-  catalog.commit([&](Catalog::Lock&) { catalog.database().run_script(sql.c_str()); });
+  // The ledger and the rows that wait in caches have been written by now, and so undo none of it.
+  pool.catalog().transact([&](Transaction& txn) {
+    txn.tables().database().run_script(sql.c_str());
+    pool.catalog().excuse_changes(txn);
+  });
+  pool.pool().committer().commit();
   pool.crash();
 }
 
@@ -49,12 +53,7 @@ std::vector<DiskFile> files_starting(TestPool& pool, const std::string& prefix) 
 }
 
 std::vector<DiskFile> shards_of(TestPool& pool, const std::string& path) {
-  const InodeId inode = pool.find(path);
-  Catalog& catalog = pool.store().catalog;
-  const Catalog::Lock lock = catalog.lock();
-  const ObjectId object = catalog.objects().of_file(inode, 0, 1).at(0).id;
-  const StripePtr stripe =
-      catalog.stripes().get(catalog.extents().find(object, Layer::kPrimary).at(0).stripe);
+  const StripePtr stripe = pool.first_stripe(path);
   std::vector<DiskFile> shards;
   shards.reserve(stripe->shards.size());
   for (uint32_t shard = 0; shard < stripe->shards.size(); ++shard)

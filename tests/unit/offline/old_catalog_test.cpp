@@ -7,33 +7,34 @@
 namespace terrace::test {
 namespace {
 
-// A pool whose snapshots hold just `files`. What a test does after that, they lack.
+// A pool whose salvage copies hold just `files`. What a test does after that, they lack.
 struct AgingPool {
   AgingPool() {
     give_to_us(pool);
     pool.open();
-    pool.tree().change(pool.make_directory("renews the snapshots"), {.uid = ::geteuid(), .gid = ::getegid()});
+    pool.tree().change(pool.make_directory("renews the salvage copies"),
+                       {.uid = ::geteuid(), .gid = ::getegid()});
     pool.reopen();
-    snapshot = load(pool, {"/disk1", kSnapshotFile});
+    salvage_copy = load(pool, {"/disk1", kSalvageFile});
   }
 
-  void leave_only_the_snapshot() {
+  void leave_only_the_salvage_copy() {
     pool.settle();
     pool.close();
     for (const DiskFile& file : files_starting(pool, "catalog/")) erase(pool, file);
-    store(pool, {"/disk2", kSnapshotFile}, snapshot);
+    store(pool, {"/disk2", kSalvageFile}, salvage_copy);
   }
 
   TestPool pool;
   FileBytes files = fill_all_tiers(pool);
-  std::string snapshot;
+  std::string salvage_copy;
 };
 
 std::string lost_name(InodeId inode) { return fmt::format("lost+found/inode-{}", number(inode)); }
 
 }  // namespace
 
-TEST_CASE_METHOD(AgingPool, "with only a snapshot, export finds data that has moved since") {
+TEST_CASE_METHOD(AgingPool, "with only a salvage copy, export finds data that has moved since") {
   const DiskFile old_place = shards_of(pool, "hot").at(0);
   pool.run(JobKind::kDemote);
   SECTION("to coded stripes") {}
@@ -41,7 +42,7 @@ TEST_CASE_METHOD(AgingPool, "with only a snapshot, export finds data that has mo
     pool.wait_for(replace_disk(pool.pool(), DiskId{1}, pool.new_disk(64 * kMiB), {}, false).job);
   }
   SECTION("to narrower stripes") { pool.wait_for(remove_disk(pool.pool(), DiskId{1}).job); }
-  leave_only_the_snapshot();
+  leave_only_the_salvage_copy();
   REQUIRE(files_starting(pool, old_place.name).empty());
   pool.disks.unplug("/disk3");
 
@@ -59,7 +60,7 @@ TEST_CASE_METHOD(AgingPool, "a file that has changed since the catalog is report
   pool.write("d/cold", "PA", 1000);
   files["d/cold.terrace-newer"] = pool.read("d/cold");
   files["d/small3.terrace-newer"] = pool.read("d/small3");
-  leave_only_the_snapshot();
+  leave_only_the_salvage_copy();
   const Exported exported(pool);
   INFO(exported.log);
   CHECK(differences(exported.files(), files) == kNoPaths);
@@ -74,7 +75,7 @@ TEST_CASE_METHOD(AgingPool, "later bytes never stand in for those of the catalog
   files["hot.terrace-newer"] = pool.read("hot");
   files["hot.terrace-partial"] = std::string(files["hot"].size(), '\0');
   files.erase("hot");
-  leave_only_the_snapshot();
+  leave_only_the_salvage_copy();
   const Exported exported(pool);
   INFO(exported.log);
   CHECK(differences(exported.files(), files) == kNoPaths);
@@ -90,7 +91,7 @@ TEST_CASE_METHOD(AgingPool, "files newer than the catalog go to lost+found") {
   pool.write("new", "first draft");
   pool.sync();
   files[lost_name(pool.write("new", "final"))] = "final draft";
-  leave_only_the_snapshot();
+  leave_only_the_salvage_copy();
   pool.disks.unplug("/disk4");
   const Exported exported(pool);
   INFO(exported.log);
@@ -126,12 +127,12 @@ TEST_CASE_METHOD(AgingPool, "export takes the newest catalog that it can read") 
   FileBytes renamed = files;
   renamed["renamed"] = renamed.extract("hot").mapped();
 
-  SECTION("a snapshot, if the replicas have lost a page") {
+  SECTION("a salvage copy, if the replicas have lost a page") {
     for (const DiskFile& file : {replica.at(0), replica.at(2)}) flip(pool, file, page_offset(4));
     CHECK(differences(Exported(pool).files(), renamed) == kNoPaths);
   }
-  SECTION("an old replica, if the snapshots have too") {
-    for (const DiskFile& file : files_starting(pool, kSnapshotFile)) flip(pool, file, page_offset(4));
+  SECTION("an old replica, if the salvage copies have too") {
+    for (const DiskFile& file : files_starting(pool, kSalvageFile)) flip(pool, file, page_offset(4));
     erase(pool, replica.at(2));
     store(pool, replica.at(0), old_database);
     store(pool, replica.at(1), old_log);
@@ -141,8 +142,10 @@ TEST_CASE_METHOD(AgingPool, "export takes the newest catalog that it can read") 
   }
   SECTION("a damaged one, if there is no other") {
     pool.open();
-    const auto page = pool.store().catalog.database().value<uint32_t>(
-        "SELECT rootpage FROM sqlite_schema WHERE name = 'jobs'");
+    const auto page = pool.catalog().transact([](Transaction& txn) {
+      return txn.tables().database().value<uint32_t>(
+          "SELECT rootpage FROM sqlite_schema WHERE name = 'jobs'");
+    });
     pool.close();
     for (const DiskFile& file : files_starting(pool, "catalog/")) {
       if (file.name != kWalFile) flip(pool, file, page_offset(page.value_or(1)));

@@ -1,0 +1,57 @@
+#include "tiering/catalog/schema.h"
+
+#include <array>
+
+#include "tiering/catalog/tables.h"
+
+namespace terrace {
+namespace {
+
+// The script at index i leads from version i + 1 to the next. It must end soon in a pool of any size: it may
+// add columns and tables, and must not rewrite or index a large table.
+constexpr std::array<const char*, kSchemaVersion - 1> kMigrations = {
+    // In version 1, `pass` held a scrub's (kind 0) stage and gap, the stage of a rebalance or restripe (1,
+    // 2),
+    // and the spare shards of the jobs that empty a disk.
+    R"(
+  ALTER TABLE jobs RENAME COLUMN pass TO spare_shards;
+  ALTER TABLE jobs ADD COLUMN stage INTEGER DEFAULT 0;
+  ALTER TABLE jobs ADD COLUMN gap INTEGER DEFAULT 0;
+  UPDATE jobs SET stage = 1, gap = spare_shards - 1, spare_shards = 0 WHERE kind = 0 AND spare_shards > 0;
+  UPDATE jobs SET stage = min(spare_shards, 2) + 1, spare_shards = 0 WHERE kind IN (1, 2) AND spare_shards > 0;
+
+  UPDATE ledger SET account = 'salvage_due' WHERE account = 'snapshot_due';
+  INSERT INTO ledger (account, key, value)
+    SELECT 'queued_inodes', 0, queued FROM (SELECT count(*) AS queued FROM policy_queue) WHERE queued > 0;
+)"};
+
+void set_version(Database& database) {
+  database.run_script(fmt::format("PRAGMA user_version = {}", kSchemaVersion).c_str());
+  database.hand_over_pages();
+}
+
+}  // namespace
+
+void create_schema(Database& database) {
+  for (const char* schema :
+       {Ledger::kSchema, InodeTable::kSchema, EntryTable::kSchema, XattrTable::kSchema, PolicyTable::kSchema,
+        StripeTable::kSchema, ObjectTable::kSchema, ExtentTable::kSchema, JobTable::kSchema}) {
+    database.run_script(schema);
+  }
+  set_version(database);
+}
+
+uint32_t migrate_schema(Database& database) {
+  const uint32_t found = database.value<uint32_t>("PRAGMA user_version").value_or(0);
+  if (found == 0 || found > kSchemaVersion) {
+    fail(ENOTSUP,
+         "the catalog has schema version {}, and this Terrace knows only up to {}: install a newer Terrace",
+         found, kSchemaVersion);
+  }
+  for (uint32_t version = found; version < kSchemaVersion; ++version)
+    database.run_script(kMigrations.at(version - 1));
+  if (found != kSchemaVersion) set_version(database);
+  return found;
+}
+
+}  // namespace terrace

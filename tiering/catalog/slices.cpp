@@ -1,0 +1,53 @@
+#include "tiering/catalog/slices.h"
+
+#include <algorithm>
+
+namespace terrace {
+
+std::vector<Extent> extents_in(Catalog& catalog, StripeId stripe) {
+  return collect<Extent>(
+      catalog, uint64_t{0}, [&](Transaction& txn, uint64_t& position, std::vector<Extent>& found) {
+        const std::vector<Extent> some = txn.extents().in_stripe(stripe, position, txn.portion());
+        found.insert(found.end(), some.begin(), some.end());
+        if (!some.empty()) position = some.back().position + 1;
+        return some.size() == txn.portion();
+      });
+}
+
+std::vector<Extent> extents_of(Catalog& catalog, ObjectId object, Layer layer, uint32_t from, uint32_t to) {
+  if (from >= to) return {};
+  return collect<Extent>(catalog, from, [&](Transaction& txn, uint32_t& at, std::vector<Extent>& found) {
+    const ExtentRun run = txn.extents().front(object, layer, at, to);
+    for (const Extent& extent : run.extents) found.push_back(extent.clipped(at, to));
+    at = run.to;
+    return at < to;
+  });
+}
+
+std::vector<std::string> paths_of(Catalog& catalog, InodeId inode) {
+  return collect<std::string>(catalog, Entry{},
+                              [&](Transaction& txn, Entry& last, std::vector<std::string>& found) {
+                                const std::vector<Entry> next = txn.entries().links_to(inode, 1, last);
+                                if (!next.empty())
+                                  found.push_back(txn.entries().path_of(last = next.front()));
+                                return !next.empty();
+                              });
+}
+
+std::vector<StripePtr> stripes_by(Catalog& catalog, const StripeQuery& query, StripeId after, size_t limit) {
+  return collect<StripePtr>(
+      catalog, after, [&](Transaction& txn, StripeId& cursor, std::vector<StripePtr>& found) {
+        // Each stripe has a row for each of its shards.
+        const size_t wanted = std::min(limit - found.size(), std::max<size_t>(txn.portion() / 4, 1));
+        const std::vector<StripeId> ids = query(txn.stripes(), cursor, wanted);
+        for (const StripeId id : ids) found.push_back(txn.stripes().get(cursor = id));
+        return ids.size() == wanted && found.size() < limit;
+      });
+}
+
+StripeQuery stripes_on(DiskId disk) {
+  return
+      [disk](StripeTable& table, StripeId after, size_t limit) { return table.on_disk(disk, after, limit); };
+}
+
+}  // namespace terrace

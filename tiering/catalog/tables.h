@@ -1,0 +1,53 @@
+// The catalog's tables. In a mounted pool they are reached only through a Transaction.
+#pragma once
+
+#include "tiering/catalog/entries.h"
+#include "tiering/catalog/extents.h"
+#include "tiering/catalog/job_table.h"
+#include "tiering/catalog/policies.h"
+#include "tiering/catalog/xattrs.h"
+
+namespace terrace {
+
+class Tables {
+ public:
+  // Changes nothing on the members. If the pages are empty, it starts an empty catalog. Throws ENOTSUP for
+  // a schema version that this release does not know.
+  Tables(PageStore& pages, const Tuning& tuning);
+
+  Ledger& ledger() { return ledger_; }
+  InodeTable& inodes() { return inodes_; }
+  EntryTable& entries() { return entries_; }
+  XattrTable& xattrs() { return xattrs_; }
+  PolicyTable& policies() { return policies_; }
+  Demand& demand() { return demand_; }
+  StripeTable& stripes() { return stripes_; }
+  ObjectTable& objects() { return objects_; }
+  ExtentTable& extents() { return extents_; }
+  JobTable& jobs() { return jobs_; }
+  // For what no one table covers: the free pages, and the rules that `check` verifies.
+  Database& database() { return database_; }
+  // The schema version that the members have, until the first commit.
+  uint32_t version_found() const { return version_found_; }
+
+  // Each ends a transaction that Database::begin() has started.
+  void keep();
+  void undo();
+
+ private:
+  const Tuning tuning_;
+  Database database_;
+  uint32_t version_found_ = 0;
+  Ledger ledger_{database_};
+  InodeTable inodes_{database_, ledger_, tuning_};
+  EntryTable entries_{database_, ledger_};
+  XattrTable xattrs_{database_, inodes_};
+  StripeTable stripes_{database_, ledger_, tuning_};
+  ObjectTable objects_{database_, ledger_};
+  ExtentTable extents_{database_, inodes_, stripes_, tuning_};
+  Demand demand_{database_, ledger_, inodes_, objects_, tuning_};
+  PolicyTable policies_{database_, ledger_, inodes_, entries_, demand_};
+  JobTable jobs_{database_, ledger_};
+};
+
+}  // namespace terrace

@@ -1,0 +1,44 @@
+#include "tiering/jobs/age_destager.h"
+
+#include "tiering/catalog/slices.h"
+
+namespace terrace {
+
+bool AgeDestager::step(Urgency /*urgency*/) {
+  constexpr size_t kObjectsPerStep = 8192;
+  struct Search {
+    int64_t written_by = 0;
+    uint64_t bytes_wanted = 0;
+    int64_t last_written_at = INT64_MIN;
+    ObjectId last{};
+  };
+  const std::optional<Search> due = use_.catalog.transact([&](Transaction& txn) -> std::optional<Search> {
+    const Duration after = use_.space(txn).settings().destage_after();
+    const auto cutoff = [&](Duration age) { return Timestamp::of(use_.clock.wall() - age).seconds - 1; };
+    const std::vector<Object> oldest = txn.objects().written_after(INT64_MIN, {}, 1);
+    if (oldest.empty() || oldest.front().written_at > cutoff(after)) return std::nullopt;
+    // Those that are nearly due go along, which makes for fewer and longer stripes.
+    return Search{cutoff(after - after / 10), use_.mover.step_bytes(txn)};
+  });
+  if (!due) return false;
+  const std::vector<Victim> victims =
+      collect<Victim>(use_.catalog, *due, [](Transaction& txn, Search& search, std::vector<Victim>& found) {
+        const std::vector<Object> objects =
+            txn.objects().written_after(search.last_written_at, search.last, txn.portion());
+        for (const Object& object : objects) {
+          if (object.written_at > search.written_by || search.bytes_wanted == 0 ||
+              found.size() == kObjectsPerStep)
+            return false;
+          found.push_back({.object = object.id, .destage = true});
+          search = {search.written_by, minus(search.bytes_wanted, object.data_bytes()),
+                    object.written_at.value_or(0), object.id};
+        }
+        return !objects.empty();
+      });
+  const MoveOutcome outcome = use_.destager.evict(victims, Rewrite::kGladly);
+  if (!victims.empty() && outcome.waiting.size() + outcome.unreadable.size() >= victims.size())
+    fail(ENXIO, "cannot destage: too few disks can be read or written");
+  return true;
+}
+
+}  // namespace terrace

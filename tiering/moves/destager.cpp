@@ -1,0 +1,144 @@
+#include "tiering/moves/destager.h"
+
+#include <algorithm>
+#include <tuple>
+
+#include "tiering/catalog/slices.h"
+
+namespace terrace {
+namespace {
+
+// An object with no more than these is read about as quickly as one in one piece.
+constexpr size_t kTolerableBreaks = 8;
+
+// The copy that stays as the cached one: on the best disk, and otherwise the same for the whole
+// stripe, so that the other copies' files can go.
+uint32_t copy_to_keep(Space& pool_space, const Stripe& stripe, uint32_t copies) {
+  uint32_t best = 0;
+  int best_merit = 0;
+  for (uint32_t shard = 0; shard < stripe.shards.size(); ++shard) {
+    const MemberSpace* space =
+        (copies >> shard & 1) != 0 ? pool_space.find(stripe.shards[shard].disk) : nullptr;
+    if (space == nullptr || !space->member->readable() || stripe.shards[shard].damaged) continue;
+    const DiskClass disk_class = space->record.disk_class;
+    const int merit = 1 + (space->takes_data() ? 4 : 0) + (disk_class == DiskClass::kHot ? 2 : 0) +
+                      (disk_class != DiskClass::kCold ? 1 : 0);
+    if (merit > best_merit) std::tie(best, best_merit) = std::pair(1U << shard, merit);
+  }
+  return best;
+}
+
+// Codes bytes. Those of some objects keep one of their mirrored copies, in place, as the cached one.
+class Destaging final : public Rehoming {
+ public:
+  Destaging() : Rehoming(StripeKind::kCoded) {}
+  void keep_copy_of(ObjectId object) { stay_cached_.insert(object); }
+
+  Touch finish(Tables& tables, Space& space, Object& object, const Target& target,
+               std::span<const Extent> replaced) const override {
+    if (target.kind != StripeKind::kCoded || !stay_cached_.contains(object.id)) return Touch::kNone;
+    for (Extent extent : replaced) {
+      const StripePtr stripe = tables.stripes().get(extent.stripe);
+      extent.layer = Layer::kCache;
+      extent.copies = stripe->hot() ? copy_to_keep(space, *stripe, extent.copies) : 0;
+      if (extent.copies != 0) tables.extents().add(object, extent);
+    }
+    return Touch::kNone;
+  }
+
+ private:
+  std::set<ObjectId> stay_cached_;
+};
+
+}  // namespace
+
+size_t count_breaks(const std::vector<Extent>& extents) {
+  size_t breaks = 0;
+  for (size_t i = 1; i < extents.size(); ++i) {
+    const bool written = extents[i - 1].stripe != StripeId{} && extents[i].stripe != StripeId{};
+    breaks += written && extents[i - 1].end() == extents[i].offset ? 1 : 0;
+  }
+  return breaks;
+}
+
+void Destager::plan(const Eviction& eviction, Rewrite rewrite, uint64_t batch_bytes,
+                    std::vector<MoveRange>& ranges) {
+  // Each break cost a write, so this bounds what rewriting adds to each write.
+  constexpr uint64_t kRewrittenPerBreak = 16 * kKiB;
+  const Object& object = eviction.was;
+  if (object.coded_bytes == 0) return ranges.push_back({object.id});
+  const std::vector<Extent> extents = extents_of(use_.catalog, object.id, Layer::kPrimary);
+  const size_t breaks = count_breaks(extents);
+  const bool sparing = rewrite == Rewrite::kSparingly;
+  const bool fragmented =
+      breaks > eviction.tolerable_breaks + (sparing ? object.coded_bytes / kRewrittenPerBreak : 0);
+  const bool mostly_new = object.mirrored_bytes > (sparing ? 4 : 1) * object.coded_bytes;
+  // A rewrite that ran out of room would start from the beginning each time.
+  const bool fits = object.data_bytes() <= batch_bytes;
+  if (fits && (fragmented || (mostly_new && breaks != 0))) return ranges.push_back({object.id});
+  for (const Extent& extent : extents) {
+    if (extent.copies != 0) ranges.push_back({object.id, extent.offset, extent.end()});
+  }
+}
+
+void Destager::finish(const Eviction& eviction, Rewrite rewrite, Outcome& outcome) {
+  const auto& victim = eviction.victim;
+  const bool stuck = outcome.is_stuck(victim.object);
+  // One that is still fragmented keeps its age, and so is rewritten once it has come to rest.
+  const bool is_tidy =
+      rewrite == Rewrite::kGladly || !victim.destage ||
+      count_breaks(extents_of(use_.catalog, victim.object, Layer::kPrimary)) <= eviction.tolerable_breaks;
+  std::optional<Object> object;
+  repeat(use_.catalog, uint32_t{0}, [&](Transaction& txn, uint32_t& dropped_to) {
+    const std::optional<Object> before = object = txn.objects().find(victim.object);
+    if (!before) return false;
+    dropped_to = victim.demote ? txn.extents().cut_front(*object, Layer::kCache, dropped_to, kObjectBytes)
+                               : kObjectBytes;
+    if (victim.destage && object->mirrored_bytes == 0 && is_tidy) object->written_at.reset();
+    // One that cannot move goes to the back of both queues.
+    use_.hot_tier(txn).save(*before, *object,
+                            stuck && object->mirrored_bytes != 0 ? Touch::kWritten : Touch::kNone);
+    return dropped_to != kObjectBytes;
+  });
+  if (!object) return;
+  if (victim.destage && eviction.was.mirrored_bytes != 0 && !stuck) ++use_.activity.destages;
+  if (!victim.demote || eviction.was.hot_raw_bytes() == 0 || object->hot_raw_bytes() != 0) return;
+  ++use_.activity.demotes;
+  ++outcome.demoted;
+}
+
+Destager::Outcome Destager::evict(const std::vector<Victim>& victims, Rewrite rewrite) {
+  const std::vector<Eviction> evictions = collect_from<Eviction>(
+      use_.catalog, victims, [&](Transaction& txn, Victim victim, std::vector<Eviction>& found) {
+        const std::optional<Object> object = txn.objects().find(victim.object);
+        if (!object) return;
+        const Policy policy = txn.inodes().get(object->inode).policy;
+        victim.demote = victim.demote || policy.pin == Pin::kCold;
+        Space& space = use_.space(txn);
+        // Small members cut even an object written in one go into several stripes.
+        found.push_back({victim, *object, space.can_code(policy.redundancy),
+                         kTolerableBreaks + object->data_bytes() / space.longest_shard(StripeKind::kCoded)});
+      });
+  Outcome outcome;
+  // Dropping a copy needs no room, so it comes before any error for lack of it.
+  for (const Eviction& eviction : evictions) {
+    if (!eviction.victim.destage) finish(eviction, rewrite, outcome);
+  }
+  const uint64_t batch_bytes =
+      use_.catalog.transact([&](Transaction& txn) { return use_.mover.step_bytes(txn); });
+  Destaging destaging;
+  std::vector<MoveRange> ranges;
+  for (const Eviction& eviction : evictions) {
+    if (!eviction.victim.destage) continue;
+    if (!eviction.victim.demote) destaging.keep_copy_of(eviction.victim.object);
+    eviction.can_code ? plan(eviction, rewrite, batch_bytes, ranges)
+                      : void(outcome.waiting.insert(eviction.victim.object));
+  }
+  use_.mover.move(std::move(ranges), destaging, outcome);
+  for (const Eviction& eviction : evictions) {
+    if (eviction.victim.destage) finish(eviction, rewrite, outcome);
+  }
+  return outcome;
+}
+
+}  // namespace terrace

@@ -1,0 +1,55 @@
+// Takes objects out of the hot tier: codes their mirrored bytes, and drops their cached copies. Thread-safe.
+#pragma once
+
+#include <vector>
+
+#include "tiering/moves/mover.h"
+
+namespace terrace {
+
+struct Victim {
+  ObjectId object{};
+  bool destage = false;
+  bool demote = false;
+};
+
+// How readily destage rewrites an object that has become fragmented.
+enum class Rewrite {
+  kSparingly,  // it may still be being written: only when it is in very many pieces
+  kGladly,
+};
+
+class Destager {
+ public:
+  struct Uses {
+    Catalog& catalog;
+    Guarded<Space> space;
+    Guarded<HotTier> hot_tier;
+    Mover& mover;
+    Activity& activity;
+  };
+  explicit Destager(const Uses& uses) : use_(uses) {}
+
+  struct Outcome : MoveOutcome {
+    uint64_t demoted = 0;
+  };
+  // Destages and demotes as each victim says. What cannot be destaged stays mirrored.
+  Outcome evict(const std::vector<Victim>& victims, Rewrite rewrite);
+
+ private:
+  struct Eviction {
+    Victim victim;
+    Object was;
+    bool can_code = false;
+    size_t tolerable_breaks = 0;
+  };
+  void plan(const Eviction& eviction, Rewrite rewrite, uint64_t batch_bytes, std::vector<MoveRange>& ranges);
+  void finish(const Eviction& eviction, Rewrite rewrite, Outcome& outcome);
+
+  const Uses use_;
+};
+
+// The places where one written extent follows another: rewriting them would remove these.
+size_t count_breaks(const std::vector<Extent>& extents);
+
+}  // namespace terrace

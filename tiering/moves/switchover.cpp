@@ -1,0 +1,125 @@
+#include "tiering/moves/switchover.h"
+
+#include <algorithm>
+
+#include "tiering/catalog/slices.h"
+
+namespace terrace {
+namespace {
+
+struct SwitchProgress {
+  size_t next = 0;
+  uint32_t resume_at = 0;  // in the object, if the next piece has been begun
+  Switchover::Result result;
+};
+
+// What one transaction switches of a piece.
+struct Switch {
+  std::vector<Extent> replaced;  // the parts of the catalog's extents that are still what was read
+  std::vector<Span> spans;       // those, and what an earlier step has switched, joined where they touch
+  uint64_t bytes = 0;            // of the replaced ones
+};
+
+bool lies_at(const Extent& extent, StripeId stripe, uint64_t position, uint32_t offset) {
+  return extent.stripe == stripe && extent.position - extent.offset == position - offset;
+}
+
+Switch find_current(const ExtentRun& run, const Extent& fresh, std::span<const MoveSource> sources) {
+  Switch found;
+  const auto add = [&](const Extent& part) {
+    if (found.spans.empty() || found.spans.back().to != part.offset)
+      found.spans.push_back({part.offset, part.offset});
+    found.spans.back().to = part.end();
+  };
+  for (const Extent& whole : run.extents) {
+    if (whole.offset >= run.to) break;
+    const Extent extent = whole.clipped(run.from, run.to);
+    if (lies_at(extent, fresh.stripe, fresh.position, fresh.offset)) {
+      add(extent);
+      continue;
+    }
+    auto from = std::partition_point(sources.begin(), sources.end(), [&](const MoveSource& one) {
+      return one.object == fresh.object && one.end() <= extent.offset;
+    });
+    for (; from != sources.end() && from->object == fresh.object && from->source.offset < extent.end();
+         ++from) {
+      const Source& source = from->source;
+      if (!lies_at(extent, source.primary.stripe->id, source.primary.position, source.offset)) continue;
+      const Extent part = extent.clipped(source.offset, from->end());
+      add(part);
+      found.bytes += part.length;
+      found.replaced.push_back(part);
+    }
+  }
+  return found;
+}
+
+void replace_extents(const Switchover& how, Transaction& txn, const Object& before, const Extent& fresh,
+                     const Switch& current) {
+  Object object = before;
+  for (const Span span : current.spans) {
+    const Extent part = fresh.clipped(static_cast<uint32_t>(span.from), static_cast<uint32_t>(span.to));
+    uint32_t reach = part.end();
+    // A cached copy lies only over coded bytes.
+    if (how.target.kind != StripeKind::kCoded)
+      reach = txn.extents().cut_front(object, Layer::kCache, part.offset, reach);
+    if (fresh.layer == Layer::kPrimary)
+      reach = txn.extents().cut_front(object, Layer::kPrimary, part.offset, reach);
+    ensure(reach == part.end(), "a move of object {} has left old extents in its way", number(object.id));
+    txn.extents().add(object, part);
+  }
+  Touch touch = how.purpose.finish(txn.tables(), how.space(txn), object, how.target, current.replaced);
+  // With each part, because the term depends on how much of the object is hot by now.
+  if (object.mirrored_bytes != before.mirrored_bytes) touch = Touch::kRenewed;
+  if (object.mirrored_bytes != 0 && !object.written_at) touch = Touch::kWritten;
+  how.hot_tier(txn).save(before, object, touch);
+  // The policy may have changed since the move began.
+  if (fresh.layer == Layer::kPrimary &&
+      txn.inodes().get(object.inode).policy.redundancy != how.target.redundancy)
+    txn.policies().enqueue(object.inode);
+}
+
+void switch_some(const Switchover& how, Transaction& txn, const Placed& placed, SwitchProgress& progress) {
+  const Extent fresh =
+      placed.extent(how.sources[placed.tag].object,
+                    how.target.kind == StripeKind::kCached ? Layer::kCache : Layer::kPrimary);
+  const std::optional<Object> object = txn.objects().find(fresh.object);
+  // A disk may have gone, or filled up, since the move was ordered.
+  const StripePtr stripe = txn.stripes().get(placed.stripe);
+  const bool fit = stripe->geometry.m >= how.least_parity && how.purpose.accepts(how.space(txn), *stripe);
+  progress.result.met_unfit_stripe = progress.result.met_unfit_stripe || !fit;
+
+  ExtentRun run{{}, std::max(fresh.offset, progress.resume_at), fresh.end()};
+  if (object && fit) {
+    if (how.target.kind != StripeKind::kCoded && object->cached_bytes != 0)
+      run.to = txn.extents().front(fresh.object, Layer::kCache, run.from, run.to).to;
+    run = txn.extents().front(fresh.object, Layer::kPrimary, run.from, run.to);
+  }
+  const Switch current = find_current(run, fresh, how.sources.subspan(placed.tag));
+  if (current.spans != std::vector{Span{run.from, run.to}})
+    txn.stripes().edit(placed.stripe, [](Stripe& edited) { edited.untidy = edited.hot(); });
+  if (current.bytes != 0) replace_extents(how, txn, *object, fresh, current);
+  progress.result.bytes += current.bytes;
+
+  // The next step begins with the extent that this one has ended on, and lengthens it.
+  const bool may_lengthen =
+      fresh.layer == Layer::kPrimary && current.bytes != 0 && current.spans.back().to == run.to;
+  progress.resume_at = run.to == fresh.end() ? 0
+                       : may_lengthen        ? static_cast<uint32_t>(current.spans.back().from)
+                                             : run.to;
+  if (run.to == fresh.end()) ++progress.next;
+}
+
+}  // namespace
+
+Switchover::Result Switchover::apply(std::span<const Placed> placed) const {
+  if (placed.empty()) return {};
+  return repeat(catalog, SwitchProgress{},
+                [&](Transaction& txn, SwitchProgress& progress) {
+                  switch_some(*this, txn, placed[progress.next], progress);
+                  return progress.next < placed.size();
+                })
+      .result;
+}
+
+}  // namespace terrace

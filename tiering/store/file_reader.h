@@ -1,0 +1,30 @@
+// Reads regular files: from the write buffer, and from the stripes. Thread-safe.
+#pragma once
+
+#include "tiering/store/hot_tier.h"
+#include "tiering/store/read_ahead.h"
+#include "tiering/store/read_pins.h"
+
+namespace terrace {
+
+class FileReader {
+ public:
+  struct Uses {
+    const Members& members;
+    Catalog& catalog;
+    Guarded<WriteBuffer> buffer;
+    Guarded<HotTier> hot_tier;
+    StripeReader& stripes;
+    ReadPins& pins;
+  };
+  explicit FileReader(const Uses& uses) : use_(uses), read_ahead_(uses.members, uses.catalog, uses.stripes) {}
+
+  // Returns fewer bytes only at the end of the file. Throws EIO rather than give a wrong byte.
+  size_t read(InodeId inode, uint64_t offset, MutableBytes to, ReadCursor& cursor);
+
+ private:
+  const Uses use_;
+  ReadAhead read_ahead_;
+};
+
+}  // namespace terrace

@@ -1,0 +1,40 @@
+// Takes users' writes into the write buffer. Thread-safe.
+#pragma once
+
+#include <optional>
+
+#include "tiering/base/lru_map.h"
+#include "tiering/store/gate.h"
+
+namespace terrace {
+
+class FileWriter {
+ public:
+  struct Uses {
+    Guarded<Space> space;
+    Guarded<WriteBuffer> buffer;
+    BufferMemory& memory;
+    Activity& activity;
+    Flusher& flusher;
+    Gate& gate;
+    Bell& flush_bell;  // wakes whoever calls Syncer::step()
+  };
+  explicit FileWriter(const Uses& uses) : use_(uses) {}
+
+  // All or nothing. With no offset, at the end. It waits for room, and throws ENOSPC if there is none.
+  // If the bytes lie in `holder`, they may be kept there, so nobody may change it afterwards.
+  void write(InodeId inode, std::optional<uint64_t> offset, Bytes bytes,
+             const std::shared_ptr<AlignedBuffer>& holder, const std::optional<Timestamp>& time);
+  // After a truncation, what was written before does not count towards a stream.
+  void forget_run(Transaction& txn, InodeId inode) { runs_(txn).erase(inode); }
+
+ private:
+  bool is_stream(Transaction& txn, const Inode& file);
+  void buffer(Transaction& txn, InodeId inode, uint64_t offset, uint64_t size, const Chunk& chunk,
+              bool stream);
+
+  const Uses use_;
+  GuardedValue<LruMap<InodeId, WriteRun>> runs_;
+};
+
+}  // namespace terrace

@@ -1,0 +1,86 @@
+#include "tiering/store/publisher.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "tiering/catalog/slices.h"
+
+namespace terrace {
+namespace {
+
+struct Publication {
+  Guarded<HotTier> hot_tier;
+  std::vector<Placed> placed;  // in order of file and offset
+  Target target;
+  const std::map<InodeId, uint64_t>& sizes;
+
+  struct Progress {
+    size_t next = 0;
+    bool within_object = false;  // some of the next piece's object has been published
+  };
+
+  bool continues_object(size_t index, const Object& object) const {
+    return index < placed.size() && InodeId{placed[index].record.inode} == object.inode &&
+           placed[index].record.offset / kObjectBytes == object.part;
+  }
+
+  // Returns where the published bytes end in the file.
+  uint64_t publish_in_object(Transaction& txn, Progress& progress) const {
+    const Record& first = placed[progress.next].record;
+    const Object before = txn.objects().find_or_start(InodeId{first.inode}, first.offset / kObjectBytes);
+    Object object = before;
+    uint32_t reach = 0;
+    do {
+      // A piece that replaces many extents grows in several steps. Each replaces its earlier part too.
+      const Extent extent = placed[progress.next].extent(object.id, Layer::kPrimary);
+      reach = txn.extents().clear_front(object, extent.offset, extent.end());
+      txn.extents().add(object, extent.clipped(0, reach));
+      if (reach == extent.end()) ++progress.next;
+    } while (continues_object(progress.next, object) && !txn.is_spent());
+    // A generation stands for one state of the object's bytes. So each state in between gets one of its own.
+    const bool began_earlier = std::exchange(progress.within_object, continues_object(progress.next, object));
+    object.generation = began_earlier || progress.within_object
+                            ? txn.ledger().next(Account::kLastGeneration)
+                            : std::max(object.generation, first.generation);
+    hot_tier(txn).save(before, object, target.kind == StripeKind::kCoded ? Touch::kNone : Touch::kWritten);
+    return object.start() + reach;
+  }
+
+  // Its policy may have changed since the flush began.
+  void queue_if_off_policy(Transaction& txn, InodeId id) const {
+    const Policy policy = txn.inodes().get(id).policy;
+    if (policy.redundancy != target.redundancy ||
+        (policy.pin == Pin::kHot && target.kind == StripeKind::kCoded))
+      txn.policies().enqueue(id);
+  }
+
+  bool step(Transaction& txn, Progress& progress) const {
+    const InodeId id{placed[progress.next].record.inode};
+    if (txn.inodes().find(id) == nullptr) {
+      txn.stripes().edit(placed[progress.next++].stripe,
+                         [](Stripe& stripe) { stripe.untidy = stripe.hot(); });
+      progress.within_object = false;
+      return progress.next < placed.size();
+    }
+    const uint64_t end = publish_in_object(txn, progress);
+    const bool is_last = progress.next == placed.size() || InodeId{placed[progress.next].record.inode} != id;
+    if (const uint64_t size = is_last ? sizes.at(id) : end; txn.inodes().get(id).size < size)
+      txn.inodes().edit(id).size = size;
+    queue_if_off_policy(txn, id);
+    return progress.next < placed.size();
+  }
+};
+
+}  // namespace
+
+void publish(Catalog& catalog, Guarded<HotTier> hot_tier, std::vector<Placed> placed, const Target& target,
+             const std::map<InodeId, uint64_t>& sizes) {
+  if (placed.empty()) return;
+  std::ranges::sort(placed, {},
+                    [](const Placed& one) { return std::pair(one.record.inode, one.record.offset); });
+  const Publication publication{hot_tier, std::move(placed), target, sizes};
+  repeat(catalog, Publication::Progress{},
+         [&](Transaction& txn, Publication::Progress& progress) { return publication.step(txn, progress); });
+}
+
+}  // namespace terrace
