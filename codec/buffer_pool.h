@@ -1,4 +1,4 @@
-// Memory for buffers of about a cell, which bulk data passes through. Thread-safe.
+// Memory for buffers of about a cell, and for large ones, which bulk data passes through. Thread-safe.
 //
 // It is reused, and lies in huge pages where the kernel grants them: page faults, and pinning small
 // pages for direct I/O, would cost more than coding and checksums together.
@@ -15,6 +15,10 @@ constexpr size_t kPooledBytes = (1 << 20) + 4096;
 // kPooledBytes, on a 4 KiB boundary.
 uint8_t* take_pooled_buffer();
 void return_pooled_buffer(uint8_t* buffer);
+// The same for any size, which should be at least kLargeBufferBytes.
+constexpr size_t kLargeBufferBytes = 2 << 20;
+uint8_t* take_large_buffer(size_t size);
+void return_large_buffer(uint8_t* buffer);
 // Gives the system what has lain unused since the last call.
 void shrink_buffer_pool();
 

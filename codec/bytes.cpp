@@ -14,6 +14,8 @@ AlignedBuffer::AlignedBuffer(size_t size) : storage_(nullptr, return_pooled_buff
   size_t space = size + kAlignment;
   if (size > kPooledBytes / 4 * 3 && size <= kPooledBytes) {
     storage_.reset(take_pooled_buffer());
+  } else if (size >= kLargeBufferBytes) {
+    storage_ = {take_large_buffer(size), return_large_buffer};
   } else {
     storage_ = {new uint8_t[space], [](uint8_t* memory) { delete[] memory; }};
   }

@@ -143,17 +143,35 @@ def share_of_speed(disks, work):
         len(disks) * DISK_BYTES_PER_SECOND)
 
 
+def read_part(place):
+    with open(place[0], "rb", buffering=0) as file:
+        file.seek(place[1])
+        for _ in range(200):
+            file.read(MIB)
+
+
 def moves(_options):
     with rig.disks([16384] * 6, hdd=True) as disks, rig.formatted(disks) as members:
-        with mounted(members[:5], "--hot-size", "8G") as pool:
+        with mounted(members[:5], "--hot-size", "12G") as pool:
             pool.command("config", "stream-cutoff", "1T")
-            write_large(pool / "file", 2 * GIB)
+            write_large(pool / "file", 3 * GIB)
             pool.settle()
             yield "destage / all disks' speed", share_of_speed(disks[:5], lambda: pool.tier("demote", timeout=600))
             pool.command("disk add", members[5], timeout=600)
             yield "restripe / all disks' speed", share_of_speed(
                 disks, lambda: pool.command("rebalance", "--restripe", timeout=600))
             yield "  peak memory, MiB", pool.peak_memory() / MIB
+            write_large(pool / "second", 2 * GIB)
+            pool.command("config", "stream-cutoff", "default")
+            with multiprocessing.Pool(3) as users:
+                run(TERRACE, "tier", "demote", "--no-wait", pool.mountpoint)
+                for path, megabytes in ((pool / "burst", 300), (pool / "stream", 1000)):
+                    time.sleep(3)
+                    rig.drop_caches()
+                    reads = users.map_async(read_part, [(pool / "file", start * GIB) for start in range(3)])
+                    write_large(path, megabytes * MIB)
+                    reads.get(600)
+            yield "  the same, once a writer and three readers break into a destage", pool.peak_memory() / MIB
     with coded_pool(["100,8"] * 7) as (pool, disks, members):
         coded = pool.stats()["disks"][0]["coded_bytes"]
         pool.command("scrub", "--no-wait")

@@ -30,4 +30,36 @@ TEST_CASE("while a job's step hangs, writers get their room and the other crews 
   CHECK(library.intact());
 }
 
+TEST_CASE("a move that was planned before a policy rose leaves alone the bytes that have the new parity") {
+  TestPool pool({.tuning = {.batch_bytes = 256 * kKiB}});
+  const InodeId file = pool.write("file", pattern(1, 1200 * kKiB));
+  pool.settle();
+  bool is_overtaken = false;
+  with_parts(pool, [&](Wiring& parts) {
+    const ObjectId id =
+        parts.catalog.transact([&](Transaction& txn) { return txn.objects().find(file, 0)->id; });
+    pool.disks.before_call = [&](const SimCall& call) {
+      if (!call.name.starts_with("shards/") || std::exchange(is_overtaken, true)) return;
+      parts.catalog.change_roster([](Roster& roster) { roster.redundancy = 2; });
+      parts.catalog.transact([&](Transaction& txn) { txn.policies().set_own(file, {2}); });
+      parts.writer.write(file, 1100 * kKiB, bytes_of(pattern(2, 100 * kKiB)), nullptr, {});
+      parts.syncer.sync_file(file);
+    };
+    parts.mover.move({{id}}, Rehoming(StripeKind::kCoded));
+    pool.disks.before_call = nullptr;
+    CHECK(sources_of(parts.catalog, id).back().primary.stripe->geometry.m == 2);
+  });
+  CHECK(is_overtaken);
+}
+
+TEST_CASE("a change that was short of room looks again when the remedies find nothing to do") {
+  TestPool pool;
+  pool.settle();
+  Gate& gate = pool.pool().file_access().gate;
+  bool is_short = true;
+  CHECK_NOTHROW(gate.change(Growth::kNames, [&](Transaction&) {
+    if (std::exchange(is_short, false)) gate.make_room(Shortage::kSpace, "the pool is full");
+  }));
+}
+
 }  // namespace terrace::test

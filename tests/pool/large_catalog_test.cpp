@@ -1,6 +1,8 @@
 // What only a large or cold catalog does, with the thresholds set so low that a small one does it too.
 #include <sys/stat.h>
 
+#include <thread>
+
 #include "tests/pool/helpers.h"
 #include "tiering/offline/check.h"
 #include "tiering/offline/private_catalog.h"
@@ -72,6 +74,34 @@ TEST_CASE("a replica that has lost writes gives no old page, although it alone i
     CHECK(std::ranges::all_of(
         names, [&](const std::string& name) { return pool.tree().attributes(pool.find(name)).uid == 7; }));
   }
+}
+
+TEST_CASE("after a mount, a replica that is merely busy is waited for, since the other may have lost writes",
+          "[threads]") {
+  TestPool pool({.execution = Execution::kThreads});
+  pool.environment.stalled_after = std::chrono::seconds(15);
+  const InodeId file = pool.write("file", "");
+  const std::vector<size_t> replicas = disks_with_replica(pool);
+  pool.close();
+  const SimNode old = *pool.disks.inspect(TestPool::disk(replicas[0])).names.find(kReplicaFile);
+  pool.open();
+  pool.tree().change(file, {.uid = 7});
+  pool.close();
+  pool.disks.tamper(TestPool::disk(replicas[0]),
+                    [&](SimDevice& device) { *device.names.find(kReplicaFile) = old; });
+
+  std::atomic<bool> is_busy = false;
+  pool.disks.before_call = [&](const SimCall& call) {
+    if (is_busy && call.kind == SimCallKind::kRead && call.disk == TestPool::disk(replicas[1]))
+      std::this_thread::sleep_for(std::chrono::milliseconds(400));
+  };
+  {
+    const Members members(pool.environment, pool.discover());
+    PrivateCatalog catalog(members, recover_catalog(members));
+    is_busy = true;
+    CHECK(catalog.tables().inodes().get(file).uid == 7);
+  }
+  pool.disks.before_call = nullptr;
 }
 
 TEST_CASE("a transaction that waits for a page holds nobody up, and is undone if the page cannot be read") {

@@ -17,7 +17,7 @@ constexpr uint64_t kLargestWriteBufferBytes = 160 * kMiB;
 constexpr uint64_t kSmallestWriteBufferBytes = 8 * kMiB;
 // Three streams' windows of read-ahead.
 constexpr uint64_t kReadCacheBytes = 96 * kMiB;
-// All background moves together hold so many of Tuning::batch_bytes: one that is read and one that is
+// All background moves together hold so many of Tuning::batch_bytes. One can be read while another is
 // written.
 constexpr uint64_t kBatchesInMemory = 2;
 

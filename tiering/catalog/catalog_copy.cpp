@@ -37,6 +37,7 @@ CatalogCopy::CatalogCopy(PageStore& pages, const Tuning& tuning, const std::vect
         {member, file, member->write(Lane::kCatalog, 0, [file, name = options_.draft](Volume& volume) {
            volume.remove(name);
            *file = volume.create(name, Caching::kBuffered);
+           (*file)->sync();  // a disk that sleeps starts now, while nobody waits
          })});
   }
   wait();

@@ -30,6 +30,8 @@ class CatalogCopy {
 
   // Copies every page while commits go on, and then those that have changed meanwhile, until few are left.
   void copy_loosely();
+  // From now on a member that stalls drops out, because others wait for the copy.
+  void hurry() { options_.patience = Patience::kBrief; }
   // Copies what is left, or everything, which makes the draft just the view's catalog.
   void complete(const PageView& view);
   // Instead of those two: makes the draft a log with these pages, for a database file that is at `base`.
@@ -52,7 +54,7 @@ class CatalogCopy {
 
   PageStore& pages_;
   const Tuning tuning_;
-  const CopyOptions options_;
+  CopyOptions options_;
   std::vector<MemberPtr> with_draft_;
   std::vector<Target> targets_;
   std::optional<uint64_t> has_all_through_;  // the draft lacks only pages that later commits wrote

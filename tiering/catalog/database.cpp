@@ -3,6 +3,7 @@
 #include <sqlite3.h>
 
 #include <mutex>
+#include <new>
 #include <utility>
 
 #include "tiering/base/invariant.h"
@@ -37,10 +38,31 @@ bool Rows::skip_null() {
 
 namespace {
 
-// Counting memory takes a global lock for every allocation.
+sqlite3_mem_methods plain_memory;
+
+// When an allocation fails, SQLite drops all changes that it holds, those of earlier transactions too. So it
+// waits for memory just as `new` does.
+template <typename Allocate>
+void* allocate_patiently(Allocate allocate) {
+  void* memory = allocate();
+  for (; memory == nullptr && std::get_new_handler() != nullptr; memory = allocate())
+    std::get_new_handler()();
+  return memory;
+}
+
 PageStore& with_sqlite_configured(PageStore& pages) {
   static std::once_flag once;
-  std::call_once(once, [] { sqlite3_config(SQLITE_CONFIG_MEMSTATUS, 0); });
+  std::call_once(once, [] {
+    // Counting memory takes a global lock for every allocation.
+    sqlite3_config(SQLITE_CONFIG_MEMSTATUS, 0);
+    if (sqlite3_config(SQLITE_CONFIG_GETMALLOC, &plain_memory) != SQLITE_OK) return;
+    sqlite3_mem_methods patient = plain_memory;
+    patient.xMalloc = [](int size) { return allocate_patiently([&] { return plain_memory.xMalloc(size); }); };
+    patient.xRealloc = [](void* old, int size) {
+      return allocate_patiently([&] { return plain_memory.xRealloc(old, size); });
+    };
+    sqlite3_config(SQLITE_CONFIG_MALLOC, &patient);
+  });
   return pages;
 }
 
@@ -153,6 +175,7 @@ void Database::fail_with_sqlite_error() {
   // A lack of memory, for one, makes SQLite drop the changes of earlier transactions too.
   const bool lost_changes = statements_held_ != 0 && sqlite3_get_autocommit(connection_.get()) != 0;
   if (lost_changes) has_savepoint_ = false;
+  has_lost_changes_ = has_lost_changes_ || lost_changes;
   if (!cause || lost_changes) throw BrokenInvariant("catalog: " + message);
   try {
     std::rethrow_exception(cause);

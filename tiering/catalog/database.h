@@ -110,6 +110,8 @@ class Database {
   void undo();
   // How many rows have been read or changed since begin().
   uint64_t rows_touched() const { return rows_touched_; }
+  // Whether SQLite has dropped what earlier transactions did. The tables then contradict the caches.
+  bool has_lost_changes() const { return has_lost_changes_; }
 
   // For a change that waits in a cache.
   void note_change() {
@@ -154,6 +156,7 @@ class Database {
   std::unordered_map<const char*, std::unique_ptr<sqlite3_stmt, int (*)(sqlite3_stmt*)>> statements_;
   std::atomic<uint64_t> changes_ = 0;
   bool has_savepoint_ = false;
+  bool has_lost_changes_ = false;
   uint64_t rows_touched_ = 0;
   uint64_t statements_held_ = 0;  // whose pages are only in SQLite's cache
 };

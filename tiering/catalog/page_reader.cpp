@@ -80,7 +80,8 @@ void PageReader::hear(Answer& answer, Search& search) const {
 
 // Waits for every answer, but for a slow one only until the others have every page. False if one is lacking.
 bool PageReader::gather(std::vector<Answer>& answers, Search& search) const {
-  const bool hurried = search.request.reading == Reading::kOnDemand;
+  // Unless the generations are known, a replica that is merely busy may be the one with the newer page.
+  const bool hurried = search.request.reading == Reading::kOnDemand && search.knows_generations();
   while (true) {
     std::vector<OperationPtr> pending;
     bool all_slow = true;
@@ -177,7 +178,12 @@ void PageReader::read_from_all(Search& search) {
       return answer.heard && !answer.operation->succeeded() && answer.member->readable();
     };
     if (tries < kTries && std::ranges::any_of(answers, may_know_better)) continue;
-    for (const Answer& answer : answers) repair(answer, search);
+    for (const Answer& answer : answers) {
+      if (may_know_better(answer) && !search.knows_generations() &&
+          is_host_shortage(answer.operation->error()->code()))
+        throw Error(*answer.operation->error());
+      repair(answer, search);
+    }
     const auto answered = std::ranges::count_if(
         answers, [](const Answer& answer) { return answer.heard && answer.operation->succeeded(); });
     for (size_t i = 0; answered == std::ssize(members) && i < search.found.size(); ++i)
@@ -199,7 +205,7 @@ PageSet PageReader::read(const PageRequest& request) {
     search.expected.push_back(generation <= request.as_of ? generation : Generations::kUnknown);
   }
   const bool one_may_do = (request.reading == Reading::kOnDemand || request.reading == Reading::kInOrder) &&
-                          std::ranges::count(search.expected, Generations::kUnknown) == 0;
+                          search.knows_generations();
   if (!one_may_do || !read_from_one(search)) read_from_all(search);
   PageSet pages;
   for (size_t i = 0; i < search.found.size(); ++i)

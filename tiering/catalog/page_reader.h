@@ -4,6 +4,7 @@
 // give, is read from all, and the newest sound copy counts.
 #pragma once
 
+#include <algorithm>
 #include <atomic>
 #include <memory>
 #include <span>
@@ -62,6 +63,7 @@ class PageReader {
     PageRequest request;
     std::vector<uint64_t> expected;
     std::vector<PagePtr> found;
+    bool knows_generations() const { return std::ranges::count(expected, Generations::kUnknown) == 0; }
   };
   std::vector<MemberPtr> replicas_from_home(uint32_t page_number) const;
   Answer ask(const MemberPtr& member, const PageRequest& request, Caching caching) const;

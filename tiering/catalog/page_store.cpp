@@ -93,8 +93,10 @@ PageSet PageStore::read(PageRequest request, const PageView* view) {
     PageSet pages;
     std::vector<uint32_t> on_disk;
     std::vector<uint64_t> generations;
+    uint64_t began_at = 0;
     {
       const MutexLock lock(mutex_);
+      began_at = commit_;
       const PageSet& logged = view != nullptr ? view->logged : logged_;
       for (const uint32_t number : numbers) {
         if (number > (view != nullptr ? view->pages : committed_pages_.load())) break;
@@ -106,7 +108,6 @@ PageSet PageStore::read(PageRequest request, const PageView* view) {
         }
       }
     }
-    const uint64_t began_at = commit_;
     request.numbers = on_disk;
     if (view != nullptr) request.as_of = view->commit;
     try {

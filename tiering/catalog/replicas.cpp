@@ -163,6 +163,11 @@ void Replicas::append_to_logs() {
   logged_ = commit;
 }
 
+void Replicas::note_failure(int code) {
+  if (commit_errno_ == 0) failing_since_ = members_.environment().clock.steady();
+  commit_errno_ = code;
+}
+
 void Replicas::make_durable() {
   if (!behind() && !(members_.may_write() && members_.unsettled())) return;
   try {
@@ -174,8 +179,7 @@ void Replicas::make_durable() {
     update_labels();
     replenish_if_small();
   } catch (const Error& error) {
-    if (commit_errno_ == 0) failing_since_ = members_.environment().clock.steady();
-    commit_errno_ = behind() ? error.code() : 0;
+    note_failure(behind() ? error.code() : 0);
     throw;
   }
   commit_errno_ = 0;
@@ -187,8 +191,14 @@ void Replicas::commit(const std::function<void()>& seal) {
   const MutexLock lock(commit_lock_);
   if (last_good_round_ > arrived_in) return;
   const uint64_t round = ++rounds_started_;
-  seal();
+  try {
+    seal();
+  } catch (const Error& error) {
+    note_failure(error.code());
+    throw;
+  }
   make_durable();
+  commit_errno_ = 0;
   last_good_round_ = round;
 }
 

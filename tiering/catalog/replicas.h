@@ -70,6 +70,7 @@ class Replicas {
   using Failures = std::vector<std::pair<MemberPtr, Error>>;
 
   void make_durable() REQUIRES(commit_lock_);
+  void note_failure(int code) REQUIRES(commit_lock_);
   void append_to_logs() REQUIRES(commit_lock_);
   void rewrite_log(Replica& replica, std::vector<Steps>& started) REQUIRES(commit_lock_);
   void finish(const std::vector<Steps>& started) REQUIRES(commit_lock_);
@@ -92,7 +93,7 @@ class Replicas {
   bool replenish(const std::vector<MemberPtr>& unfit = {}, Patience patience = Patience::kFull)
       REQUIRES(commit_lock_);
   void replenish_if_small() REQUIRES(commit_lock_);
-  void enlist(const std::vector<MemberPtr>& members, uint64_t base) REQUIRES(commit_lock_);
+  void enlist(const std::vector<MemberPtr>& members, uint64_t base, Patience patience) REQUIRES(commit_lock_);
   std::vector<MemberPtr> choose_newcomers() EXCLUDES(commit_lock_);
   void drop_surplus() EXCLUDES(commit_lock_);
 

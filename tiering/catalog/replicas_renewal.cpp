@@ -33,7 +33,7 @@ bool Replicas::replenish(const std::vector<MemberPtr>& unfit, Patience patience)
   const size_t wanted = replicas_.size() + targets.size();
   CatalogCopy copy(pages_, tuning(), targets, {"catalog/replica.new", Lane::kCatalog, patience});
   copy.complete(pages_.view());
-  enlist(copy.install(kReplicaFile, kWalFile), pages_.commit());
+  enlist(copy.install(kReplicaFile, kWalFile), pages_.commit(), patience);
   return !targets.empty() && replicas_.size() == wanted;
 }
 
@@ -50,14 +50,14 @@ void Replicas::replenish_if_small() {
 }
 
 // Their database files are at commit `base`, and no checkpoint has run since.
-void Replicas::enlist(const std::vector<MemberPtr>& members, uint64_t base) {
+void Replicas::enlist(const std::vector<MemberPtr>& members, uint64_t base, Patience patience) {
   for (const MemberPtr& member : members) {
     Replica replica({member, base, base}, tuning());
     try {
       // The log also gets the pages from before the base: the next checkpoint writes them, and may tear them.
       std::vector<Steps> started;
       rewrite_log(replica, started);
-      started.front().await();
+      started.front().await(patience);
       replicas_.push_back(replica);
       log_info("the catalog has a new replica on {}", quote(member->view().path));
     } catch (const Error& error) {
@@ -99,6 +99,7 @@ void Replicas::renew(const std::atomic<bool>& stop) {
   if (const std::vector<MemberPtr> targets = choose_newcomers(); !targets.empty()) {
     CatalogCopy copy(pages_, tuning(), targets, {.draft = kCopyDraftFile, .stop = &stop});
     copy.copy_loosely();
+    copy.hurry();
     with_view([&](const PageView& view) {
       copy.complete(view);
       const MutexLock lock(commit_lock_);
@@ -107,7 +108,7 @@ void Replicas::renew(const std::atomic<bool>& stop) {
       // A commit may have needed one of them first.
       const std::vector<MemberPtr> current = holders();
       if (std::ranges::find_first_of(current, targets) != current.end()) return;
-      enlist(copy.install(kReplicaFile, kWalFile), view.commit);
+      enlist(copy.install(kReplicaFile, kWalFile), view.commit, Patience::kBrief);
       if (newcomers().empty()) replenish_at_ = {};
     });
   }

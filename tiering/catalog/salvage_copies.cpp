@@ -63,6 +63,7 @@ SalvageCopies::Written SalvageCopies::write_whole(const std::vector<MemberPtr>& 
   CatalogCopy copy(catalog_.pages(), members_.environment().tuning, targets,
                    {.draft = kCopyDraftFile, .stop = &stop});
   copy.copy_loosely();
+  copy.hurry();
   uint64_t commit = 0;
   catalog_.replicas().with_view([&](const PageView& view) {
     copy.complete(view);
@@ -81,6 +82,7 @@ SalvageCopies::Written SalvageCopies::write_log(const std::vector<MemberPtr>& ta
                      if (stop) fail(ECANCELED, "the pool is closing");
                    });
   CatalogCopy copy(pages, environment.tuning, targets, {.draft = kCopyDraftFile, .stop = &stop});
+  copy.hurry();
   uint64_t commit = 0;
   catalog_.replicas().with_view([&](const PageView& view) {
     copy.write_log(view, base, pages.written_after(base, view.pages).value(),

@@ -117,9 +117,11 @@ OperationPtr Member::submit(Lane lane, uint64_t bytes, bool writes, Work work, u
     const MemberView now = view();
     return Operation::ended(Error(ENXIO, fmt::format("cannot use {}: {}", quote(now.path), now.cause)));
   }
-  return queue_.submit(lane, speed_.seconds_for(bytes, file),
-                       [self = shared_from_this(), attached = std::move(attached), bytes, writes, file,
-                        work = std::move(work)] { self->run(*attached, bytes, writes, work, file); });
+  return queue_.submit(
+      lane, speed_.seconds_for(bytes, file),
+      [self = shared_from_this(), attached = std::move(attached), lane, bytes, writes, file,
+       work = std::move(work)] { self->run(*attached, lane, bytes, writes, work, file); },
+      writes ? Direction::kWrite : Direction::kRead);
 }
 
 // Memory may lack in the middle of a sync, which must not be repeated. Descriptors lack only before it.
@@ -156,7 +158,7 @@ std::optional<Error> Member::host_trouble(Duration age) const {
   return host_trouble_->first;
 }
 
-void Member::run(Volume& volume, uint64_t bytes, bool writes, const Work& work, uint64_t file) {
+void Member::run(Volume& volume, Lane lane, uint64_t bytes, bool writes, const Work& work, uint64_t file) {
   const Duration start = environment_.clock.steady();
   try {
     run_patiently(volume, writes, work);
@@ -174,13 +176,17 @@ void Member::run(Volume& volume, uint64_t bytes, bool writes, const Work& work, 
     throw Error(full ? ENOSPC : error.code(), error.what());
   }
   if (closed_) return;
+  const Duration end = environment_.clock.steady();
+  // Background work may have waited in the disk for the operation ahead of it.
+  const Duration took =
+      end - (lane == Lane::kBackground ? std::max(start, background_ended_at_.exchange(end)) : start);
   if (writes) {
     counters_.written_bytes += bytes;
     if (bytes != 0) failed_writes_ = 0;
     measure_space(volume);
   } else {
     counters_.read_bytes += bytes;
-    speed_.observe(bytes, seconds_of(environment_.clock.steady() - start), file);
+    speed_.observe(bytes, seconds_of(took), file);
   }
 }
 

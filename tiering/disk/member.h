@@ -84,6 +84,7 @@ class Member : public std::enable_shared_from_this<Member> {
   Duration stuck_for() const { return queue_.stuck_for(); }
   bool stalled() const { return stuck_for() >= environment_.stalled_after; }
   double busy_seconds() const { return queue_.busy_seconds(); }
+  bool is_unused() const { return queue_.is_unused(); }
   DiskSpeed& speed() { return speed_; }
   MemberCounters& counters() { return counters_; }
   // How often it has been attached: after each time, its files may have changed.
@@ -134,7 +135,7 @@ class Member : public std::enable_shared_from_this<Member> {
  private:
   std::shared_ptr<Volume> volume() const;
   OperationPtr submit(Lane lane, uint64_t bytes, bool writes, Work work, uint64_t file);
-  void run(Volume& volume, uint64_t bytes, bool writes, const Work& work, uint64_t file);
+  void run(Volume& volume, Lane lane, uint64_t bytes, bool writes, const Work& work, uint64_t file);
   void run_patiently(Volume& volume, bool writes, const Work& work);
   void note_host_trouble(const Error& error);
   bool still_there(Volume& volume, bool ask_the_disk = false);
@@ -157,6 +158,7 @@ class Member : public std::enable_shared_from_this<Member> {
   std::atomic<uint32_t> failed_writes_ = 0;  // in a row
   std::atomic<bool> closed_ = false;
   std::atomic<bool> salvaging_ = false;
+  std::atomic<Duration> background_ended_at_{};
 
   Mutex prompt_mutex_;  // never waited for
   mutable Mutex mutex_;

@@ -71,6 +71,8 @@ std::vector<MemberPtr> Members::all() const {
   return members;
 }
 
+bool Members::are_unused() const { return std::ranges::all_of(all(), &Member::is_unused); }
+
 uint32_t Members::domains_away() const {
   const MutexLock lock(mutex_);
   return count_domains(*roster_, [&members = members_](DiskId id) { return !members.at(id)->writable(); });

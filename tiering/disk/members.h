@@ -32,6 +32,10 @@ class Members {
   // Rises whenever the roster, a member's state or its free space changes.
   uint64_t version() const { return *changes_; }
 
+  // Whether users have left all disks alone for a second. Background work may then take the memory that their
+  // buffers would, and queue much at once.
+  bool are_unused() const;
+
   // The failure domains with a member that counts and cannot be written.
   uint32_t domains_away() const;
   // A pool is written only with at most its redundancy of domains away, and with a current replica of its

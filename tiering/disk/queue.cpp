@@ -15,17 +15,28 @@ namespace terrace {
 
 using std::chrono::milliseconds;
 
+namespace {
+
+// Background work has commits too, and a probe is expected to take no time.
+bool is_for_users(Lane lane, double expected_seconds) {
+  return lane != Lane::kBackground && lane != Lane::kCatalog && expected_seconds != 0;
+}
+
+}  // namespace
+
 struct DiskQueue::State {
   struct Item {
     OperationPtr operation;
     std::function<void()> work;
     double expected_seconds = 0;
+    Direction direction{};
   };
   struct Running {
     OperationPtr operation;
     Lane lane{};
     double expected_seconds = 0;
     Duration since{};  // in watched time
+    Direction direction{};
   };
   struct LaneState {
     std::deque<Item> waiting;
@@ -38,6 +49,8 @@ struct DiskQueue::State {
   LaneState& of(Lane lane) { return lanes.at(static_cast<size_t>(lane)); }
   static std::optional<Error> run(const std::function<void()>& work);
   void serve(Lane lane);
+  bool is_unused() REQUIRES(mutex) { return clock.steady() - last_read_or_write >= std::chrono::seconds(1); }
+  bool may_start(Lane lane) REQUIRES(mutex);
   void give_way() REQUIRES(mutex);
   Duration watched_time() REQUIRES(mutex);
   bool start_worker(const std::shared_ptr<State>& self, Lane lane) REQUIRES(mutex);
@@ -53,6 +66,7 @@ struct DiskQueue::State {
   double queued_seconds GUARDED_BY(mutex) = 0;
   size_t user_operations GUARDED_BY(mutex) = 0;  // queued or running
   Duration last_user_operation GUARDED_BY(mutex){};
+  Duration last_read_or_write GUARDED_BY(mutex){};  // that is_for_users()
   Duration last_background_took GUARDED_BY(mutex){};
   Duration last_look GUARDED_BY(mutex){};
   Duration watched GUARDED_BY(mutex){};
@@ -94,6 +108,18 @@ bool DiskQueue::State::start_worker(const std::shared_ptr<State>& self, Lane lan
   return true;
 }
 
+// A disk stands still between two operations, for about a tenth of its time. So while no user needs it,
+// background work keeps a second one waiting in the disk.
+bool DiskQueue::State::may_start(Lane lane) {
+  const std::deque<Item>& waiting = of(lane).waiting;
+  if (waiting.empty()) return false;
+  const auto ahead =
+      lane == Lane::kBackground ? std::ranges::find(running, lane, &Running::lane) : running.end();
+  if (ahead == running.end()) return true;
+  return (ahead->direction == Direction::kRead || waiting.front().direction == Direction::kRead) &&
+         user_operations == 0 && is_unused();
+}
+
 void DiskQueue::State::give_way() {
   // A reader that has just been served is likely to ask again at once.
   constexpr Duration kAnticipation = milliseconds(2);
@@ -111,16 +137,17 @@ void DiskQueue::State::serve(Lane lane) {
   LaneState& mine = of(lane);
   MutexLock lock(mutex);
   while (true) {
-    while (!stopped && mine.waiting.empty()) mine.wake.wait(mutex);
+    while (!stopped && !may_start(lane)) mine.wake.wait(mutex);
     if (background) give_way();
     if (stopped) break;
-    if (mine.waiting.empty()) continue;
+    if (!may_start(lane)) continue;
     Item item = std::move(mine.waiting.front());
     mine.waiting.pop_front();
     --mine.idle;
     if (!background) queued_seconds -= item.expected_seconds;
-    const auto entry =
-        running.insert(running.end(), {item.operation, lane, item.expected_seconds, watched_time()});
+    const auto entry = running.insert(
+        running.end(), {item.operation, lane, item.expected_seconds, watched_time(), item.direction});
+    if (background && may_start(lane)) mine.wake.notify_one();
     lock.unlock();
     std::optional<Error> error = run(item.work);
     item.work = nullptr;
@@ -131,6 +158,7 @@ void DiskQueue::State::serve(Lane lane) {
     } else {
       --user_operations;
       last_user_operation = clock.steady();
+      if (is_for_users(lane, item.expected_seconds)) last_read_or_write = last_user_operation;
     }
     running.erase(entry);
     ++mine.idle;
@@ -145,11 +173,13 @@ void DiskQueue::State::serve(Lane lane) {
 DiskQueue::DiskQueue(Execution execution, const Clock& clock)
     : state_(std::make_shared<State>(execution, clock)) {}
 
-OperationPtr DiskQueue::submit(Lane lane, double expected_seconds, std::function<void()> work) {
-  constexpr size_t kReadWorkers = 8;
+OperationPtr DiskQueue::submit(Lane lane, double expected_seconds, std::function<void()> work,
+                               Direction direction) {
+  const size_t most_workers = lane == Lane::kRead ? 8 : lane == Lane::kBackground ? 2 : 1;
   WaitingBan::ensure_absent("use a disk");
   auto operation = std::make_shared<Operation>();
   if (state_->execution == Execution::kInline) {
+    if (is_for_users(lane, expected_seconds)) note_user();
     operation->finish(State::run(work));
     return operation;
   }
@@ -160,8 +190,7 @@ OperationPtr DiskQueue::submit(Lane lane, double expected_seconds, std::function
       operation->finish(Error(EIO, "the disk has been closed"));
       return operation;
     }
-    const bool wants_worker =
-        mine.idle <= mine.waiting.size() && mine.workers < (lane == Lane::kRead ? kReadWorkers : 1);
+    const bool wants_worker = mine.idle <= mine.waiting.size() && mine.workers < most_workers;
     if (wants_worker && !state_->start_worker(state_, lane) && mine.workers == 0) {
       lock.unlock();
       // Reads have no order to keep, so the caller can make its own.
@@ -171,7 +200,7 @@ OperationPtr DiskQueue::submit(Lane lane, double expected_seconds, std::function
                             : Error(EAGAIN, "cannot start a thread: the host limits processes or memory"));
       return operation;
     }
-    mine.waiting.push_back({operation, std::move(work), expected_seconds});
+    mine.waiting.push_back({operation, std::move(work), expected_seconds, direction});
     if (lane != Lane::kBackground) {
       state_->queued_seconds += expected_seconds;
       ++state_->user_operations;
@@ -192,9 +221,14 @@ double DiskQueue::busy_seconds() const {
   return seconds;
 }
 
+bool DiskQueue::is_unused() const {
+  const MutexLock lock(state_->mutex);
+  return state_->is_unused();
+}
+
 void DiskQueue::note_user() {
   const MutexLock lock(state_->mutex);
-  state_->last_user_operation = state_->clock.steady();
+  state_->last_read_or_write = state_->last_user_operation = state_->clock.steady();
 }
 
 Duration DiskQueue::stuck_for() const {

@@ -10,8 +10,8 @@
 
 namespace terrace {
 
-// Work in one lane never waits for another lane's. Only kRead has several workers: the other lanes
-// run in order.
+// Work in one lane never waits for another lane's. Only kRead has many workers. In the other lanes work
+// starts in order, and no write starts before the one ahead of it has ended.
 enum class Lane {
   kRead,  // a user waits for it
   kReadAhead,
@@ -22,6 +22,8 @@ enum class Lane {
   kBackground,  // gives way to all the others, but keeps a fifth of the disk's time
 };
 
+enum class Direction { kRead, kWrite };
+
 class DiskQueue {
  public:
   DiskQueue(Execution execution, const Clock& clock);
@@ -30,9 +32,12 @@ class DiskQueue {
   ~DiskQueue() { stop(); }
 
   // `work` may throw, and must own all that it touches: it can outlive its caller and this queue.
-  OperationPtr submit(Lane lane, double expected_seconds, std::function<void()> work);
+  OperationPtr submit(Lane lane, double expected_seconds, std::function<void()> work,
+                      Direction direction = Direction::kWrite);
   // How long users' work on this disk is expected to last, counting what is overdue.
   double busy_seconds() const;
+  // Whether users have left it alone for the last second.
+  bool is_unused() const;
   // For a user's request that went past the queue, so that background work gives way to it too.
   void note_user();
   // For how long the oldest running operation has run, less any pause of this process. Ask at least once a

@@ -18,6 +18,7 @@ class DrainJob final : public Job {
     Guarded<Placer> placer;
     Claims& claims;
     const OpenStripes& open_stripes;
+    ReadPins& pins;
     Committer& committer;
     const Mover& mover;
     StripeLocks& locks;

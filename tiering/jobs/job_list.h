@@ -47,7 +47,7 @@ class JobList {
 
   // It runs once the transaction has succeeded, and is not yet committed.
   JobId start(Transaction& txn, JobRecord record);
-  // The caller has every task's turn.
+  // The caller has the turn of its task.
   void cancel(JobId id);
   // One step of the task's first job; the caller has that task's turn. False if it could do nothing.
   bool step(Task task);

@@ -104,15 +104,22 @@ bool Reclaimer::step(Urgency urgency) {
   constexpr size_t kStripesPerStep = 256;
   // Every pass commits, so routine ones wait for more to gather.
   constexpr Duration kRoutinePause = std::chrono::seconds(1);
+  // It also costs every disk some seeks, so it waits longer for a move that does not need the room.
+  constexpr Duration kPauseDuringMove = std::chrono::seconds(10);
   if (use_.eraser.step()) return true;
   const Duration now = use_.clock.steady();
-  if (urgency == Urgency::kRoutine && cursor_ == StripeId{} && now < next_pass_at_) return false;
+  if (urgency == Urgency::kRoutine && cursor_ == StripeId{}) {
+    const bool can_wait = use_.mover.is_moving() && use_.catalog.transact([&](Transaction& txn) {
+      return use_.mover.has_ample_room(txn);
+    });
+    if (last_pass_at_ && now < *last_pass_at_ + (can_wait ? kPauseDuringMove : kRoutinePause)) return false;
+  }
   bool worked = use_.discards.release();
   const StripeId from = std::exchange(cursor_, {});
   const std::vector<StripePtr> untidy = stripes_by(use_.catalog, &StripeTable::untidy, from, kStripesPerStep);
   for (const StripePtr& stripe : untidy) worked = tidy(stripe->id, urgency) || worked;
   if (untidy.size() == kStripesPerStep) cursor_ = untidy.back()->id;
-  next_pass_at_ = now + kRoutinePause;
+  last_pass_at_ = now;
   use_.discards.release();
   return worked || from != StripeId{};
 }
@@ -120,7 +127,7 @@ bool Reclaimer::step(Urgency urgency) {
 void Reclaimer::reclaim_all() {
   // Users may make dead space as fast as it is given back.
   constexpr int kMostSteps = 64;
-  for (int steps = 0; steps < kMostSteps; ++steps) {
+  for (int steps = 0; steps < kMostSteps && !use_.stopping; ++steps) {
     const AtExit turn = use_.turns.take(Task::kReclaiming);
     if (!step(Urgency::kNow)) return;
   }

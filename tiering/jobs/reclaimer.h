@@ -4,6 +4,7 @@
 #include "tiering/jobs/chore.h"
 #include "tiering/jobs/tasks.h"
 #include "tiering/moves/discards.h"
+#include "tiering/moves/mover.h"
 #include "tiering/moves/stripe_locks.h"
 #include "tiering/store/file_eraser.h"
 #include "tiering/stripe/live_blocks.h"
@@ -18,8 +19,10 @@ class Reclaimer final : public Chore {
     OpenStripes& open_stripes;
     StripeLocks& locks;
     Discards& discards;
+    const Mover& mover;
     FileEraser& eraser;
     TaskTurns& turns;
+    const std::atomic<bool>& stopping;
   };
   explicit Reclaimer(const Uses& uses) : use_(uses) {}
   bool step(Urgency urgency) override;
@@ -39,7 +42,7 @@ class Reclaimer final : public Chore {
 
   const Uses use_;
   StripeId cursor_{};
-  Duration next_pass_at_{};
+  std::optional<Duration> last_pass_at_;
 };
 
 }  // namespace terrace

@@ -78,7 +78,7 @@ JobStep ScrubJob::step(JobRecord& record) {
       stripes_by(use_.catalog, &StripeTable::after, record.cursor, kStripesLookedAt);
   std::erase_if(stripes, [&](const StripePtr& stripe) { return stripe->id > record.last; });
   // The disks run dry at the end of each batch, so it is long. Under a limit it is a quarter of a second's.
-  const uint64_t most_bytes = 4 * use_.members.environment().tuning.batch_bytes;
+  const uint64_t most_bytes = 2 * use_.members.environment().tuning.batch_bytes;
   const std::vector<StripeId> ids =
       first_batch(stripes, limit != 0 ? std::min(limit / 4, most_bytes) : most_bytes);
   if (ids.empty()) return repair_marked() ? JobStep::kWorked : finish(record);

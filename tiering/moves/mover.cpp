@@ -6,13 +6,14 @@
 #include <tuple>
 #include <utility>
 
+#include "tiering/base/turn.h"
 #include "tiering/catalog/slices.h"
 #include "tiering/moves/switchover.h"
 
 namespace terrace {
 namespace {
 
-// Enough that reading mostly overlaps with writing, and few enough that a step ends within seconds.
+// Enough that batches mostly overlap, and few enough that a step ends within seconds.
 constexpr uint64_t kBatchesPerStep = 6;
 // A smaller batch would make a stripe of hardly more than headers.
 constexpr uint64_t kLeastBatchBytes = 64 * kKiB;
@@ -36,29 +37,47 @@ std::vector<MoveRange> without_overlaps(std::vector<MoveRange> ranges) {
 // The batches of one move that have the same target.
 class Mover::Convoy {
  public:
-  // The ranges have no holes, and are in the order in which they are to lie.
-  Convoy(Mover& mover, const MovePurpose& purpose, const Target& target, std::deque<MoveRange> ranges,
-         MoveOutcome& outcome)
+  struct Plan {
+    std::deque<MoveRange> ranges;  // without holes, and in the order in which they are to lie
+    std::set<StripeId> stripes;    // where they lie now
+  };
+
+  Convoy(Mover& mover, const MovePurpose& purpose, const Target& target, Plan plan, MoveOutcome& outcome)
       : use_(mover.use_),
         traffic_(mover.traffic_),
         purpose_(purpose),
         target_(target),
-        rest_(std::move(ranges)),
+        planned_stripes_(std::move(plan.stripes)),
+        rest_(std::move(plan.ranges)),
         outcome_(outcome) {
     for (const MoveRange& range : rest_) bytes_left_ += range.to - range.from;
   }
 
+  //
   void run() {
-    for (std::unique_ptr<Batch> batch; batch || !rest_.empty();) {
-      if (!batch) batch = begin(await_admission(), false);
-      batch->reading.get();
-      std::unique_ptr<Batch> next =
-          rest_.empty() || batch->takes_all_room ? nullptr : begin(try_admission(false), true);
-      if (!deliver(*batch)) return give_up({batch.get(), next.get()});
-      // Going on would use up the reserve, before the old places have been freed.
-      if (batch->takes_all_room && !rest_.empty()) fail_for_room();
-      batch = std::move(next);
+    std::deque<std::unique_ptr<Batch>> under_way;
+    while (!under_way.empty() || (!rest_.empty() && !failure_)) {
+      try {
+        const bool wants_more =
+            !rest_.empty() && !failure_ &&
+            (under_way.empty() || (under_way.size() < kBatchesInMemory && use_.members.are_unused()));
+        std::unique_ptr<Batch> batch = !wants_more         ? nullptr
+                                       : under_way.empty() ? await_admission()
+                                                           : try_admission(false);
+        if (batch) {
+          start(*batch);
+          // Going on would use up the reserve, before the old places have been freed.
+          if (under_way.emplace_back(std::move(batch))->takes_all_room && !rest_.empty()) fail_for_room();
+        } else {
+          batch = std::move(under_way.front());
+          under_way.pop_front();
+          collect(*batch);
+        }
+      } catch (const Error& error) {
+        if (!failure_) failure_ = error;
+      }
     }
+    if (failure_) throw Error(*failure_);
   }
 
  private:
@@ -66,8 +85,8 @@ class Mover::Convoy {
     std::vector<MoveRange> ranges;
     bool takes_all_room = false;
     AtExit admission;
-    Cargo cargo;
-    std::future<void> reading;  // last, because its end waits for the read
+    MoveOutcome outcome;
+    std::future<bool> found_fit_place;  // last, because its end waits for the batch
   };
 
   // So many bytes from the front; if `whole`, rather a few more than a part of a range.
@@ -121,36 +140,60 @@ class Mover::Convoy {
     }
   }
 
-  // Looks the bytes up again, since they may have moved meanwhile, and starts reading them.
-  std::unique_ptr<Batch> begin(std::unique_ptr<Batch> batch, bool ahead) {
-    if (!batch) return nullptr;
-    for (const MoveRange& range : batch->ranges) {
+  void start(Batch& batch) {
+    for (const MoveRange& range : batch.ranges) {
       bytes_left_ -= range.to - range.from;
       rest_.front().from = range.to;
       if (rest_.front().from == rest_.front().to) rest_.pop_front();
     }
-    const auto pin = std::make_shared<AtExit>(use_.pins.pin());
-    Cargo& cargo = batch->cargo;
-    cargo.sources = find_move_sources(use_.catalog, use_.space, batch->ranges, purpose_);
+    // Without a thread of its own, it is carried when its outcome is wanted.
+    const bool has_thread = use_.members.environment().execution == Execution::kThreads &&
+                            !batch.takes_all_room && (!rest_.empty() || has_started_any_);
+    has_started_any_ = true;
+    batch.found_fit_place = std::async(
+        has_thread ? std::launch::async | std::launch::deferred : std::launch::deferred, [this, &batch] {
+          const AtExit admission = std::move(batch.admission);
+          return deliver(load(batch), batch.outcome);
+        });
+  }
+
+  void collect(Batch& batch) {
+    const AtExit tally([&] {
+      outcome_.moved_bytes += batch.outcome.moved_bytes;
+      outcome_.unreadable.merge(batch.outcome.unreadable);
+      outcome_.waiting.merge(batch.outcome.waiting);
+      outcome_.written.merge(batch.outcome.written);
+    });
+    if (batch.found_fit_place.get()) return;
+    rest_.insert(rest_.end(), batch.ranges.begin(), batch.ranges.end());
+    for (const MoveRange& range : std::exchange(rest_, {})) outcome_.waiting.insert(range.object);
+  }
+
+  // Since the move was planned, these bytes have been coded, or given more parity than it would leave them.
+  bool is_overtaken(const MoveSource& from) const {
+    if (target_.kind == StripeKind::kCached) return false;
+    const Stripe& stripe = *from.source.primary.stripe;
+    return (!stripe.hot() && !planned_stripes_.contains(stripe.id)) ||
+           std::min(stripe.geometry.m, from.target->redundancy) > target_.redundancy;
+  }
+
+  // Looks the bytes up again, since they may have moved meanwhile, and reads them.
+  Cargo load(Batch& batch) {
+    const TurnLock turn(reading_);
+    const AtExit pin = use_.pins.pin();
+    Cargo cargo{find_move_sources(use_.catalog, use_.space, batch.ranges, purpose_)};
     for (const MoveSource& source : cargo.sources) {
-      if (!source.target) outcome_.waiting.insert(source.object);
+      if (!source.target) batch.outcome.waiting.insert(source.object);
     }
-    std::erase_if(cargo.sources, [](const MoveSource& source) { return !source.target; });
-    // Without a thread, the read is made when its bytes are wanted.
-    const bool threads = use_.members.environment().execution == Execution::kThreads;
-    batch->reading =
-        std::async(threads && ahead ? std::launch::async | std::launch::deferred : std::launch::deferred,
-                   [this, &cargo, pin] {
-                     const AtExit unpin = std::move(*pin);
-                     cargo.read(use_.members, use_.reader);
-                   });
-    return batch;
+    std::erase_if(cargo.sources,
+                  [&](const MoveSource& source) { return !source.target || is_overtaken(source); });
+    cargo.read(use_.members, use_.reader);
+    return cargo;
   }
 
   // False if the disks give no fit place.
-  bool deliver(Batch& batch) {
-    Cargo& cargo = batch.cargo;
-    outcome_.unreadable.merge(cargo.unreadable);
+  bool deliver(Cargo cargo, MoveOutcome& outcome) {
+    outcome.unreadable.merge(cargo.unreadable);
     // The bytes keep the parity that they have, unless they now ask for less.
     uint32_t parity = 0;
     for (const MoveSource& from : cargo.sources)
@@ -160,9 +203,11 @@ class Mover::Convoy {
             [&](Transaction& txn) { return use_.space(txn).parity_for(target_.redundancy); }) < parity)
       return false;
 
+    TurnLock turn(writing_);
     const Deposit deposit = use_.depositor.write(std::move(cargo.pieces), target_, Lane::kBackground);
+    turn.unlock();
     cargo.memory.reset();
-    for (const Placed& placed : deposit.placed) outcome_.written.insert(placed.stripe);
+    for (const Placed& placed : deposit.placed) outcome.written.insert(placed.stripe);
     const Switchover switchover{use_.catalog, use_.space,    use_.hot_tier, purpose_,
                                 target_,      cargo.sources, parity};
     constexpr size_t kPiecesBetweenPauses = 256;
@@ -172,48 +217,53 @@ class Mover::Convoy {
       left = left.subspan(some.size());
       use_.committer.keep_up();
       const Switchover::Result result = switchover.apply(some);
-      outcome_.moved_bytes += result.bytes;
+      outcome.moved_bytes += result.bytes;
       use_.activity.moved_bytes += result.bytes;
       fit = fit && !result.met_unfit_stripe;
     }
     return fit;
   }
 
-  void give_up(std::initializer_list<const Batch*> begun) {
-    for (const Batch* batch : begun) {
-      if (batch != nullptr) rest_.insert(rest_.end(), batch->ranges.begin(), batch->ranges.end());
-    }
-    for (const MoveRange& range : rest_) outcome_.waiting.insert(range.object);
-  }
-
   const Uses& use_;
   Traffic& traffic_;
   const MovePurpose& purpose_;
   const Target target_;
+  const std::set<StripeId> planned_stripes_;
+  // One batch reads while another writes.
+  Turn reading_;
+  Turn writing_;
+
+  // The batches' threads use none of these.
   std::deque<MoveRange> rest_;
   uint64_t bytes_left_ = 0;
+  bool has_started_any_ = false;
+  std::optional<Error> failure_;
   MoveOutcome& outcome_;
 };
 
 void Mover::move(std::vector<MoveRange> ranges, const MovePurpose& purpose, MoveOutcome& outcome) {
   std::vector<MoveSource> sources =
       find_move_sources(use_.catalog, use_.space, without_overlaps(std::move(ranges)), purpose);
-  // A directory's files lie together, and each file in order.
+  // A directory's files lie together, and each file in order, also one that has just been renamed.
+  std::map<InodeId, InodeId> directories;
+  for (MoveSource& one : sources)
+    one.directory = directories.try_emplace(one.inode, one.directory).first->second;
   std::ranges::sort(sources, {}, [](const MoveSource& one) {
     return std::tuple(one.directory, one.inode, one.part, one.source.offset);
   });
-  std::map<Target, std::deque<MoveRange>> by_target;
+  std::map<Target, Convoy::Plan> by_target;
   for (const MoveSource& one : std::exchange(sources, {})) {
     if (!one.target) {
       outcome.waiting.insert(one.object);
       continue;
     }
-    std::deque<MoveRange>& ordered = by_target[*one.target];
+    by_target[*one.target].stripes.insert(one.source.primary.stripe->id);
+    std::deque<MoveRange>& ordered = by_target[*one.target].ranges;
     if (ordered.empty() || ordered.back().object != one.object || ordered.back().to != one.source.offset)
       ordered.push_back({one.object, one.source.offset});
     ordered.back().to = one.end();
   }
-  for (auto& [target, ordered] : by_target) Convoy(*this, purpose, target, std::move(ordered), outcome).run();
+  for (auto& [target, plan] : by_target) Convoy(*this, purpose, target, std::move(plan), outcome).run();
 }
 
 MoveOutcome Mover::move(std::vector<MoveRange> ranges, const MovePurpose& purpose) {

@@ -1,7 +1,7 @@
 // Moves bytes of objects into new stripes, in batches. Thread-safe: several moves may run at once.
 //
 // Each batch is planned in transactions, read and written with no lock, and then switched over for whatever
-// is still current. The next batch is read while this one is written. The Reclaimer frees the old places.
+// is still current. Two batches are under way at once. The Reclaimer frees the old places.
 #pragma once
 
 #include <set>
@@ -48,6 +48,7 @@ class Mover {
   uint64_t step_bytes(Transaction& txn) const;
   // Whether long work can leave the freeing of old places to the background.
   bool has_ample_room(Transaction& txn) const;
+  bool is_moving() const { return traffic_.bytes() != 0; }
 
  private:
   class Convoy;

@@ -53,7 +53,7 @@ void Repairer::mark_damaged(Transaction& txn, ShardName name, std::optional<Disk
   note_marked(name.stripe);
 }
 
-void Repairer::record_verdicts(const Mend& mend) {
+void Repairer::record_verdicts(const Mend& mend, bool was_held) {
   const StripeId id = mend.stripe->id;
   use_.catalog.transact([&](Transaction& txn) {
     for (uint32_t shard = 0; shard < mend.verdicts.size(); ++shard) {
@@ -63,7 +63,7 @@ void Repairer::record_verdicts(const Mend& mend) {
       if (verdict == ShardVerdict::kUnseen || marked_since) continue;
       // An append may have gone to a file that was deleted, and made again by the repair.
       const bool grown = verdict == ShardVerdict::kRepaired &&
-                         (!use_.open_stripes.close(id) || now->geometry != mend.stripe->geometry);
+                         (!use_.open_stripes.close(id) || was_held || now->geometry != mend.stripe->geometry);
       const bool unsound = verdict == ShardVerdict::kDamaged || grown;
       if (now->shards[shard].damaged != unsound)
         txn.stripes().edit(id, [&](Stripe& stripe) { stripe.shards[shard].damaged = unsound; });
@@ -102,8 +102,10 @@ Repairer::Aftermath Repairer::record_losses(const Mend& mend, RepairOutcome& out
 
 RepairOutcome Repairer::repair(const std::vector<StripeId>& stripes) {
   AtExit locks = use_.locks.take(stripes);
+  std::set<StripeId> held;  // these may have bytes that no extent points to yet
   std::vector<Mend> mends =
-      collect_from<Mend>(use_.catalog, stripes, [](Transaction& txn, StripeId id, std::vector<Mend>& found) {
+      collect_from<Mend>(use_.catalog, stripes, [&](Transaction& txn, StripeId id, std::vector<Mend>& found) {
+        if (use_.open_stripes.is_held(id)) held.insert(id);
         if (const StripePtr stripe = txn.stripes().find(id); stripe && stripe->live_bytes != 0)
           found.push_back({stripe});
       });
@@ -115,7 +117,7 @@ RepairOutcome Repairer::repair(const std::vector<StripeId>& stripes) {
   for (const Mend& mend : mends) {
     outcome.read_bytes += mend.read_bytes;
     outcome.repaired_shards += std::ranges::count(mend.verdicts, ShardVerdict::kRepaired);
-    record_verdicts(mend);
+    record_verdicts(mend, held.contains(mend.stripe->id));
     left[record_losses(mend, outcome)].push_back(mend.stripe->id);
   }
   locks = {};

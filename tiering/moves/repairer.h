@@ -41,7 +41,7 @@ class Repairer {
     kRecode,  // a shard was given up for good
   };
   void note_marked(StripeId id);
-  void record_verdicts(const Mend& mend);
+  void record_verdicts(const Mend& mend, bool was_held);
   Aftermath record_losses(const Mend& mend, RepairOutcome& outcome);
 
   const Uses use_;

@@ -52,9 +52,19 @@ MemberChange without(DiskId disk) {
   return [disk](std::vector<MemberSpace>& members) { space_of(members, disk).writable = false; };
 }
 
-// For a change to the members, which should be judged on the disks as they are this moment.
-// No background work runs while the result lives.
+// For a change to the members, which should be judged on the disks as they are this moment. While the result
+// lives, nothing else changes the roster or starts a rebuild.
 std::vector<AtExit> prepare(Pool& pool) {
+  pool.watch_members();
+  pool.catalog().require_writable();
+  std::vector<AtExit> turns;
+  for (const Task task : {Task::kShardJob, Task::kAbsences, Task::kApplyingPolicies})
+    turns.push_back(pool.turns().take(task));
+  return turns;
+}
+
+// The same, and no background work runs at all.
+std::vector<AtExit> prepare_alone(Pool& pool) {
   pool.watch_members();
   pool.catalog().require_writable();
   return pool.turns().take_all();
@@ -68,7 +78,7 @@ Enrolment enrolment_of(const Members& members, bool allow_same_device) {
   return enrolment;
 }
 
-// The caller keeps all background work waiting, so a disk that hangs must be left behind. `work` owns what it
+// The caller keeps background work waiting, so a disk that hangs must be left behind. `work` owns what it
 // touches.
 template <typename Work>
 auto ask_new_disk(Pool& pool, const std::string& path, Work work) {
@@ -190,7 +200,7 @@ JobId start_job(Pool& pool, const JobRecord& job) {
 }
 
 void cancel_job(Pool& pool, JobId job) {
-  const auto turns = prepare(pool);
+  const auto turns = prepare_alone(pool);
   pool.jobs().cancel(job);
 }
 
@@ -308,7 +318,7 @@ DiskChange replace_disk(Pool& pool, DiskId old, const std::string& path, const D
 }
 
 DiskChange set_disk(Pool& pool, DiskId disk, const DiskSettings& settings) {
-  auto turns = prepare(pool);
+  auto turns = prepare_alone(pool);
   if (settings.size_limit) check_size_limit(*settings.size_limit);
   if (settings.domain) check_name("failure domain", *settings.domain);
   Roster changed = *pool.members().roster();

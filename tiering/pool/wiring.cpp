@@ -25,7 +25,8 @@ std::unique_ptr<Job> Wiring::make_job(JobKind kind) {
   if (kind == JobKind::kRestripe)
     return std::make_unique<RestripeJob>(RestripeJob::Uses{catalog, placer, mover, reclaimer}, for_rebalance);
   return std::make_unique<DrainJob>(DrainJob::Uses{members, catalog, upkeep, placer, claims, open_stripes,
-                                                   committer, mover, locks, relocator, reclaimer, stopping});
+                                                   pins, committer, mover, locks, relocator, reclaimer,
+                                                   stopping});
 }
 
 std::vector<Assignment> Wiring::assignments() {

@@ -67,7 +67,7 @@ struct Wiring {
   Repairer repairer{{members, catalog, hot_tier, open_stripes, locks, relocator}};
 
   // Deciding what to move.
-  Reclaimer reclaimer{{clock, catalog, open_stripes, locks, discards, eraser, turns}};
+  Reclaimer reclaimer{{clock, catalog, open_stripes, locks, discards, mover, eraser, turns, stopping}};
   Evictor evictor{{catalog, space, hot_tier, mover, destager}};
   Compactor compactor{{members, catalog, space, open_stripes, mover, activity}};
   Defragmenter defragmenter{{catalog, space, scattered, mover}};

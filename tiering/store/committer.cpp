@@ -57,7 +57,11 @@ bool Committer::order_before_commit(Transaction& txn, InodeId inode) {
 }
 
 void Committer::keep_up() {
-  if (use_.catalog.changes() > kMostUncommittedChanges) commit();
+  try {
+    if (use_.catalog.changes() > kMostUncommittedChanges) commit();
+  } catch (const Error& error) {
+    if (error.code() != ENOSPC) throw;  // otherwise deleting may be the way out
+  }
   Replicas& replicas = use_.catalog.replicas();
   try {
     while (replicas.log_is_overrun() && use_.catalog.writable() && replicas.advance_checkpoint()) {

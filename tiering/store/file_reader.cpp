@@ -13,6 +13,7 @@ class ReadLayout {
 
   // In a file of many small extents, it covers only the front of what was asked for.
   void find(Transaction& txn, const WriteBuffer& buffer, HotTier& hot_tier) {
+    if (txn.tables().database().has_lost_changes()) fail(EIO, "the catalog has failed: mount the pool again");
     const Inode& inode = txn.inodes().get(inode_);
     const Pin pin = inode.policy.pin;
     file_size_ = buffer.size_of(inode);

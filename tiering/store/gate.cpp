@@ -43,7 +43,7 @@ uint64_t reserve_kept_from(uint64_t unreserved_bytes) {
 
 void Gate::make_room(Shortage shortage, const char* refusal) {
   Transaction::retry_after([this, shortage, refusal] {
-    if (!use_.remedies.relieve(shortage)) fail(ENOSPC, "{}", refusal);
+    if (!use_.remedies.relieve(shortage)) throw NoRemedy(ENOSPC, refusal);
   });
 }
 

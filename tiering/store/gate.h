@@ -52,11 +52,17 @@ class Gate {
   // Runs a user's change as a transaction. Throws EROFS; and for Growth::kNames, ENOSPC.
   template <typename Work>
   auto change(Growth growth, Work&& work) {
-    use_.committer.keep_up();
-    return use_.catalog.transact([&](Transaction& txn) {
+    const auto admitted = [&](Transaction& txn) {
       admit(txn, growth);
       return work(txn);
-    });
+    };
+    use_.committer.keep_up();
+    try {
+      return use_.catalog.transact(admitted);
+    } catch (const NoRemedy&) {
+      // The remedies also find nothing to do when another thread has just made the room.
+      return use_.catalog.transact(admitted);
+    }
   }
   // In such a change. Returns once the write can go into the buffer, and throws ENOSPC if it never can.
   void admit_write(Transaction& txn, PendingWrite& write, uint64_t offset, bool stream);
@@ -64,6 +70,10 @@ class Gate {
   [[noreturn]] void make_room(Shortage shortage, const char* refusal);
 
  private:
+  struct NoRemedy : Error {
+    using Error::Error;
+  };
+
   void admit(Transaction& txn, Growth growth);
   void require_buffer_and_hot_tier(Transaction& txn, PendingWrite& write, bool stream, uint32_t redundancy);
   [[noreturn]] void drain(Transaction& txn, PendingWrite& write);

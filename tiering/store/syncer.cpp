@@ -3,11 +3,13 @@
 namespace terrace {
 
 void Syncer::flush(const std::vector<InodeId>& inodes) {
-  while (true) {
+  // The remedies also find nothing to do when another thread has just made the room, so one more try follows.
+  for (bool has_remedies = true;;) {
     try {
       return use_.flusher.flush(inodes);
     } catch (const Error& error) {
-      if (error.code() != ENOSPC || !use_.remedies.relieve(Shortage::kSpace)) throw;
+      if (error.code() != ENOSPC || !has_remedies) throw;
+      has_remedies = use_.remedies.relieve(Shortage::kSpace);
     }
   }
 }

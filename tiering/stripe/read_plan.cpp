@@ -101,9 +101,22 @@ Candidates candidates_for(DiskLoads& loads, const ReadNeed& need) {
   return candidates;
 }
 
+// The schedule says how much of a mirror each copy gives. Each then gets its share in one piece, because
+// skipping every second cell costs a hard disk a seek each time.
+void join_shares(std::span<const ReadNeed> needs, std::vector<std::vector<uint32_t>>& shards) {
+  for (size_t first = 0, end = 0; first < needs.size(); first = end) {
+    while (end < needs.size() && needs[end].stripe->id == needs[first].stripe->id &&
+           needs[end].copies == needs[first].copies)
+      ++end;
+    if (needs[first].stripe->geometry.k == 1)
+      std::sort(shards.begin() + static_cast<ptrdiff_t>(first), shards.begin() + static_cast<ptrdiff_t>(end));
+  }
+}
+
 }  // namespace
 
-std::vector<std::vector<uint32_t>> plan_reads(const Members& members, std::span<const ReadNeed> needs) {
+std::vector<std::vector<uint32_t>> plan_reads(const Members& members, std::span<const ReadNeed> needs,
+                                              ReadOrder order) {
   DiskLoads loads(members);
   std::vector<std::vector<uint32_t>> shards;
   std::vector<ReadRequest> requests;
@@ -125,6 +138,7 @@ std::vector<std::vector<uint32_t>> plan_reads(const Members& members, std::span<
     for (uint32_t& option : schedule[i]) option = shards[scheduled[i]][option];
     shards[scheduled[i]] = std::move(schedule[i]);
   }
+  if (order == ReadOrder::kAny) join_shares(needs, shards);
   return shards;
 }
 

@@ -47,7 +47,8 @@ struct StripeReader::CellRead {
 
 void StripeReader::read(std::span<StripeRead> reads, Lane lane) {
   constexpr size_t kCellsAtOnce = 256;
-  constexpr uint64_t kBytesAtOnce = 32 * kMiB;
+  // A whole batch of a move lies on more disks than a part of it does.
+  const uint64_t bytes_at_once = lane == Lane::kBackground && members_.are_unused() ? 96 * kMiB : 32 * kMiB;
   std::vector<CellRead> cells;
   for (StripeRead& one : reads) {
     one.failed = one.range.position + one.range.length > one.range.stripe->geometry.payload_bytes();
@@ -60,7 +61,7 @@ void StripeReader::read(std::span<StripeRead> reads, Lane lane) {
                     [](const CellRead& cell) { return std::pair(cell.cell(), cell.run.blocks.first); });
   for (std::span<CellRead> rest = cells; !rest.empty();) {
     size_t count = 0;
-    for (uint64_t bytes = 0; count < std::min(rest.size(), kCellsAtOnce) && bytes < kBytesAtOnce; ++count) {
+    for (uint64_t bytes = 0; count < std::min(rest.size(), kCellsAtOnce) && bytes < bytes_at_once; ++count) {
       bytes += rest[count].run.blocks.bytes();
     }
     read_wave(rest.first(count), lane);
@@ -96,7 +97,8 @@ void StripeReader::read_wave(std::span<CellRead> cells, Lane lane) {
     const Request& first = requests[group.cells.front()];
     needs.push_back({&first.row.stripe(), first.shard, first.copies, group.blocks.bytes()});
   }
-  const std::vector<std::vector<uint32_t>> plan = plan_reads(members_, needs);
+  const std::vector<std::vector<uint32_t>> plan =
+      plan_reads(members_, needs, lane == Lane::kBackground ? ReadOrder::kAny : ReadOrder::kEarliestFirst);
   for (size_t i = 0; i < groups.size(); ++i) {
     for (const uint32_t shard : plan[i]) {
       const FetchPtr fetch = start_fetch(members_, *needs[i].stripe, shard, groups[i].blocks,
@@ -106,7 +108,8 @@ void StripeReader::read_wave(std::span<CellRead> cells, Lane lane) {
   }
 
   for (size_t i = 0; i < cells.size(); ++i) {
-    if (const std::optional<Bytes> blocks = finish(requests[i])) {
+    Request request = std::move(requests[i]);  // its memory goes as soon as it has been used
+    if (const std::optional<Bytes> blocks = finish(request)) {
       get_payload(*blocks, cells[i].run.skip, cells[i].to);
       cache_.note_served(cells[i].stripe(), cells[i].run.blocks, cells[i].run.length);
     } else {

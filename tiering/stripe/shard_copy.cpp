@@ -2,38 +2,73 @@
 
 #include <algorithm>
 #include <deque>
+#include <utility>
 
 namespace terrace {
 namespace {
 
+// Writes one shard. It gathers rows that adjoin, because a hard disk stands still between two operations.
+class GatheringSink {
+ public:
+  GatheringSink(const Members& members, const ShardCopy& copy)
+      : sink_(members.find(copy.to), {copy.stripe->id, copy.shard}, ShardSink::Mode::kNew,
+              Lane::kBackground) {}
+  ShardSink& sink() { return sink_; }
+
+  // `blocks` hold at most one row.
+  void add(uint32_t first_block, Bytes blocks) {
+    constexpr size_t kGatheredBytes = 4 * kMiB + kBlockBytes;
+    if (first_block != first_block_ + used_ / kBlockBytes ||
+        (buffer_ && used_ + blocks.size() > buffer_->bytes().size()))
+      send();
+    if (!buffer_) {
+      buffer_ = std::make_shared<AlignedBuffer>(std::max(kGatheredBytes, blocks.size()));
+      first_block_ = first_block;
+    }
+    std::ranges::copy(blocks, buffer_->bytes().subspan(used_).begin());
+    used_ += blocks.size();
+  }
+
+  void send() {
+    constexpr size_t kWritesInFlight = 3;
+    if (!buffer_) return;
+    const Bytes blocks = buffer_->bytes().first(std::exchange(used_, 0));
+    sink_.write(first_block_, std::move(buffer_), blocks, false);
+    sink_.drain(kWritesInFlight, Patience::kFull);
+  }
+
+ private:
+  ShardSink sink_;
+  std::shared_ptr<AlignedBuffer> buffer_;
+  uint32_t first_block_ = 0;
+  size_t used_ = 0;
+};
+
 struct CopyStep {
   ShardCopy* copy = nullptr;
-  ShardSink* sink = nullptr;
-  std::optional<StripeReader::Request> request;  // none for the header alone
+  GatheringSink* sink = nullptr;
+  std::optional<StripeReader::Request> request;  // none for the header
+  bool is_last = false;
 };
 
 void take_step(uint64_t pool, StripeReader& reader, CopyStep& step) {
-  constexpr size_t kWritesInFlight = 8;
   ShardCopy& copy = *step.copy;
-  const std::optional<Bytes> blocks = step.request ? reader.finish(*step.request) : Bytes();
+  const std::shared_ptr<AlignedBuffer> header =
+      step.request ? nullptr : make_header(pool, *copy.stripe, copy.shard);
+  const std::optional<Bytes> blocks = step.request ? reader.finish(*step.request) : header->bytes();
   copy.unreadable = !blocks;
   if (!blocks)
     fail(EIO, "too little of stripe {} can be read to rebuild its shard {}", number(copy.stripe->id),
          copy.shard);
-  const uint32_t first = step.request ? step.request->row.blocks().first : 1;
-  const auto buffer = std::make_shared<AlignedBuffer>(blocks->size() + (first == 1 ? kBlockBytes : 0));
-  if (first == 1)
-    std::ranges::copy(make_header(pool, *copy.stripe, copy.shard)->bytes(), buffer->bytes().begin());
-  std::ranges::copy(*blocks, buffer->bytes().last(blocks->size()).begin());
-  copy.bytes += buffer->bytes().size();
-  step.sink->write(first == 1 ? 0 : first, buffer, buffer->bytes(), false);
-  step.sink->drain(kWritesInFlight, Patience::kFull);
+  copy.bytes += blocks->size();
+  step.sink->add(step.request ? step.request->row.blocks().first : 0, *blocks);
+  if (step.is_last) step.sink->send();
 }
 
 // They are synced together at the end, so that the member's filesystem commits its journal once.
 void copy_together(const Members& members, StripeReader& reader, std::span<ShardCopy> copies) {
-  constexpr size_t kStepsInFlight = 6;
-  std::deque<ShardSink> sinks;
+  constexpr size_t kStepsInFlight = 10;
+  std::deque<GatheringSink> sinks;
   std::deque<CopyStep> steps;
   const auto attempt = [](ShardCopy& copy, const auto& work) {
     try {
@@ -48,10 +83,8 @@ void copy_together(const Members& members, StripeReader& reader, std::span<Shard
     }
   };
   for (ShardCopy& copy : copies) {
-    ShardSink& sink = sinks.emplace_back(members.find(copy.to), ShardName{copy.stripe->id, copy.shard},
-                                         ShardSink::Mode::kNew, Lane::kBackground);
-    // The header goes with block 1 if that is live. Alone, ext4 puts it far away, among small files.
-    if (copy.live.empty() || copy.live.front().first != 1) steps.push_back({&copy, &sink});
+    GatheringSink& sink = sinks.emplace_back(members, copy);
+    steps.push_back({&copy, &sink});
     for (const BlockRange blocks : split_by_rows(copy.stripe->geometry, copy.live)) {
       if (copy.error) break;
       steps.push_back({&copy, &sink,
@@ -62,14 +95,15 @@ void copy_together(const Members& members, StripeReader& reader, std::span<Shard
       reader.start(*steps.back().request);
       catch_up(kStepsInFlight);
     }
+    steps.back().is_last = true;
   }
   catch_up(0);
   for (size_t i = 0; i < copies.size(); ++i)
-    attempt(copies[i], [&] { sinks[i].finish(copies[i].stripe->geometry.shard_bytes()); });
+    attempt(copies[i], [&] { sinks[i].sink().finish(copies[i].stripe->geometry.shard_bytes()); });
   for (size_t i = 0; i < copies.size(); ++i) {
-    attempt(copies[i], [&] { sinks[i].drain(0, Patience::kFull); });
+    attempt(copies[i], [&] { sinks[i].sink().drain(0, Patience::kFull); });
     if (copies[i].error)
-      remove_shards(*sinks[i].member(), {{copies[i].stripe->id, copies[i].shard}}, Lane::kBackground);
+      remove_shards(*sinks[i].sink().member(), {{copies[i].stripe->id, copies[i].shard}}, Lane::kBackground);
   }
 }
 

@@ -7,8 +7,10 @@ namespace terrace {
 StripeWrite::StripeWrite(const Members& members, const Stripe& stripe, uint32_t old_blocks,
                          uint32_t zero_blocks, const std::vector<PackedPiece>& pieces, Lane lane,
                          Patience patience)
-    : pool_(members.pool()),
+    : members_(members),
+      pool_(members.pool()),
       stripe_(stripe),
+      lane_(lane),
       patience_(patience),
       encoder_(ShardCoder::encoder(stripe.geometry.k, stripe.geometry.m)),
       next_block_(old_blocks + 1),
@@ -47,45 +49,65 @@ void StripeWrite::fill(MutableBytes cell, uint64_t position) {
   }
 }
 
-bool StripeWrite::advance() {
-  constexpr size_t kRowsInFlight = 3;
+BlockRange StripeWrite::next_rows(uint32_t count) const {
   const Geometry& geometry = stripe_.geometry;
-  if (next_block_ > geometry.shard_blocks) return false;
-  drain(kRowsInFlight);
-  if (error_) return false;
+  BlockRange rows{next_block_, next_block_};
+  for (uint32_t left = count; left > 0 && rows.end <= geometry.shard_blocks; --left)
+    rows.end = geometry.row_of(rows.end).end;
+  return rows;
+}
 
-  const BlockRange row{next_block_, geometry.row_of(next_block_).end};
-  const uint32_t header_blocks = row.first == 1 ? 1 : 0;
-  const uint64_t zero_bytes = row.end > geometry.shard_blocks ? uint64_t{zero_blocks_} * kBlockBytes : 0;
-  const uint32_t distinct = geometry.k == 1 ? 1 : geometry.width();
-  std::vector<std::shared_ptr<AlignedBuffer>> buffers;
+// `cells` has one for each distinct shard.
+void StripeWrite::encode_row(BlockRange row, std::span<const MutableBytes> cells) {
+  const uint32_t k = stripe_.geometry.k;
   std::vector<Bytes> data;
-  std::vector<MutableBytes> parity;
-  for (uint32_t shard = 0; shard < distinct; ++shard) {
-    const auto& buffer = buffers.emplace_back(
-        std::make_shared<AlignedBuffer>(row.bytes() + header_blocks * kBlockBytes + zero_bytes));
-    std::ranges::fill(buffer->bytes().last(zero_bytes), 0);
-    if (header_blocks != 0)
-      std::ranges::copy(make_header(pool_, stripe_, shard)->bytes(), buffer->bytes().begin());
-    const MutableBytes cell = buffer->bytes().subspan(header_blocks * kBlockBytes, row.bytes());
-    if (shard >= geometry.k) {
-      parity.push_back(cell);
-      continue;
-    }
-    fill(cell, (uint64_t{geometry.k} * (row.first - 1) + uint64_t{shard} * row.count()) * kPayloadBytes);
-    seal_blocks(shard_key(pool_, stripe_, shard), row.first, cell);
-    data.emplace_back(cell);
+  for (uint32_t shard = 0; shard < k; ++shard) {
+    fill(cells[shard], (uint64_t{k} * (row.first - 1) + uint64_t{shard} * row.count()) * kPayloadBytes);
+    seal_blocks(shard_key(pool_, stripe_, shard), row.first, cells[shard]);
+    data.emplace_back(cells[shard]);
   }
   // The code works byte by byte, so the checksums' places can be coded along and then overwritten.
-  encoder_.compute(data, parity);
-  for (uint32_t i = 0; i < parity.size(); ++i)
-    seal_blocks(shard_key(pool_, stripe_, geometry.k + i), row.first, parity[i]);
+  encoder_.compute(data, cells.subspan(k));
+  for (uint32_t shard = k; shard < cells.size(); ++shard)
+    seal_blocks(shard_key(pool_, stripe_, shard), row.first, cells[shard]);
+}
 
-  next_block_ = row.end;
+bool StripeWrite::advance() {
+  const Geometry& geometry = stripe_.geometry;
+  if (next_block_ > geometry.shard_blocks) return false;
+  // A disk stands still between two operations, and whenever it has run ahead of the others. So if no user
+  // has to wait for it, background work writes several rows in one operation, and queues them all at once.
+  constexpr size_t kRowsInFlight = 3;
+  constexpr uint32_t kRowsGathered = 4;
+  const bool is_alone = lane_ == Lane::kBackground && members_.are_unused();
+  const BlockRange rows = next_rows(is_alone ? kRowsGathered : 1);
+  if (!is_alone) drain(kRowsInFlight);
+  if (error_) return false;
+
+  const uint32_t first_block = rows.first == 1 ? 0 : rows.first;
+  const bool is_last = rows.end > geometry.shard_blocks;
+  const uint64_t zero_bytes = is_last ? uint64_t{zero_blocks_} * kBlockBytes : 0;
+  const uint32_t distinct = geometry.k == 1 ? 1 : geometry.width();
+  std::vector<std::shared_ptr<AlignedBuffer>> buffers;
+  for (uint32_t shard = 0; shard < distinct; ++shard) {
+    const auto& buffer = buffers.emplace_back(
+        std::make_shared<AlignedBuffer>(BlockRange{first_block, rows.end}.bytes() + zero_bytes));
+    std::ranges::fill(buffer->bytes().last(zero_bytes), 0);
+    if (first_block == 0)
+      std::ranges::copy(make_header(pool_, stripe_, shard)->bytes(), buffer->bytes().begin());
+  }
+  while (next_block_ < rows.end) {
+    const BlockRange row{next_block_, geometry.row_of(next_block_).end};
+    std::vector<MutableBytes> cells;
+    cells.reserve(distinct);
+    for (const auto& buffer : buffers)
+      cells.push_back(buffer->bytes().subspan(BlockRange{first_block, row.first}.bytes(), row.bytes()));
+    encode_row(row, cells);
+    next_block_ = row.end;
+  }
   for (uint32_t shard = 0; shard < sinks_.size(); ++shard) {
     const auto& buffer = buffers[shard % distinct];
-    sinks_[shard].write(row.first - header_blocks, buffer, buffer->bytes(),
-                        next_block_ > geometry.shard_blocks);
+    sinks_[shard].write(first_block, buffer, buffer->bytes(), is_last);
   }
   return true;
 }

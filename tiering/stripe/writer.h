@@ -17,7 +17,7 @@ class StripeWrite {
   StripeWrite(const Members& members, const Stripe& stripe, uint32_t old_blocks, uint32_t zero_blocks,
               const std::vector<PackedPiece>& pieces, Lane lane, Patience patience);
 
-  // Queues the next row. False when none is left, or the write has failed.
+  // Queues the next row, or the next few. False when none is left, or the write has failed.
   bool advance();
   // Waits. On success all is durable; otherwise failed_disk() is to blame.
   std::optional<Error> finish();
@@ -29,10 +29,14 @@ class StripeWrite {
     Bytes bytes;
   };
   void fill(MutableBytes cell, uint64_t position);
+  BlockRange next_rows(uint32_t count) const;
+  void encode_row(BlockRange row, std::span<const MutableBytes> cells);
   void drain(size_t outstanding);
 
+  const Members& members_;
   uint64_t pool_;
   Stripe stripe_;
+  Lane lane_;
   Patience patience_;
   ShardCoder encoder_;
   std::vector<std::vector<uint8_t>> records_;

@@ -42,7 +42,7 @@ void ProgressDisplay::show_and_pause(const Json& job) {
     std::fprintf(stderr, "%s: %s\n", text_at(job, "kind").c_str(), job_progress(job).c_str());
     last_line_ = now;
   }
-  std::this_thread::sleep_for(std::clamp<Duration>((now - began_) / 10, 5ms, 250ms));
+  std::this_thread::sleep_for(std::clamp<Duration>((now - began_) / 10, 5ms, 100ms));
 }
 
 Json follow_job(ControlClient& client, uint64_t id, const Arguments& arguments) {

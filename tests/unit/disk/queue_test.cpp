@@ -1,6 +1,8 @@
 #include "tiering/disk/queue.h"
 
+#include <atomic>
 #include <future>
+#include <thread>
 
 #include "tests/catch.h"
 
@@ -33,6 +35,25 @@ TEST_CASE("a pause of the process does not count as the disk's time", "[threads]
   CHECK(queue.stuck_for() >= std::chrono::seconds(60));
   may_end.set_value();
   CHECK(Operation::wait_any({&operation, 1}, std::chrono::minutes(1)));
+}
+
+TEST_CASE("on an unused disk a background read starts beside a write, and a second write never does",
+          "[threads]") {
+  const SystemClock clock;
+  DiskQueue queue(Execution::kThreads, clock);
+  std::atomic<bool> may_end = false;
+  const auto hang = [&] {
+    while (!may_end) std::this_thread::sleep_for(std::chrono::milliseconds(1));
+  };
+  const OperationPtr first = queue.submit(Lane::kBackground, 0, hang);
+  const OperationPtr read = queue.submit(
+      Lane::kBackground, 0, [] {}, Direction::kRead);
+  const OperationPtr second = queue.submit(Lane::kBackground, 0, [] {});
+  CHECK(Operation::wait_any({&read, 1}, std::chrono::seconds(60)));
+  CHECK_FALSE(Operation::wait_any({&second, 1}, std::chrono::milliseconds(50)));
+  may_end = true;
+  CHECK(Operation::wait_any({&second, 1}, std::chrono::seconds(60)));
+  CHECK(first->succeeded());
 }
 
 }  // namespace
