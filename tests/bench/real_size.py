@@ -156,7 +156,8 @@ def moves(_options):
             pool.command("config", "stream-cutoff", "1T")
             write_large(pool / "file", 3 * GIB)
             pool.settle()
-            yield "destage / all disks' speed", share_of_speed(disks[:5], lambda: pool.tier("demote", timeout=600))
+            yield "destage / all disks' speed", share_of_speed(
+                disks[:5], lambda: pool.tier("demote", timeout=600))
             pool.command("disk add", members[5], timeout=600)
             yield "restripe / all disks' speed", share_of_speed(
                 disks, lambda: pool.command("rebalance", "--restripe", timeout=600))

@@ -62,4 +62,22 @@ TEST_CASE("a change that was short of room looks again when the remedies find no
   }));
 }
 
+TEST_CASE("a move ends early when the pool closes, and keeps what it has done") {
+  TestPool pool({.tuning = {.batch_bytes = 256 * kKiB}});
+  Library library(pool);
+  library.add("file", 2 * kMiB);
+  const InodeId file = pool.find("file");
+  with_parts(pool, [&](Wiring& parts) {
+    const ObjectId id =
+        parts.catalog.transact([&](Transaction& txn) { return txn.objects().find(file, 0)->id; });
+    pool.disks.before_call = [&](const SimCall& call) {
+      parts.stopping = parts.stopping || call.kind == SimCallKind::kWrite;
+    };
+    CHECK(errno_of([&] { parts.mover.move({{id}}, Rehoming(StripeKind::kCoded)); }) == ECANCELED);
+    pool.disks.before_call = nullptr;
+  });
+  CHECK(where(pool).coded_bytes == 256 * kKiB);
+  CHECK(library.intact());
+}
+
 }  // namespace terrace::test

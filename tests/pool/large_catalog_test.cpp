@@ -166,6 +166,8 @@ TEST_CASE("a large checkpoint goes in short operations, with commits in between"
   pool.open();
   CHECK(pool.list("").size() == 1001);
   CHECK(pool.read("meanwhile") == "kept");
+  CHECK(size_on_disk(pool, TestPool::disk(disks_with_replica(pool).front()), kWalFile) <=
+        2 * log_limit(pool.members()));
 }
 
 TEST_CASE("a large catalog's salvage copies get only the pages that have changed") {

@@ -121,18 +121,22 @@ Steps Replica::write_database(PageSet pages, std::optional<uint32_t> length) {
 }
 
 // The header is synced alone: an old header over partly overwritten frames would replay old pages.
-Steps Replica::restart_log(uint64_t commit, uint32_t random) {
+Steps Replica::restart_log(uint64_t commit, uint32_t random, uint64_t reserve_bytes) {
+  // A burst may have made the file long. It is cut back once the burst is over, since appends that lengthen
+  // it cost more.
+  const bool is_calm = log_bytes_ <= 2 * reserve_bytes;
   std::vector<uint8_t> header;
   cursor_ = std::make_shared<WalCursor>(start_wal(commit, random, header));
   log_state_ = LogState::kOpen;
   log_bytes_ = header.size();
   base_ = commit_ = commit;
   Steps steps(member_);
-  steps.add(kPageBytes, [header = std::move(header)](Volume& volume) {
+  steps.add(kPageBytes, [header = std::move(header), is_calm, reserve_bytes](Volume& volume) {
     volume.forget(kWalFile);
     const auto log = volume.open(kWalFile, Access::kWrite, Caching::kBuffered);
     log->write(0, header);
     log->sync();
+    if (is_calm && log->size() > 2 * reserve_bytes) log->truncate(2 * reserve_bytes);
   });
   return steps;
 }

@@ -37,7 +37,7 @@ class Replica {
   // The log must hold these pages. With `length`, in pages, the file is then cut to that.
   Steps write_database(PageSet pages, std::optional<uint32_t> length);
   // Empties the log. Every replica's database file must have `commit`, durably.
-  Steps restart_log(uint64_t commit, uint32_t random);
+  Steps restart_log(uint64_t commit, uint32_t random, uint64_t reserve_bytes);
 
  private:
   void add_frames(Steps& steps, PageSet pages, const std::string& file);

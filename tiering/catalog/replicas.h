@@ -108,8 +108,8 @@ class Replicas {
   std::atomic<Duration> failing_since_{};
   std::atomic<bool> overrun_ = false;
 
-  Turn checkpoint_turn_;  // taken before the commit lock, by all that leave kIdle and by
-                          // checkpoint_in_new_epoch()
+  // Taken before the commit lock, by all that leave kIdle and by checkpoint_in_new_epoch().
+  Turn checkpoint_turn_;
   Mutex commit_lock_;
   std::vector<Replica> replicas_ GUARDED_BY(commit_lock_);
   uint64_t logged_ GUARDED_BY(commit_lock_);  // the last commit that every log has

@@ -48,7 +48,8 @@ void Replicas::checkpoint() {
   checkpointed_pages_ = pages_.committed_pages();
   overrun_ = false;
   started.clear();
-  for (Replica& replica : replicas_) started.push_back(replica.restart_log(logged_, salt()));
+  for (Replica& replica : replicas_)
+    started.push_back(replica.restart_log(logged_, salt(), log_limit(members_)));
   finish(started);
   update_labels();
 }

@@ -10,9 +10,8 @@ namespace {
 // The script at index i leads from version i + 1 to the next. It must end soon in a pool of any size: it may
 // add columns and tables, and must not rewrite or index a large table.
 constexpr std::array<const char*, kSchemaVersion - 1> kMigrations = {
-    // In version 1, `pass` held a scrub's (kind 0) stage and gap, the stage of a rebalance or restripe (1,
-    // 2),
-    // and the spare shards of the jobs that empty a disk.
+    // In version 1, `pass` held a scrub's stage and gap (kind 0), the stage of a rebalance or restripe
+    // (kinds 1 and 2), and the spare shards of the jobs that empty a disk.
     R"(
   ALTER TABLE jobs RENAME COLUMN pass TO spare_shards;
   ALTER TABLE jobs ADD COLUMN stage INTEGER DEFAULT 0;

@@ -75,7 +75,11 @@ bool Members::are_unused() const { return std::ranges::all_of(all(), &Member::is
 
 uint32_t Members::domains_away() const {
   const MutexLock lock(mutex_);
-  return count_domains(*roster_, [&members = members_](DiskId id) { return !members.at(id)->writable(); });
+  std::set<uint32_t> slots;
+  for (const MemberRecord& record : roster_->members) {
+    if (!record.vacated && !members_.at(record.id)->writable()) slots.insert(record.slot);
+  }
+  return static_cast<uint32_t>(slots.size());
 }
 
 bool Members::may_write() const {

@@ -85,8 +85,8 @@ class Members {
   mutable Mutex mutex_;
   std::shared_ptr<const Roster> roster_ GUARDED_BY(mutex_);
   std::map<DiskId, MemberPtr> members_ GUARDED_BY(mutex_);
-  std::map<DiskId, uint64_t> in_epoch_
-      GUARDED_BY(mutex_);  // whose labels have the roster, and as of which attachment
+  // The members whose labels have the roster, each with its count of attachments at that time.
+  std::map<DiskId, uint64_t> in_epoch_ GUARDED_BY(mutex_);
   bool epoch_demanded_ GUARDED_BY(mutex_) = false;
   bool fork_demanded_ GUARDED_BY(mutex_) = false;
 };

@@ -19,7 +19,7 @@ const char* crew_name(Crew crew) {
 
 void Scheduler::set_paused(bool paused) {
   paused_ = paused;
-  const std::vector<AtExit> after_these_steps = use_.turns.take_all();
+  const std::vector<AtExit> after_these_steps = paused ? use_.turns.take_all() : std::vector<AtExit>();
   use_.work_bell.ring();
 }
 
@@ -66,6 +66,7 @@ Scheduler::Result Scheduler::run_chore(const Assignment& assignment, Urgency urg
     use_.committer.keep_up();
     worked = assignment.chore->step(urgency);
   } catch (const Error& error) {
+    if (use_.stopping) return Result::kPutOff;
     // It got some way, and the space that it left behind may let it go on.
     if (error.code() == ENOSPC && use_.activity.moved_bytes != moved) return Result::kWorked;
     return note_failure(assignment, error, urgency);

@@ -62,8 +62,8 @@ class Scheduler {
   uint64_t ask_to_finish();
   bool is_at_rest(uint64_t ticket) const { return rested_ >= ticket; }
 
-  // For `terrace jobs pause`: while set, only what a writer waits for is done. It is not stored. On
-  // return, the steps that were running have ended.
+  // For `terrace jobs pause`: while set, only what a writer waits for is done. It is not stored. Pausing
+  // returns once the steps that were running have ended.
   void set_paused(bool paused);
   bool paused() const { return paused_; }
   std::vector<Holdup> holdups() const;
@@ -98,8 +98,8 @@ class Scheduler {
   mutable Mutex mutex_;
   std::map<Task, Trouble> troubles_ GUARDED_BY(mutex_);
   std::map<Crew, std::pair<Moment, uint64_t>> retried_at_ GUARDED_BY(mutex_);  // with the epoch
-  std::map<Crew, Moment> idle_since_
-      GUARDED_BY(mutex_);  // when the last round began that found nothing to do
+  // For each crew whose last round found nothing to do, when that began.
+  std::map<Crew, Moment> idle_since_ GUARDED_BY(mutex_);
 };
 
 }  // namespace terrace

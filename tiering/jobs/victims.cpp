@@ -11,7 +11,7 @@ namespace {
 
 // The hot objects in order of expiry: those that have been read from the catalog so far, merged with those
 // that this search has given a later one.
-class Roll final : public RentRoll {
+class StoredQueue final : public ExpiryQueue {
  public:
   // Reads some more, if none is left. This is the only use of the tables.
   void refill(Transaction& txn, const HotTier& hot_tier) {
@@ -58,17 +58,17 @@ class VictimSearch {
   // These two look at some more objects, and are false once there is no need or no more.
   bool among_expiring(Transaction& txn, HotTier& hot_tier) {
     if (!destages() && txn.ledger().get(Account::kCachedRawBytes) == 0) return false;
-    roll_.refill(txn, hot_tier);
+    queue_.refill(txn, hot_tier);
     for (size_t left = 2 * txn.portion(); left != 0 && wants_more(); --left) {
-      std::optional<Lease> lease = hot_tier.landlord().evict(roll_);
+      std::optional<Lease> lease = hot_tier.landlord().evict(queue_);
       if (!lease) break;
       Tenant& tenant = lease->tenant;
       if (tenant.modified && !destages()) continue;
       take(lease->object, tenant);
       if (!std::exchange(tenant.modified, false)) continue;
-      roll_.add({lease->object, tenant, hot_tier.landlord().expiry(tenant)});
+      queue_.add({lease->object, tenant, hot_tier.landlord().expiry(tenant)});
     }
-    return wants_more() && !roll_.is_exhausted();
+    return wants_more() && !queue_.is_exhausted();
   }
 
   // An object's spare copies go first, and it stays hot if that is enough.
@@ -89,7 +89,7 @@ class VictimSearch {
     return freed_ < quota_.raw_bytes && (destaged_ < quota_.destaged_bytes || !destages()) &&
            victims_.size() < kMostVictims;
   }
-  const std::vector<Lease>& renewed() const { return roll_.renewed(); }
+  const std::vector<Lease>& renewed() const { return queue_.renewed(); }
   std::vector<Victim> victims() const {
     std::vector<Victim> chosen;
     chosen.reserve(victims_.size());
@@ -107,7 +107,7 @@ class VictimSearch {
   }
 
   const VictimQuota quota_;
-  Roll roll_;
+  StoredQueue queue_;
   ObjectId last_pinned_{};
   std::map<ObjectId, Victim> victims_;
   uint64_t freed_ = 0;

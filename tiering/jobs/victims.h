@@ -9,8 +9,8 @@ namespace terrace {
 
 struct VictimQuota {
   uint64_t raw_bytes = 0;  // to free
-  uint64_t destaged_bytes =
-      0;  // about the most that may need destaging. With 0, mirrored objects are passed over
+  // About the most that may need destaging. With 0, mirrored objects are passed over.
+  uint64_t destaged_bytes = 0;
   bool pinned_too = false;  // pinned objects come last
 };
 

@@ -74,7 +74,7 @@ std::vector<MoveSource> find_move_sources(Catalog& catalog, Guarded<Space> space
       });
 }
 
-void Cargo::read(const Members& members, StripeReader& reader) {
+void Cargo::read(const Members& members, StripeReader& reader, const std::atomic<bool>& stopping) {
   uint64_t bytes = 0;
   for (const MoveSource& from : sources) bytes += from.source.length();
   if (bytes == 0) return;
@@ -84,8 +84,14 @@ void Cargo::read(const Members& members, StripeReader& reader) {
     reads.push_back({from.source, rest.first(from.source.length())});
     rest = rest.subspan(from.source.length());
   }
-  read_sources(members, reader, reads, Lane::kBackground);
+  // So many take about a second, even if each of them is lost and is searched for.
+  constexpr size_t kSourcesAtOnce = 4096;
   for (size_t i = 0; i < sources.size(); ++i) {
+    if (i % kSourcesAtOnce == 0) {
+      if (stopping) fail(ECANCELED, "the pool is closing");
+      read_sources(members, reader, std::span(reads).subspan(i, std::min(kSourcesAtOnce, reads.size() - i)),
+                   Lane::kBackground);
+    }
     if (reads[i].failed) {
       add_remains(members, *this, i, reads[i].to);
       continue;

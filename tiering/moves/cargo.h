@@ -1,6 +1,7 @@
 // The first two steps of a move: finding the bytes, and reading them.
 #pragma once
 
+#include <atomic>
 #include <deque>
 #include <set>
 #include <vector>
@@ -41,8 +42,9 @@ struct Cargo {
   std::deque<Piece> pieces;       // a piece's tag is the index of its first source
   std::set<ObjectId> unreadable;  // the pieces lack some of their bytes
 
-  // The sources must be pinned. Throws if the host keeps them from being read.
-  void read(const Members& members, StripeReader& reader);
+  // The sources must be pinned. Throws if the host keeps them from being read, and ECANCELED once `stopping`
+  // is set.
+  void read(const Members& members, StripeReader& reader, const std::atomic<bool>& stopping);
 };
 
 }  // namespace terrace

@@ -53,7 +53,7 @@ class Mover::Convoy {
     for (const MoveRange& range : rest_) bytes_left_ += range.to - range.from;
   }
 
-  //
+  // After an error it starts no more batches, and ends those that are under way.
   void run() {
     std::deque<std::unique_ptr<Batch>> under_way;
     while (!under_way.empty() || (!rest_.empty() && !failure_)) {
@@ -187,7 +187,7 @@ class Mover::Convoy {
     }
     std::erase_if(cargo.sources,
                   [&](const MoveSource& source) { return !source.target || is_overtaken(source); });
-    cargo.read(use_.members, use_.reader);
+    cargo.read(use_.members, use_.reader, use_.stopping);
     return cargo;
   }
 
@@ -242,8 +242,19 @@ class Mover::Convoy {
 };
 
 void Mover::move(std::vector<MoveRange> ranges, const MovePurpose& purpose, MoveOutcome& outcome) {
-  std::vector<MoveSource> sources =
-      find_move_sources(use_.catalog, use_.space, without_overlaps(std::move(ranges)), purpose);
+  // Each range takes about a kibibyte of memory while it moves, and a batch of tiny files would have 150,000.
+  constexpr size_t kRangesAtOnce = 32'768;
+  ranges = without_overlaps(std::move(ranges));
+  for (std::span<const MoveRange> rest = ranges; !rest.empty();) {
+    const std::span<const MoveRange> some = rest.first(std::min(rest.size(), kRangesAtOnce));
+    rest = rest.subspan(some.size());
+    move_together({some.begin(), some.end()}, purpose, outcome);
+  }
+}
+
+void Mover::move_together(const std::vector<MoveRange>& ranges, const MovePurpose& purpose,
+                          MoveOutcome& outcome) {
+  std::vector<MoveSource> sources = find_move_sources(use_.catalog, use_.space, ranges, purpose);
   // A directory's files lie together, and each file in order, also one that has just been renamed.
   std::map<InodeId, InodeId> directories;
   for (MoveSource& one : sources)

@@ -35,6 +35,7 @@ class Mover {
     Depositor& depositor;
     Committer& committer;
     Activity& activity;
+    const std::atomic<bool>& stopping;  // ends every move with ECANCELED
   };
   explicit Mover(const Uses& uses) : use_(uses), traffic_(uses.members.environment().execution) {}
 
@@ -52,6 +53,7 @@ class Mover {
 
  private:
   class Convoy;
+  void move_together(const std::vector<MoveRange>& ranges, const MovePurpose& purpose, MoveOutcome& outcome);
   const Uses use_;
   Traffic traffic_;
 };

@@ -128,7 +128,7 @@ RepairOutcome Repairer::repair(const std::vector<StripeId>& stripes) {
   };
   for (const StripeId id : left[Aftermath::kVacate]) {
     if (use_.relocator.vacate({id}, is_damaged).left_any())
-      log_error("stripe {} could not be repaired", number(id));
+      log_error("stripe {} could not be repaired in full", number(id));
   }
   Evacuation still_lost;
   use_.relocator.recode(left[Aftermath::kRecode], still_lost);

@@ -20,12 +20,12 @@ double Landlord::term(const Tenant& tenant) {
   return cost / static_cast<double>(std::max<uint64_t>(bytes, 1));
 }
 
-std::optional<Lease> Landlord::evict(RentRoll& roll) {
-  while (std::optional<Lease> lease = roll.pop()) {
+std::optional<Lease> Landlord::evict(ExpiryQueue& queue) {
+  while (std::optional<Lease> lease = queue.pop()) {
     const auto hit = hits_.extract(lease->object);
     if (hit && hit.mapped() + term(lease->tenant) > lease->expiry) {
       lease->expiry = hit.mapped() + term(lease->tenant);
-      roll.push(*lease);
+      queue.push(*lease);
       continue;
     }
     clock_ = std::max(clock_, lease->expiry);

@@ -38,9 +38,9 @@ struct Lease {
 };
 
 // The hot objects in order of expiry. The daemon keeps it in the catalog, not in memory.
-class RentRoll {
+class ExpiryQueue {
  public:
-  virtual ~RentRoll() = default;
+  virtual ~ExpiryQueue() = default;
   // Takes the lease that expires first.
   virtual std::optional<Lease> pop() = 0;
   // Puts a popped lease back, with a later expiry.
@@ -61,7 +61,7 @@ class Landlord {
   void hit(ObjectId object) { hits_[object] = clock_; }
   void forget(ObjectId object) { hits_.erase(object); }
   // Pops the next object to destage (if modified) or demote, and moves the clock to its expiry.
-  std::optional<Lease> evict(RentRoll& roll);
+  std::optional<Lease> evict(ExpiryQueue& queue);
 
   // Hits that no lease reflects yet, each with the clock at its time. Whoever takes them stores
   // clock + term() as the expiry, which bounds their memory and keeps them over a restart.

@@ -138,7 +138,7 @@ void diagnose_protection(Diagnosis& diagnosis, const Symptoms& symptoms) {
                   fmt::format("It is restored {}.", when), finish);
   } else if (std::ranges::count(roster->members, true, &MemberRecord::replica) <= roster->redundancy) {
     diagnosis.add(PoolState::kDegraded, "The catalog has fewer replicas than it should.",
-                  "A new one is made as soon as a disk has room for it.", finish);
+                  "A new one is copied in the background, if a disk has room for it.", finish);
   }
 }
 

@@ -187,6 +187,7 @@ void Pool::close() {
   // A larger catalog would hold the unmount up. Its salvage copies are at most six hours behind.
   constexpr uint64_t kLargestCopiedAtClose = 64 * kMiB;
   stop_workers();
+  parts_->stopping = false;  // the last flush may need a move to make room
   if (!catalog().active()) return;
   try {
     if (catalog().writable()) store_hits(catalog(), parts_->hot_tier, 1);

@@ -60,7 +60,8 @@ struct Wiring {
   // Moving them.
   StripeLocks locks{environment.execution};
   Discards discards{{members, catalog, committer, pins}};
-  Mover mover{{members, catalog, space, hot_tier, stripe_reader, pins, depositor, committer, activity}};
+  Mover mover{
+      {members, catalog, space, hot_tier, stripe_reader, pins, depositor, committer, activity, stopping}};
   Destager destager{{catalog, space, hot_tier, mover, activity}};
   Relocator relocator{{members, catalog, space, placer, hot_tier, claims, open_stripes, locks, stripe_reader,
                        discards, mover, activity}};

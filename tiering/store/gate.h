@@ -83,8 +83,8 @@ class Gate {
 
   const Uses use_;
   std::atomic<Duration> press_hot_tier_at_{};
-  GuardedValue<uint32_t>
-      buffered_redundancy_;  // the highest that was written since the buffer was last empty
+  // The highest that was written since the buffer was last empty.
+  GuardedValue<uint32_t> buffered_redundancy_;
 };
 
 }  // namespace terrace

@@ -13,6 +13,7 @@
 #include <set>
 #include <utility>
 
+#include "fs/control/client.h"
 #include "fs/control/mount_table.h"
 #include "fs/control/socket.h"
 #include "tiering/base/text.h"

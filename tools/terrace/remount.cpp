@@ -5,6 +5,7 @@
 #include <array>
 
 #include "fs/control/client.h"
+#include "tiering/base/error.h"
 #include "tiering/base/text.h"
 #include "tools/terrace/terminal.h"
 

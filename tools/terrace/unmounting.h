@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "fs/control/client.h"
+#include "tiering/base/error.h"
 
 namespace terrace::cli {
 

@@ -8,7 +8,7 @@
 namespace terrace {
 namespace {
 
-struct SortedRoll final : RentRoll {
+struct SortedQueue final : ExpiryQueue {
   std::optional<Lease> pop() override {
     if (leases.empty()) return std::nullopt;
     return leases.extract(leases.begin()).mapped();
@@ -20,12 +20,12 @@ struct SortedRoll final : RentRoll {
 struct Tenancy {
   void admit(uint64_t object, double fetch_cost, uint64_t bytes = 1) {
     const Tenant tenant{.copy_bytes = bytes, .fetch_cost = fetch_cost};
-    roll.push({ObjectId{object}, tenant, landlord.expiry(tenant)});
+    queue.push({ObjectId{object}, tenant, landlord.expiry(tenant)});
   }
   // 0 if the tier is empty.
-  uint64_t evict() { return number(landlord.evict(roll).value_or(Lease{}).object); }
+  uint64_t evict() { return number(landlord.evict(queue).value_or(Lease{}).object); }
   Landlord landlord;
-  SortedRoll roll;
+  SortedQueue queue;
 };
 
 TEST_CASE("a term is the cost of leaving for each byte held") {

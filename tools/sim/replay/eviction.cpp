@@ -8,7 +8,7 @@ namespace terrace::sim {
 namespace {
 
 // A heap of leases. A cancelled one stays in it until it comes up or half of them are cancelled.
-class MemoryRoll final : public RentRoll {
+class MemoryQueue final : public ExpiryQueue {
  public:
   void push(const Lease& lease) override {
     const auto object = static_cast<uint32_t>(number(lease.object));
@@ -65,21 +65,21 @@ class LandlordEviction final : public Eviction {
   std::unique_ptr<Eviction> clone() const override { return std::make_unique<LandlordEviction>(*this); }
 
   void enter(uint32_t object, const Tenant& tenant, bool /*after_destage*/) override {
-    roll_.push({ObjectId{object}, tenant, landlord_.expiry(tenant)});
+    queue_.push({ObjectId{object}, tenant, landlord_.expiry(tenant)});
   }
   void hit(uint32_t object) override {
     if (renew_) landlord_.hit(ObjectId{object});
   }
   void leave(uint32_t object) override {
-    roll_.cancel(object);
+    queue_.cancel(object);
     landlord_.forget(ObjectId{object});
   }
-  uint32_t evict() override { return static_cast<uint32_t>(number(landlord_.evict(roll_).value().object)); }
+  uint32_t evict() override { return static_cast<uint32_t>(number(landlord_.evict(queue_).value().object)); }
 
  private:
   bool renew_;
   Landlord landlord_;
-  MemoryRoll roll_;
+  MemoryQueue queue_;
 };
 
 // A ring through an array: objects are numbered densely, and LruMap's hashing would cost most of a replay.
