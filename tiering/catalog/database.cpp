@@ -2,8 +2,6 @@
 
 #include <sqlite3.h>
 
-#include <mutex>
-#include <new>
 #include <utility>
 
 #include "tiering/base/invariant.h"
@@ -36,41 +34,9 @@ bool Rows::skip_null() {
   return true;
 }
 
-namespace {
-
-sqlite3_mem_methods plain_memory;
-
-// When an allocation fails, SQLite drops all changes that it holds, those of earlier transactions too. So it
-// waits for memory just as `new` does.
-template <typename Allocate>
-void* allocate_patiently(Allocate allocate) {
-  void* memory = allocate();
-  for (; memory == nullptr && std::get_new_handler() != nullptr; memory = allocate())
-    std::get_new_handler()();
-  return memory;
-}
-
-PageStore& with_sqlite_configured(PageStore& pages) {
-  static std::once_flag once;
-  std::call_once(once, [] {
-    // Counting memory takes a global lock for every allocation.
-    sqlite3_config(SQLITE_CONFIG_MEMSTATUS, 0);
-    if (sqlite3_config(SQLITE_CONFIG_GETMALLOC, &plain_memory) != SQLITE_OK) return;
-    sqlite3_mem_methods patient = plain_memory;
-    patient.xMalloc = [](int size) { return allocate_patiently([&] { return plain_memory.xMalloc(size); }); };
-    patient.xRealloc = [](void* old, int size) {
-      return allocate_patiently([&] { return plain_memory.xRealloc(old, size); });
-    };
-    sqlite3_config(SQLITE_CONFIG_MALLOC, &patient);
-  });
-  return pages;
-}
-
-}  // namespace
-
 Database::Database(PageStore& pages, const Tuning& tuning)
     : pages_(pages),
-      vfs_(with_sqlite_configured(pages), [this](uint32_t page_number) { return read_page(page_number); }),
+      vfs_(pages, [this](uint32_t page_number) { return read_page(page_number); }),
       connection_(nullptr, sqlite3_close) {
   sqlite3* connection = nullptr;
   const int result = sqlite3_open_v2(

@@ -12,6 +12,10 @@ namespace {
 
 // A replica that has been silent for so long is not waited for, if another can give the page.
 constexpr Duration kSecondOpinion = std::chrono::milliseconds(250);
+// A hard disk reads so much on each side of a wanted page, into the kernel's cache. It costs a tenth of a
+// seek, and one lookup's other pages are mostly there: rows that were made together lie together.
+constexpr uint64_t kNeighbourhoodBytes = 64 << 10;
+constexpr double kSeekOfHardDisk = 0.001;
 
 bool is_late(const Member& member) { return member.stuck_for() >= kSecondOpinion; }
 
@@ -50,14 +54,15 @@ PagePtr PageReader::read_cached(uint32_t page_number) {
   return agreed;
 }
 
-PageReader::Answer PageReader::ask(const MemberPtr& member, const PageRequest& request,
-                                   Caching caching) const {
-  const uint64_t offset = page_offset(request.numbers.front());
-  const size_t bytes = page_offset(request.numbers.back() + 1) - offset;
+PageReader::Answer PageReader::ask(const MemberPtr& member, const PageRequest& request, Caching caching,
+                                   uint64_t margin) const {
+  const uint64_t first = page_offset(request.numbers.front());
+  const uint64_t offset = first - std::min(first, margin);
+  const size_t bytes = page_offset(request.numbers.back() + 1) + margin - offset;
   const auto buffer = std::make_shared<AlignedBuffer>(bytes);
   // Reads that the page cache may serve say nothing about the disk's speed.
   const uint64_t timed_bytes = caching == Caching::kDirect ? bytes : 0;
-  return {member, buffer,
+  return {member, offset, buffer,
           member->read(request.lane, timed_bytes, [buffer, offset, caching, name = file_](Volume& volume) {
             const auto file = caching == Caching::kDirect ? volume.disk().open(name, Access::kRead, caching)
                                                           : volume.open(name, Access::kRead, caching);
@@ -70,8 +75,7 @@ void PageReader::hear(Answer& answer, Search& search) const {
   answer.heard = true;
   answer.generations.resize(numbers.size());
   for (size_t i = 0; i < numbers.size() && answer.operation->succeeded(); ++i) {
-    const Bytes page =
-        answer.buffer->bytes().subspan(size_t{numbers[i] - numbers.front()} * kPageBytes, kPageBytes);
+    const Bytes page = answer.buffer->bytes().subspan(page_offset(numbers[i]) - answer.offset, kPageBytes);
     const std::optional<uint64_t> generation = answer.generations[i] = verify_page(pool_, numbers[i], page);
     if (!generation || *generation < search.expected[i] || *generation > search.request.as_of) continue;
     if (!search.found[i] || generation_of(*search.found[i]) < *generation) search.found[i] = copy_page(page);
@@ -109,7 +113,9 @@ bool PageReader::read_from_one(Search& search) const {
   const MemberPtr chosen = request.reading == Reading::kOnDemand
                                ? *std::ranges::min_element(members, {}, &Member::busy_seconds)
                                : members.front();
-  Answer answer = ask(chosen, request, Caching::kBuffered);
+  const bool with_neighbours =
+      request.reading == Reading::kOnDemand && chosen->speed().seek_seconds() >= kSeekOfHardDisk;
+  Answer answer = ask(chosen, request, Caching::kBuffered, with_neighbours ? kNeighbourhoodBytes : 0);
   while (!Operation::wait_any({&answer.operation, 1}, kSecondOpinion / 5)) {
     if (is_late(*chosen)) return false;
   }

@@ -53,6 +53,7 @@ class PageReader {
  private:
   struct Answer {
     MemberPtr member;
+    uint64_t offset;  // of the buffer in the file
     std::shared_ptr<AlignedBuffer> buffer;
     OperationPtr operation;
     bool heard = false;
@@ -66,7 +67,7 @@ class PageReader {
     bool knows_generations() const { return std::ranges::count(expected, Generations::kUnknown) == 0; }
   };
   std::vector<MemberPtr> replicas_from_home(uint32_t page_number) const;
-  Answer ask(const MemberPtr& member, const PageRequest& request, Caching caching) const;
+  Answer ask(const MemberPtr& member, const PageRequest& request, Caching caching, uint64_t margin = 0) const;
   void hear(Answer& answer, Search& search) const;
   bool gather(std::vector<Answer>& answers, Search& search) const;
   bool read_from_one(Search& search) const;

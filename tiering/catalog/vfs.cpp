@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "tiering/base/error.h"
+#include "tiering/catalog/sqlite_memory.h"
 
 namespace terrace {
 
@@ -94,6 +95,7 @@ int open_paged(sqlite3_vfs* vfs, const char* /*name*/, sqlite3_file* file, int f
 }  // namespace
 
 Vfs::Vfs(PageStore& pages, std::function<PagePtr(uint32_t)> read) : state_(std::make_unique<State>()) {
+  configure_sqlite_memory();
   state_->read = std::move(read);
   state_->pages = &pages;
   state_->name = fmt::format("terrace-{}", static_cast<const void*>(state_.get()));
