@@ -5,7 +5,14 @@ if(Catch2_VERSION VERSION_GREATER_EQUAL 3)
 else()
   add_library(terrace_catch STATIC catch_main.cpp)
   target_link_libraries(terrace_catch PUBLIC Catch2::Catch2)
-  target_compile_options(terrace_catch PRIVATE -O0)
+  target_compile_options(terrace_catch PRIVATE -O0 -fno-sanitize=all)
+endif()
+
+# Otherwise the compiler would make calls of memmove inside it.
+add_library(terrace_quick_memmove OBJECT quick_memmove.cpp)
+target_compile_options(terrace_quick_memmove PRIVATE -fno-builtin -fno-sanitize=all)
+if(TERRACE_SANITIZE MATCHES address)
+  link_libraries(terrace_quick_memmove)
 endif()
 
 # One Catch2 program from the files of a folder, run by CTest under the label "in-process".

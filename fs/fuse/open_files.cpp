@@ -7,8 +7,10 @@
 namespace terrace {
 
 OpenFile& OpenFiles::open(InodeId inode, int flags) {
-  auto handle =
-      std::make_unique<OpenFile>(OpenFile{inode, (flags & O_ACCMODE) == O_RDWR, (flags & O_DSYNC) != 0, {}});
+  auto handle = std::make_unique<OpenFile>();
+  handle->inode = inode;
+  handle->can_map_for_writing = (flags & O_ACCMODE) == O_RDWR;
+  handle->synchronous = (flags & O_DSYNC) != 0;
   if (handle->can_map_for_writing) {
     const MutexLock lock(mutex_);
     ++mappable_[inode];

@@ -7,6 +7,7 @@
 #include "tiering/base/tuning.h"
 #include "tiering/disk/disk.h"
 #include "tiering/disk/queue.h"
+#include "tiering/schedule/schedule.h"
 
 namespace terrace {
 
@@ -26,6 +27,8 @@ struct Environment {
   // How many descriptors the process may have.
   uint64_t file_limit = UINT64_MAX;
   Tuning tuning;
+  // Chooses among copies and shards. A benchmark compares it with simpler methods.
+  ReadScheduler schedule_reads = schedule_batch;
 };
 
 }  // namespace terrace

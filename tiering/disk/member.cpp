@@ -79,11 +79,11 @@ void Member::note_labels(const LabelPair& labels) {
   labels_ = labels;
 }
 
-OperationPtr Member::read(Lane lane, uint64_t bytes, Work work, uint64_t file) {
-  return submit(lane, bytes, false, std::move(work), file);
+OperationPtr Member::read(Lane lane, uint64_t bytes, Work work, FilePart part) {
+  return submit(lane, bytes, false, std::move(work), part);
 }
 OperationPtr Member::write(Lane lane, uint64_t bytes, Work work) {
-  return submit(lane, bytes, true, std::move(work), 0);
+  return submit(lane, bytes, true, std::move(work), {});
 }
 
 std::shared_ptr<AlignedBuffer> Member::read_promptly(const std::string& name, uint64_t offset, size_t bytes,
@@ -91,17 +91,24 @@ std::shared_ptr<AlignedBuffer> Member::read_promptly(const std::string& name, ui
   constexpr Duration kLimit = std::chrono::milliseconds(4);
   const bool direct = caching == Caching::kDirect;
   if (direct) WaitingBan::ensure_absent("read a disk");
-  if (direct ? busy_seconds() + speed_.seconds_for(bytes) > seconds_of(kLimit) / 8
+  if (direct ? busy_seconds() + speed_.seconds_for(bytes) > seconds_of(kLimit) / 4
              : stuck_for() > 25 * kLimit)
     return nullptr;
   // Should the kernel block after all, later reads go to the queue, where a stall is seen.
-  if (!prompt_mutex_.try_lock()) return nullptr;
-  const MutexLock alone(prompt_mutex_, std::adopt_lock);
+  const Duration start = environment_.clock.steady();
+  {
+    const MutexLock lock(mutex_);
+    if (!prompt_reads_.empty() && start - prompt_reads_.front() > kLimit / 4) return nullptr;
+    prompt_reads_.push_back(start);
+  }
+  const AtExit ended([this, start] {
+    const MutexLock lock(mutex_);
+    prompt_reads_.erase(std::ranges::find(prompt_reads_, start));
+  });
   const std::shared_ptr<Volume> attached = volume();
   const std::shared_ptr<File> file = attached ? attached->if_open(name) : nullptr;
   if (!file) return nullptr;
   auto buffer = std::make_shared<AlignedBuffer>(bytes);
-  const Duration start = environment_.clock.steady();
   const bool done = file->read_promptly(offset, buffer, kLimit);
   if (const Duration took = environment_.clock.steady() - start; direct && (done || took >= kLimit)) {
     counters_.read_bytes += bytes;
@@ -111,17 +118,21 @@ std::shared_ptr<AlignedBuffer> Member::read_promptly(const std::string& name, ui
   return done ? buffer : nullptr;
 }
 
-OperationPtr Member::submit(Lane lane, uint64_t bytes, bool writes, Work work, uint64_t file) {
+OperationPtr Member::submit(Lane lane, uint64_t bytes, bool writes, Work work, FilePart part) {
   std::shared_ptr<Volume> attached = volume();
   if (!attached || (writes && !writable())) {
     const MemberView now = view();
     return Operation::ended(Error(ENXIO, fmt::format("cannot use {}: {}", quote(now.path), now.cause)));
   }
+  const uint64_t file = part.file;
+  DiskPlace place{.offset = part.offset};
+  // Files whose place is not known come last, in the order in which they were made.
+  if (lane == Lane::kReadAhead) place.file = speed_.place_of(file).value_or(1 + static_cast<double>(file));
   return queue_.submit(
       lane, speed_.seconds_for(bytes, file),
       [self = shared_from_this(), attached = std::move(attached), lane, bytes, writes, file,
        work = std::move(work)] { self->run(*attached, lane, bytes, writes, work, file); },
-      writes ? Direction::kWrite : Direction::kRead);
+      writes ? Direction::kWrite : Direction::kRead, place);
 }
 
 // Memory may lack in the middle of a sync, which must not be repeated. Descriptors lack only before it.
@@ -177,9 +188,9 @@ void Member::run(Volume& volume, Lane lane, uint64_t bytes, bool writes, const W
   }
   if (closed_) return;
   const Duration end = environment_.clock.steady();
-  // Background work may have waited in the disk for the operation ahead of it.
+  // It may have waited in the disk for the operation ahead of it.
   const Duration took =
-      end - (lane == Lane::kBackground ? std::max(start, background_ended_at_.exchange(end)) : start);
+      end - (keeps_one_waiting(lane) ? std::max(start, overlapped_ended_at_.exchange(end)) : start);
   if (writes) {
     counters_.written_bytes += bytes;
     if (bytes != 0) failed_writes_ = 0;

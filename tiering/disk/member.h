@@ -101,8 +101,12 @@ class Member : public std::enable_shared_from_this<Member> {
   // `work` must own all that it touches, and is repeated if the host lacks descriptors. The disk's errors
   // are counted, and may change the member's state.
   using Work = std::function<void(Volume&)>;
-  // `file` is as DiskSpeed takes it.
-  OperationPtr read(Lane lane, uint64_t bytes, Work work, uint64_t file = 0);
+  // What a read reads: a file, by its number for DiskSpeed or 0, and where in it.
+  struct FilePart {
+    uint64_t file;
+    uint64_t offset;
+  };
+  OperationPtr read(Lane lane, uint64_t bytes, Work work, FilePart part = {});
   OperationPtr write(Lane lane, uint64_t bytes, Work work);
   // Reads an open file on the caller's thread, if the page cache or a quick disk answers at once.
   // Null if not, for whatever reason: the caller then queues the read.
@@ -134,7 +138,7 @@ class Member : public std::enable_shared_from_this<Member> {
 
  private:
   std::shared_ptr<Volume> volume() const;
-  OperationPtr submit(Lane lane, uint64_t bytes, bool writes, Work work, uint64_t file);
+  OperationPtr submit(Lane lane, uint64_t bytes, bool writes, Work work, FilePart part);
   void run(Volume& volume, Lane lane, uint64_t bytes, bool writes, const Work& work, uint64_t file);
   void run_patiently(Volume& volume, bool writes, const Work& work);
   void note_host_trouble(const Error& error);
@@ -158,10 +162,10 @@ class Member : public std::enable_shared_from_this<Member> {
   std::atomic<uint32_t> failed_writes_ = 0;  // in a row
   std::atomic<bool> closed_ = false;
   std::atomic<bool> salvaging_ = false;
-  std::atomic<Duration> background_ended_at_{};
+  std::atomic<Duration> overlapped_ended_at_{};
 
-  Mutex prompt_mutex_;  // never waited for
   mutable Mutex mutex_;
+  std::vector<Duration> prompt_reads_ GUARDED_BY(mutex_);  // when each that is under way began
   MemberView view_ GUARDED_BY(mutex_);
   Backing backing_ GUARDED_BY(mutex_);
   std::optional<std::pair<Error, Duration>> host_trouble_ GUARDED_BY(mutex_);  // and when

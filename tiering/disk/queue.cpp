@@ -30,6 +30,7 @@ struct DiskQueue::State {
     std::function<void()> work;
     double expected_seconds = 0;
     Direction direction{};
+    DiskPlace place;
   };
   struct Running {
     OperationPtr operation;
@@ -43,11 +44,13 @@ struct DiskQueue::State {
     Condition wake;
     size_t workers = 0;
     size_t idle = 0;
+    size_t left_in_sweep = 0;
   };
 
   State(Execution how, const Clock& time) : execution(how), clock(time) {}
   LaneState& of(Lane lane) { return lanes.at(static_cast<size_t>(lane)); }
   static std::optional<Error> run(const std::function<void()>& work);
+  static void go_on_with_sweep(LaneState& lane);
   void serve(Lane lane);
   bool is_unused() REQUIRES(mutex) { return clock.steady() - last_read_or_write >= std::chrono::seconds(1); }
   bool may_start(Lane lane) REQUIRES(mutex);
@@ -108,8 +111,8 @@ bool DiskQueue::State::start_worker(const std::shared_ptr<State>& self, Lane lan
   return true;
 }
 
-// A disk stands still between two operations, for about a tenth of its time. So while no user needs it,
-// background work keeps a second one waiting in the disk.
+// A disk stands still between two operations, for about a tenth of its time. So read-ahead keeps a second
+// one waiting in the disk, and so does background work while no user needs it.
 bool DiskQueue::State::may_start(Lane lane) {
   const std::deque<Item>& waiting = of(lane).waiting;
   if (waiting.empty()) return false;
@@ -132,6 +135,14 @@ void DiskQueue::State::give_way() {
   }
 }
 
+void DiskQueue::State::go_on_with_sweep(LaneState& lane) {
+  if (lane.left_in_sweep == 0) {
+    std::ranges::stable_sort(lane.waiting, {}, &Item::place);
+    lane.left_in_sweep = lane.waiting.size();
+  }
+  --lane.left_in_sweep;
+}
+
 void DiskQueue::State::serve(Lane lane) {
   const bool background = lane == Lane::kBackground;
   LaneState& mine = of(lane);
@@ -141,6 +152,7 @@ void DiskQueue::State::serve(Lane lane) {
     if (background) give_way();
     if (stopped) break;
     if (!may_start(lane)) continue;
+    if (lane == Lane::kReadAhead) go_on_with_sweep(mine);
     Item item = std::move(mine.waiting.front());
     mine.waiting.pop_front();
     --mine.idle;
@@ -174,8 +186,8 @@ DiskQueue::DiskQueue(Execution execution, const Clock& clock)
     : state_(std::make_shared<State>(execution, clock)) {}
 
 OperationPtr DiskQueue::submit(Lane lane, double expected_seconds, std::function<void()> work,
-                               Direction direction) {
-  const size_t most_workers = lane == Lane::kRead ? 8 : lane == Lane::kBackground ? 2 : 1;
+                               Direction direction, DiskPlace place) {
+  const size_t most_workers = lane == Lane::kRead ? 8 : keeps_one_waiting(lane) ? 2 : 1;
   WaitingBan::ensure_absent("use a disk");
   auto operation = std::make_shared<Operation>();
   if (state_->execution == Execution::kInline) {
@@ -200,7 +212,7 @@ OperationPtr DiskQueue::submit(Lane lane, double expected_seconds, std::function
                             : Error(EAGAIN, "cannot start a thread: the host limits processes or memory"));
       return operation;
     }
-    mine.waiting.push_back({operation, std::move(work), expected_seconds, direction});
+    mine.waiting.push_back({operation, std::move(work), expected_seconds, direction, place});
     if (lane != Lane::kBackground) {
       state_->queued_seconds += expected_seconds;
       ++state_->user_operations;
@@ -244,6 +256,7 @@ void DiskQueue::abandon(const Error& reason) {
       if (&lane != &state_->of(Lane::kBackground)) state_->user_operations -= lane.waiting.size();
       std::ranges::move(lane.waiting, std::back_inserter(dropped));
       lane.waiting.clear();
+      lane.left_in_sweep = 0;
     }
     state_->queued_seconds = 0;
     for (const State::Running& entry : state_->running) dropped.push_back({entry.operation});

@@ -1,6 +1,8 @@
 // One disk's queues and workers, so that a slow disk delays only its own requests.
 #pragma once
 
+#include <compare>
+#include <cstdint>
 #include <functional>
 #include <memory>
 
@@ -10,11 +12,11 @@
 
 namespace terrace {
 
-// Work in one lane never waits for another lane's. Only kRead has many workers. In the other lanes work
-// starts in order, and no write starts before the one ahead of it has ended.
+// Work in one lane never waits for another lane's. Only kRead has many workers. In the other lanes but
+// kReadAhead, work starts in order, and no write starts before the one ahead of it has ended.
 enum class Lane {
-  kRead,  // a user waits for it
-  kReadAhead,
+  kRead,        // a user waits for it
+  kReadAhead,   // in sweeps over the disk. What comes during a sweep waits for the next
   kPageRead,    // of the catalog. In order, so that single pages do not break up a long read
   kSmallWrite,  // an fsync waits for it
   kWrite,
@@ -22,7 +24,17 @@ enum class Lane {
   kBackground,  // gives way to all the others, but keeps a fifth of the disk's time
 };
 
+// Whether an operation may wait inside the disk for the one ahead of it.
+constexpr bool keeps_one_waiting(Lane lane) { return lane == Lane::kReadAhead || lane == Lane::kBackground; }
+
 enum class Direction { kRead, kWrite };
+
+// Where on its disk a request lies, as far as that is known.
+struct DiskPlace {
+  double file = 0;  // from 0 at the start of the disk to 1 at its end. More if it is not known
+  uint64_t offset = 0;
+  auto operator<=>(const DiskPlace&) const = default;
+};
 
 class DiskQueue {
  public:
@@ -33,7 +45,7 @@ class DiskQueue {
 
   // `work` may throw, and must own all that it touches: it can outlive its caller and this queue.
   OperationPtr submit(Lane lane, double expected_seconds, std::function<void()> work,
-                      Direction direction = Direction::kWrite);
+                      Direction direction = Direction::kWrite, DiskPlace place = {});
   // How long users' work on this disk is expected to last, counting what is overdue.
   double busy_seconds() const;
   // Whether users have left it alone for the last second.

@@ -22,16 +22,22 @@ void DiskSpeed::assume(bool rotational) {
 
 void DiskSpeed::locate(uint64_t file, double place) {
   constexpr size_t kFilesRemembered = 4096;
-  const auto zones = static_cast<double>(zone_factors_.size());
   const MutexLock lock(mutex_);
-  zones_[file] = static_cast<uint8_t>(std::clamp(place * zones, 0.0, zones - 1));
-  if (zones_.size() > kFilesRemembered) zones_.erase_oldest();
+  places_[file] = place;
+  if (places_.size() > kFilesRemembered) places_.erase_oldest();
+}
+
+std::optional<double> DiskSpeed::place_of(uint64_t file) const {
+  const MutexLock lock(mutex_);
+  const double* place = places_.find(file);
+  return place != nullptr ? std::optional(*place) : std::nullopt;
 }
 
 std::optional<size_t> DiskSpeed::zone_of(uint64_t file) const {
-  const MutexLock lock(mutex_);
-  const uint8_t* zone = zones_.find(file);
-  return zone != nullptr ? std::optional<size_t>(*zone) : std::nullopt;
+  const std::optional<double> place = place_of(file);
+  if (!place) return std::nullopt;
+  const auto zones = static_cast<double>(zone_factors_.size());
+  return static_cast<size_t>(std::clamp(*place * zones, 0.0, zones - 1));
 }
 
 double DiskSpeed::seconds_for(uint64_t bytes, uint64_t file) const {

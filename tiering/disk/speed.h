@@ -20,7 +20,7 @@ class DiskSpeed {
   void assume(bool rotational);
   // `place` runs from 0 at the start of the disk to 1 at its end.
   void locate(uint64_t file, double place);
-  bool has_located(uint64_t file) const { return zone_of(file).has_value(); }
+  std::optional<double> place_of(uint64_t file) const;
   void observe(uint64_t bytes, double seconds, uint64_t file = 0);
 
   double seek_seconds() const { return seek_seconds_; }
@@ -38,7 +38,7 @@ class DiskSpeed {
   // Each zone's time for a byte, over the average. So a disk that turns slow does so in all zones.
   std::array<std::atomic<double>, 8> zone_factors_{1, 1, 1, 1, 1, 1, 1, 1};
   mutable Mutex mutex_;
-  mutable LruMap<uint64_t, uint8_t> zones_ GUARDED_BY(mutex_);
+  mutable LruMap<uint64_t, double> places_ GUARDED_BY(mutex_);
 };
 
 }  // namespace terrace

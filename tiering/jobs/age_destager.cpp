@@ -30,7 +30,7 @@ bool AgeDestager::step(Urgency /*urgency*/) {
               found.size() == kObjectsPerStep)
             return false;
           found.push_back({.object = object.id, .destage = true});
-          search = {search.written_by, minus(search.bytes_wanted, object.data_bytes()),
+          search = {search.written_by, minus(search.bytes_wanted, likely_destaged_bytes(object)),
                     object.written_at.value_or(0), object.id};
         }
         return !objects.empty();

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "tiering/catalog/slices.h"
-#include "tiering/moves/destager.h"
+#include "tiering/moves/rewriting.h"
 
 namespace terrace {
 namespace {

@@ -52,39 +52,19 @@ class Destaging final : public Rehoming {
 
 }  // namespace
 
-size_t count_breaks(const std::vector<Extent>& extents) {
-  size_t breaks = 0;
-  for (size_t i = 1; i < extents.size(); ++i) {
-    const bool written = extents[i - 1].stripe != StripeId{} && extents[i].stripe != StripeId{};
-    breaks += written && extents[i - 1].end() == extents[i].offset ? 1 : 0;
-  }
-  return breaks;
-}
-
 void Destager::plan(const Eviction& eviction, Rewrite rewrite, uint64_t batch_bytes,
                     std::vector<MoveRange>& ranges) {
-  // Each break cost a write, so this bounds what rewriting adds to each write.
-  constexpr uint64_t kRewrittenPerBreak = 16 * kKiB;
   const Object& object = eviction.was;
   if (object.coded_bytes == 0) return ranges.push_back({object.id});
-  const std::vector<Extent> extents = extents_of(use_.catalog, object.id, Layer::kPrimary);
-  const size_t breaks = count_breaks(extents);
-  const bool sparing = rewrite == Rewrite::kSparingly;
-  const bool fragmented =
-      breaks > eviction.tolerable_breaks + (sparing ? object.coded_bytes / kRewrittenPerBreak : 0);
-  const bool mostly_new = object.mirrored_bytes > (sparing ? 4 : 1) * object.coded_bytes;
-  // A rewrite that ran out of room would start from the beginning each time.
-  const bool fits = object.data_bytes() <= batch_bytes;
-  if (fits && (fragmented || (mostly_new && breaks != 0))) return ranges.push_back({object.id});
-  for (const Extent& extent : extents) {
-    if (extent.copies != 0) ranges.push_back({object.id, extent.offset, extent.end()});
-  }
+  std::ranges::copy(ranges_to_destage(object, extents_of(use_.catalog, object.id, Layer::kPrimary),
+                                      {rewrite, eviction.tolerable_breaks, batch_bytes}),
+                    std::back_inserter(ranges));
 }
 
 void Destager::finish(const Eviction& eviction, Rewrite rewrite, Outcome& outcome) {
   const auto& victim = eviction.victim;
   const bool stuck = outcome.is_stuck(victim.object);
-  // One that is still fragmented keeps its age, and so is rewritten once it has come to rest.
+  // One that is still fragmented keeps its age, and so is looked at again once it has come to rest.
   const bool is_tidy =
       rewrite == Rewrite::kGladly || !victim.destage ||
       count_breaks(extents_of(use_.catalog, victim.object, Layer::kPrimary)) <= eviction.tolerable_breaks;

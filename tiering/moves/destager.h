@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "tiering/moves/mover.h"
+#include "tiering/moves/rewriting.h"
 
 namespace terrace {
 
@@ -11,12 +11,6 @@ struct Victim {
   ObjectId object{};
   bool destage = false;
   bool demote = false;
-};
-
-// How readily destage rewrites an object that has become fragmented.
-enum class Rewrite {
-  kSparingly,  // it may still be being written: only when it is in very many pieces
-  kGladly,
 };
 
 class Destager {
@@ -48,8 +42,5 @@ class Destager {
 
   const Uses use_;
 };
-
-// The places where one written extent follows another: rewriting them would remove these.
-size_t count_breaks(const std::vector<Extent>& extents);
 
 }  // namespace terrace

@@ -8,6 +8,7 @@
 #include "tiering/pool/worker.h"
 #include "tiering/store/file_reader.h"
 #include "tiering/store/file_shaper.h"
+#include "tiering/store/file_writer.h"
 
 namespace terrace {
 

@@ -16,6 +16,7 @@
 #include "tiering/jobs/scheduler.h"
 #include "tiering/store/file_reader.h"
 #include "tiering/store/file_shaper.h"
+#include "tiering/store/file_writer.h"
 
 namespace terrace {
 
@@ -90,8 +91,9 @@ struct Wiring {
   Syncer syncer{{clock, catalog, buffer, flusher, committer, room_maker}};
   Gate gate{{clock, catalog, space, buffer, scattered, activity, flusher, committer, syncer, room_maker}};
   FileReader reader{{members, catalog, buffer, hot_tier, stripe_reader, pins}};
-  FileWriter writer{{space, buffer, memory, activity, flusher, gate, flush_bell}};
-  FileShaper shaper{{catalog, space, buffer, hot_tier, flusher, gate, writer}};
+  Streams streams{clock};
+  FileWriter writer{{space, buffer, streams, memory, activity, flusher, gate, flush_bell}};
+  FileShaper shaper{{catalog, space, buffer, streams, hot_tier, flusher, gate}};
 };
 
 }  // namespace terrace

@@ -25,6 +25,8 @@ struct ReadRequest {
 // For each request, the indexes of the options to read.
 using Schedule = std::vector<std::vector<uint32_t>>;
 
+using ReadScheduler = Schedule (*)(std::span<const double> busy, std::span<const ReadRequest> requests);
+
 // In all of these, busy[d] is the time for which disk d has work already. They throw EINVAL for a
 // request with too few or too many options, or with a disk that `busy` lacks.
 

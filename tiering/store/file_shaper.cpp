@@ -50,7 +50,7 @@ void FileShaper::resize(InodeId inode, uint64_t size, const std::optional<Timest
       do {
         end = cut_back(txn, use_.hot_tier(txn), inode, size);
       } while (end != size && !txn.is_spent());
-      use_.writer.forget_run(txn, inode);
+      use_.streams(txn).forget(inode);
     }
     reshape(txn, inode, {end, UINT64_MAX}, std::max(size, std::min(old_size, end)));
     return end != size;

@@ -6,7 +6,8 @@
 
 #include <optional>
 
-#include "tiering/store/file_writer.h"
+#include "tiering/store/gate.h"
+#include "tiering/store/streams.h"
 
 namespace terrace {
 
@@ -16,10 +17,10 @@ class FileShaper {
     Catalog& catalog;
     Guarded<Space> space;
     Guarded<WriteBuffer> buffer;
+    Guarded<Streams> streams;
     Guarded<HotTier> hot_tier;
     Flusher& flusher;
     Gate& gate;
-    FileWriter& writer;
   };
   explicit FileShaper(const Uses& uses) : use_(uses) {}
 

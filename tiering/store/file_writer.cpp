@@ -7,18 +7,9 @@
 
 namespace terrace {
 
-bool FileWriter::is_stream(Transaction& txn, const Inode& file) {
-  if (file.policy.pin != Pin::kAuto) return file.policy.pin == Pin::kCold;
-  const WriteRun* run = runs_(txn).find(file.id);
-  Space& space = use_.space(txn);
-  return run != nullptr && run->bytes() >= space.settings().stream_cutoff(space.hot_size());
-}
-
 // It uses no table, and so runs only once.
 void FileWriter::buffer(Transaction& txn, InodeId inode, uint64_t offset, uint64_t size, const Chunk& chunk,
                         bool stream) {
-  // So many files can be followed as streams at one time.
-  constexpr size_t kRunsRemembered = 256;
   const uint64_t length = chunk.bytes.size();
   const bool was_eager = use_.flusher.is_eager(txn);
   use_.buffer(txn).edit(inode, [&](BufferedFile& file) {
@@ -29,9 +20,7 @@ void FileWriter::buffer(Transaction& txn, InodeId inode, uint64_t offset, uint64
     dirty.ranges.put(offset, chunk);
   });
   use_.activity.user_written_bytes += length;
-  LruMap<InodeId, WriteRun>& runs = runs_(txn);
-  if (length >= kBlockBytes || runs.find(inode) != nullptr) runs[inode].add(offset, length);
-  if (runs.size() > kRunsRemembered) runs.erase_oldest();
+  use_.streams(txn).note_write(inode, offset, length);
   if (!was_eager && use_.flusher.is_eager(txn)) use_.flush_bell.ring();
 }
 
@@ -43,7 +32,8 @@ void FileWriter::write(InodeId inode, std::optional<uint64_t> offset, Bytes byte
     const Inode& file = regular_file(txn, inode);
     if (bytes.empty()) return;
     const uint64_t size = use_.buffer(txn).size_of(file);
-    const bool stream = is_stream(txn, file);
+    if (use_.flusher.is_outrun(txn, bytes.size())) use_.streams(txn).note_full_buffer();
+    const bool stream = use_.streams(txn).is_stream(use_.space(txn), file);
     require_possible(offset.value_or(size), bytes.size());
     use_.gate.admit_write(txn, pending, offset.value_or(size), stream);
     stamp(txn, inode, time);

@@ -3,8 +3,8 @@
 
 #include <optional>
 
-#include "tiering/base/lru_map.h"
 #include "tiering/store/gate.h"
+#include "tiering/store/streams.h"
 
 namespace terrace {
 
@@ -13,6 +13,7 @@ class FileWriter {
   struct Uses {
     Guarded<Space> space;
     Guarded<WriteBuffer> buffer;
+    Guarded<Streams> streams;
     BufferMemory& memory;
     Activity& activity;
     Flusher& flusher;
@@ -25,16 +26,12 @@ class FileWriter {
   // If the bytes lie in `holder`, they may be kept there, so nobody may change it afterwards.
   void write(InodeId inode, std::optional<uint64_t> offset, Bytes bytes,
              const std::shared_ptr<AlignedBuffer>& holder, const std::optional<Timestamp>& time);
-  // After a truncation, what was written before does not count towards a stream.
-  void forget_run(Transaction& txn, InodeId inode) { runs_(txn).erase(inode); }
 
  private:
-  bool is_stream(Transaction& txn, const Inode& file);
   void buffer(Transaction& txn, InodeId inode, uint64_t offset, uint64_t size, const Chunk& chunk,
               bool stream);
 
   const Uses use_;
-  GuardedValue<LruMap<InodeId, WriteRun>> runs_;
 };
 
 }  // namespace terrace

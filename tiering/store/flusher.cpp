@@ -27,14 +27,18 @@ void add_pieces(std::deque<Piece>& pieces, InodeId inode, const ByteRanges& rang
   }
 }
 
-Target target_for(Space& space, const BufferedBytes& dirty, uint32_t redundancy) {
-  // A shorter tail of a stream would make a stripe of tiny shards. Destage packs it with others.
+bool is_bulk(const BufferedBytes& dirty) { return dirty.ranges.bytes() > kBulkBytes; }
+
+// Streams that are flushed together share stripes, and have `bulk_stream_bytes` among them.
+Target target_for(Space& space, const BufferedBytes& dirty, uint32_t redundancy, uint64_t bulk_stream_bytes) {
+  // Less would make a stripe of tiny shards. Destage packs it with others.
   constexpr uint64_t kWorthAStripeBytes = 4 * kMiB;
   // Fewer bytes than this may take more room in a coded stripe of their own than in a mirror.
   constexpr uint64_t kLeastCodedBytes = 128 * kKiB;
   const uint64_t bytes = dirty.ranges.bytes();
   const bool streams =
-      dirty.is_stream && bytes >= std::min(kWorthAStripeBytes, space.longest_shard(StripeKind::kCoded));
+      dirty.is_stream && (is_bulk(dirty) ? bulk_stream_bytes : bytes) >=
+                             std::min(kWorthAStripeBytes, space.longest_shard(StripeKind::kCoded));
   // Mirrors that ran out of room halfway would leave none to code the bytes in.
   const bool too_large_to_mirror = bytes >= kLeastCodedBytes && bytes > space.mirror_room(redundancy);
   const bool coded = (streams || too_large_to_mirror) && space.can_code(redundancy);
@@ -60,22 +64,49 @@ std::vector<InodeId> Flusher::buffered_files() {
   });
 }
 
+std::vector<InodeId> Flusher::ripe_files() {
+  constexpr size_t kLeastStreams = 6;
+  constexpr size_t kRipeShare = 3;
+  return use_.catalog.transact([&](Transaction& txn) {
+    std::vector<InodeId> inodes;
+    std::vector<std::pair<uint64_t, InodeId>> streams;
+    for (const auto& [inode, file] : use_.buffer(txn).files()) {
+      if (file.dirty.is_stream && !file.dirty.ranges.empty()) {
+        streams.emplace_back(file.dirty.ranges.bytes(), inode);
+      } else {
+        inodes.push_back(inode);
+      }
+    }
+    std::ranges::sort(streams, std::greater());
+    streams.resize(std::min(streams.size(), std::max(kLeastStreams, streams.size() / kRipeShare)));
+    for (const auto& stream : streams) inodes.push_back(stream.second);
+    return inodes;
+  });
+}
+
 // Takes the files of one group out of `wanted`, small ones first, and leaves the rest free for an fsync to
 // take.
 Flusher::Group Flusher::begin_group(Transaction& txn, std::vector<Wanted>& wanted) {
   WriteBuffer& buffer = use_.buffer(txn);
   std::map<std::pair<bool, Target>, std::vector<Wanted>> groups;
   std::vector<Wanted> later;
+  std::vector<std::pair<Wanted, const BufferedBytes*>> ready;
+  std::map<uint32_t, uint64_t> bulk_stream_bytes;  // by redundancy
   for (const Wanted& one : wanted) {
     const BufferedFile* file = buffer.find(one.inode);
     if (file == nullptr) continue;
     if (file->is_flushing()) {
       later.push_back(one);
-    } else {
-      groups[{file->dirty.ranges.bytes() > kBulkBytes,
-              target_for(use_.space(txn), file->dirty, one.redundancy)}]
-          .push_back(one);
+      continue;
     }
+    ready.emplace_back(one, &file->dirty);
+    if (file->dirty.is_stream && is_bulk(file->dirty))
+      bulk_stream_bytes[one.redundancy] += file->dirty.ranges.bytes();
+  }
+  for (const auto& [one, dirty] : ready) {
+    const Target target =
+        target_for(use_.space(txn), *dirty, one.redundancy, bulk_stream_bytes[one.redundancy]);
+    groups[{is_bulk(*dirty), target}].push_back(one);
   }
   if (groups.empty() && !later.empty()) await_a_flush(txn);
   Group group;
@@ -185,6 +216,10 @@ void Flusher::learn_speed(uint64_t bytes, Duration took) {
 // One flush fills at most a quarter of the hot tier.
 uint64_t Flusher::hot_limit(Transaction& txn, uint32_t redundancy) {
   return std::clamp<uint64_t>(use_.space(txn).hot_size() / (4 * (redundancy + 1)), kMiB, limit_);
+}
+
+bool Flusher::is_outrun(Transaction& txn, uint64_t bytes) {
+  return use_.buffer(txn).load().total + bytes + ByteRanges::kOverhead > limit_;
 }
 
 bool Flusher::is_full(Transaction& txn, uint64_t bytes, bool stream, uint32_t redundancy) {

@@ -33,6 +33,8 @@ class Flusher {
   // makes no room: Syncer does.
   void flush(const std::vector<InodeId>& inodes);
   std::vector<InodeId> buffered_files();
+  // Those to flush when the buffer fills. Of many streams the shorter ones wait, and so make longer pieces.
+  std::vector<InodeId> ripe_files();
 
   // Postpones the transaction for as long as the file is being flushed.
   void require_no_flush(Transaction& txn, InodeId inode);
@@ -45,6 +47,8 @@ class Flusher {
   bool is_full(Transaction& txn, uint64_t bytes, bool stream, uint32_t redundancy);
   // Whether a flush should not wait for the timer.
   bool is_eager(Transaction& txn);
+  // Whether a write of so many bytes must wait because bytes come faster than the disks take them.
+  bool is_outrun(Transaction& txn, uint64_t bytes);
 
  private:
   struct Wanted {

@@ -5,8 +5,32 @@
 namespace terrace {
 namespace {
 
-// A shorter run of a stripe would be nearly all seek.
+// A shorter run of a stripe is nearly all seek.
 constexpr uint64_t kLeastWorthwhileBytes = 128 * kKiB;
+constexpr uint64_t kLongestCellBytes = uint64_t{kMaxCellBlocks} * kPayloadBytes;
+
+// Joins the ranges that follow each other in a stripe. What small writes have left of a long one so becomes
+// one range again, and so do the small writes that were destaged together.
+std::vector<StripeRange> join_neighbours(const std::vector<StripeRange>& ranges) {
+  constexpr uint64_t kBridgedBytes = 128 * kKiB;
+  std::vector<StripeRange> joined;
+  std::map<std::pair<StripeId, uint32_t>, size_t> latest;
+  for (const StripeRange& range : ranges) {
+    const auto [found, is_first] = latest.try_emplace({range.stripe->id, range.copies}, joined.size());
+    if (!is_first) {
+      StripeRange& before = joined[found->second];
+      const uint64_t end = before.position + before.length;
+      if (range.position >= end && range.position <= end + kBridgedBytes) {
+        before = {range.stripe, range.copies, before.position,
+                  range.position + range.length - before.position};
+        continue;
+      }
+    }
+    found->second = joined.size();
+    joined.push_back(range);
+  }
+  return joined;
+}
 
 }  // namespace
 
@@ -14,63 +38,112 @@ StripeRange ReadAhead::nearer(const Source& source) const {
   return source.cached && expected_finish(members_, *source.cached) < 1 ? *source.cached : source.primary;
 }
 
-std::optional<ReadAhead::Window> ReadAhead::advance(uint64_t file_size, Span read, ReadCursor& cursor) {
-  constexpr uint64_t kLeastStreamBytes = 256 * kKiB;
+// The streams share the cache, less what the requests that are being served take. A stream also holds a
+// partly used cell at each end of its window.
+uint64_t ReadAhead::share_of_cache(const ReadCursor& cursor) {
   constexpr uint64_t kLargestWindowBytes = kReadCacheBytes / 3;
   const MutexLock lock(mutex_);
-  // The kernel's own read-ahead sends large requests, which overtake each other.
-  const uint64_t disorder = read.length() >= 64 * kKiB ? 8 * kMiB : 0;
-  if (read.from + disorder < cursor.next || read.from > cursor.next + disorder)
-    cursor = {read.from, 0, read.from};
-  cursor.next = std::max(cursor.next, read.to);
-  cursor.run_bytes += read.length();
-  if (cursor.run_bytes < kLeastStreamBytes || cursor.ahead >= file_size) return std::nullopt;
-
-  // The streams share the cache, and leave some for the rows that they are in the middle of.
   const Duration now = members_.environment().clock.steady();
   streams_[&cursor] = now;
   std::erase_if(streams_, [&](const auto& stream) { return now - stream.second > std::chrono::seconds(2); });
-  const uint64_t bytes =
-      std::min({4 * cursor.run_bytes, kLargestWindowBytes, kReadCacheBytes / 2 / streams_.size()});
-  const Span span{std::max(cursor.ahead, read.from), std::min(file_size, cursor.next + bytes)};
+  return std::min(kLargestWindowBytes,
+                  minus((kReadCacheBytes - kLargestWindowBytes) / streams_.size(), 2 * kLongestCellBytes));
+}
+
+std::optional<ReadAhead::Window> ReadAhead::advance(uint64_t file_size, Span read, ReadCursor& cursor) {
+  constexpr uint64_t kLeastStreamBytes = 256 * kKiB;
+  // The kernel's own read-ahead sends large requests, which overtake each other.
+  const uint64_t disorder = read.length() >= 64 * kKiB ? 8 * kMiB : 0;
+  if (read.from + disorder < cursor.next || read.from > cursor.next + disorder) {
+    cursor.next = read.from;
+    cursor.run_bytes = 0;
+  }
+  const bool was_stream = cursor.run_bytes >= kLeastStreamBytes;
+  cursor.next = std::max(cursor.next, read.to);
+  cursor.run_bytes += read.length();
+  // Requests that were overtaken are still to come. A reader that skips has left a longer gap.
+  if (!was_stream || cursor.ahead + disorder / 2 < read.from) cursor.ahead = read.from;
+  if (cursor.run_bytes < kLeastStreamBytes || cursor.ahead >= file_size) return std::nullopt;
+
+  const uint64_t bytes = std::min(4 * cursor.run_bytes, share_of_cache(cursor));
+  const Span span{cursor.ahead, std::min(file_size, cursor.next + bytes)};
   if (span.to <= span.from || (span.to < file_size && span.to < span.from + bytes / 2)) return std::nullopt;
   cursor.ahead = span.to;
   return Window{span, cursor.run_bytes >= kMiB && file_size - read.from >= 4 * kMiB};
 }
 
-void ReadAhead::add_ranges(const Object& object, Span window, std::vector<StripeRange>& ranges) {
-  // An object in more pieces than this has few that are worthwhile.
+void ReadAhead::add_pieces(const Object& object, Span span, std::vector<Piece>& pieces) {
+  // An object in more pieces than this is about to be rewritten.
   constexpr size_t kMostPieces = 1024;
-  // A run is asked for in parts, so that both copies of a mirror get some.
-  constexpr uint64_t kPartBytes = 4 * kMiB;
-  const uint32_t from = object.within(window.from);
-  const uint32_t to = object.within(window.to);
+  const uint32_t from = object.within(span.from);
+  const uint32_t to = object.within(span.to);
   if (from >= to) return;
   std::vector<Source> sources = sources_of(catalog_, object.id, from, to, kMostPieces);
   // The cached copy lies as it was written, perhaps in many pieces. The coded one lies in order.
   if (object.cached_bytes != 0 && sources.size() > 2 + (to - from) / (2 * kLeastWorthwhileBytes)) {
-    Object uncached = object;
-    uncached.cached_bytes = 0;
-    sources = catalog_.transact(
-        [&](Transaction& txn) { return find_sources(txn.tables(), uncached, from, to).sources; });
+    for (Source& source : sources) source.cached.reset();
   }
   for (const Source& source : sources) {
-    if (source.length() < kLeastWorthwhileBytes) continue;
-    for (StripeRange rest = nearer(source); rest.length != 0;)
-      ranges.push_back(rest.split_off(std::min(rest.length, kPartBytes)));
+    if (StripeRange range = nearer(source); range.lies_in_stripe())
+      pieces.push_back({object.start() + source.offset, std::move(range)});
   }
 }
 
+// A window goes on past `end` to the end of the cell that it is in, so that no cell costs two seeks.
+uint64_t ReadAhead::end_of_cell(uint64_t end, const std::vector<Piece>& pieces) {
+  // A shorter piece is likely a patch, and it is the cell around that which counts.
+  constexpr uint64_t kLeastBytes = 32 * kKiB;
+  const auto found = std::find_if(pieces.rbegin(), pieces.rend(), [&](const Piece& piece) {
+    return piece.offset < end && piece.range.length >= kLeastBytes;
+  });
+  if (found == pieces.rend()) return end;
+  const Stripe& stripe = *found->range.stripe;
+  const uint64_t last = found->range.position + std::min(end - found->offset, found->range.length) - 1;
+  const uint64_t cell_end =
+      last + stripe.geometry.locate(last, stripe.geometry.payload_bytes() - last).length;
+  for (const auto& [offset, range] : pieces) {
+    if (range.stripe->id == stripe.id && range.position < cell_end && range.position + range.length > last)
+      end = std::max(end, offset + std::min(range.length, cell_end - range.position));
+  }
+  return end;
+}
+
+void ReadAhead::start_reading(const std::vector<StripeRange>& ranges, bool whole_rows) {
+  // A run is asked for in parts, so that both copies of a mirror get some.
+  constexpr uint64_t kPartBytes = 4 * kMiB;
+  // Each costs a seek, so more would hold up the long runs for seconds.
+  constexpr size_t kMostShortRuns = 256;
+  std::vector<StripeRange> short_runs;
+  std::vector<StripeRange> parts;
+  for (StripeRange run : join_neighbours(ranges)) {
+    if (run.length < kLeastWorthwhileBytes) {
+      if (short_runs.size() < kMostShortRuns) short_runs.push_back(std::move(run));
+      continue;
+    }
+    while (run.length != 0) parts.push_back(run.split_off(std::min(run.length, kPartBytes)));
+  }
+  if (!short_runs.empty()) reader_.read_blocks_ahead(short_runs);
+  if (!parts.empty()) reader_.read_ahead(parts, whole_rows);
+}
+
 void ReadAhead::follow_stream(InodeId inode, uint64_t file_size, Span read, ReadCursor& cursor) {
+  const TurnLock turn(cursor.turn);
   const std::optional<Window> window = advance(file_size, read, cursor);
   if (!window) return;
+  const Span reach{window->span.from, window->span.to + kLongestCellBytes};
   const std::vector<Object> objects = catalog_.transact([&](Transaction& txn) {
-    return txn.objects().of_file(inode, window->span.from / kObjectBytes,
-                                 divide_up(window->span.length(), kObjectBytes) + 1);
+    return txn.objects().of_file(inode, reach.from / kObjectBytes,
+                                 divide_up(reach.length(), kObjectBytes) + 1);
   });
+  std::vector<Piece> pieces;
+  for (const Object& object : objects) add_pieces(object, reach, pieces);
+  cursor.ahead = end_of_cell(cursor.ahead, pieces);
   std::vector<StripeRange> ranges;
-  for (const Object& object : objects) add_ranges(object, window->span, ranges);
-  if (!ranges.empty()) reader_.read_ahead(ranges, window->whole_rows);
+  for (auto& [offset, range] : pieces) {
+    if (offset < cursor.ahead)
+      ranges.push_back(range.split_off(std::min(range.length, cursor.ahead - offset)));
+  }
+  start_reading(ranges, window->whole_rows);
 }
 
 void ReadAhead::follow_small_file(const Source& source) {
@@ -86,7 +159,14 @@ void ReadAhead::follow_small_file(const Source& source) {
     recent_.at(next_recent_++ % recent_.size()) = {range.stripe->id, range.position};
     if (neighbours < 2) return;
   }
-  range.length = std::min(kNeighbourhoodBytes, minus(range.stripe->geometry.payload_bytes(), range.position));
+  // Whole cells, or each further file would add a short read.
+  const Geometry& geometry = range.stripe->geometry;
+  if (!range.lies_in_stripe()) return;
+  const CellRun first = geometry.locate(range.position, 1);
+  const uint64_t last = std::min(range.position + kNeighbourhoodBytes, geometry.payload_bytes() - 1);
+  range.position -=
+      uint64_t{first.blocks.first - geometry.row_of(first.blocks.first).first} * kPayloadBytes + first.skip;
+  range.length = last + geometry.locate(last, geometry.payload_bytes() - last).length - range.position;
   reader_.read_ahead({&range, 1}, false);
 }
 

@@ -7,15 +7,19 @@
 #include <vector>
 
 #include "tiering/base/range_set.h"
+#include "tiering/base/turn.h"
 #include "tiering/store/sources.h"
 
 namespace terrace {
 
 // One reader's position in a file. Keep one for each open handle.
 struct ReadCursor {
-  uint64_t next = 0;
-  uint64_t run_bytes = 0;
-  uint64_t ahead = 0;
+  // The kernel sends several reads of one handle at once. One that overtook the start of a window would read
+  // its blocks a second time.
+  Turn turn;
+  uint64_t next GUARDED_BY(turn) = 0;
+  uint64_t run_bytes GUARDED_BY(turn) = 0;
+  uint64_t ahead GUARDED_BY(turn) = 0;
 };
 
 class ReadAhead {
@@ -32,14 +36,21 @@ class ReadAhead {
     Span span;
     bool whole_rows = false;
   };
-  std::optional<Window> advance(uint64_t file_size, Span read, ReadCursor& cursor);
-  void add_ranges(const Object& object, Span window, std::vector<StripeRange>& ranges);
+  struct Piece {
+    uint64_t offset = 0;  // in the file
+    StripeRange range;
+  };
+  std::optional<Window> advance(uint64_t file_size, Span read, ReadCursor& cursor) REQUIRES(cursor.turn);
+  uint64_t share_of_cache(const ReadCursor& cursor);
+  void add_pieces(const Object& object, Span span, std::vector<Piece>& pieces);
+  static uint64_t end_of_cell(uint64_t end, const std::vector<Piece>& pieces);
+  void start_reading(const std::vector<StripeRange>& ranges, bool whole_rows);
   StripeRange nearer(const Source& source) const;
 
   const Members& members_;
   Catalog& catalog_;
   StripeReader& reader_;
-  Mutex mutex_;  // also guards the cursors, because the kernel sends several reads of one handle at once
+  Mutex mutex_;
   std::map<const ReadCursor*, Duration> streams_ GUARDED_BY(mutex_);  // when each last read ahead
   std::array<std::pair<StripeId, uint64_t>, 16> recent_ GUARDED_BY(mutex_){};
   size_t next_recent_ GUARDED_BY(mutex_) = 0;

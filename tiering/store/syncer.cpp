@@ -45,7 +45,7 @@ bool Syncer::step() {
   } else if (changes >= kChangesPerCommit) {
     use_.committer.commit();
   } else if (eager) {
-    flush_all();
+    flush(use_.flusher.ripe_files());
   } else {
     return false;
   }

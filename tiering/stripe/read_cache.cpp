@@ -1,7 +1,14 @@
 #include "tiering/stripe/read_cache.h"
 
+#include <algorithm>
+#include <bit>
+#include <utility>
+
 namespace terrace {
 namespace {
+
+// The records between a stream's pieces, which nobody asks for.
+constexpr uint64_t kUnreadBytes = 4 * kRecordBytes;
 
 uint64_t row_key(const Stripe& stripe, BlockRange blocks) {
   return (number(stripe.id) << 20) | ((blocks.first - 1) / stripe.geometry.cell_blocks);
@@ -14,30 +21,47 @@ std::vector<FetchPtr> ReadCache::find(const Stripe& stripe, BlockRange blocks) {
   CachedRow* row = rows_.find(row_key(stripe, blocks));
   if (row == nullptr) return {};
   row->used_at = clock_.steady();
-  std::vector<FetchPtr> covering = row->fetches;
-  std::erase_if(covering, [&](const FetchPtr& fetch) { return !fetch->blocks.covers(blocks); });
+  std::vector<FetchPtr> covering;
+  for (const CachedFetch& cached : row->fetches) {
+    if (cached.fetch->blocks.covers(blocks)) covering.push_back(cached.fetch);
+  }
   return covering;
 }
 
-void ReadCache::add(const Stripe& stripe, const FetchPtr& fetch) {
+void ReadCache::add(const Stripe& stripe, const FetchPtr& fetch, uint64_t wanted) {
   if (!fetch) return;
   const MutexLock lock(mutex_);
   CachedRow& row = rows_[row_key(stripe, fetch->blocks)];
-  row.fetches.push_back(fetch);
+  row.fetches.push_back({fetch, wanted});
   row.used_at = clock_.steady();
   row.bytes += fetch->blocks.bytes();
   bytes_ += fetch->blocks.bytes();
   while (bytes_ > kReadCacheBytes) erase(rows_.oldest().first);
 }
 
-void ReadCache::note_served(const Stripe& stripe, BlockRange blocks, uint64_t bytes) {
+void ReadCache::note_served(const Stripe& stripe, const CellRun& run) {
   const MutexLock lock(mutex_);
-  CachedRow* row = rows_.find(row_key(stripe, blocks));
+  const uint64_t key = row_key(stripe, run.blocks);
+  CachedRow* row = rows_.find(key);
   if (row == nullptr) return;
-  row->served += bytes;
-  // All but the records, which a stream never asks for.
-  if (row->served + 4 * kRecordBytes >= row->bytes / kBlockBytes * kPayloadBytes)
-    erase(row_key(stripe, blocks));
+  const uint32_t k = stripe.geometry.k;
+  const auto source = std::ranges::find_if(row->fetches, [&](const CachedFetch& cached) {
+    return (k == 1 || cached.fetch->shard == run.shard) && cached.fetch->blocks.covers(run.blocks);
+  });
+  if (k > 1 && std::ranges::any_of(row->fetches,
+                                   [&](const CachedFetch& cached) { return cached.fetch->shard >= k; })) {
+    row->served += run.length;
+    if (row->served + kUnreadBytes >= row->bytes / kBlockBytes * kPayloadBytes) erase(key);
+    return;
+  }
+  if (source == row->fetches.end()) return;
+  source->served += run.length;
+  const uint64_t bytes = source->fetch->blocks.bytes();
+  if (source->served + kUnreadBytes < source->wanted) return;
+  row->fetches.erase(source);
+  row->bytes -= bytes;
+  bytes_ -= bytes;
+  if (row->fetches.empty()) erase(key);
 }
 
 void ReadCache::drop_unused() {
@@ -50,6 +74,14 @@ void ReadCache::drop_unused() {
 void ReadCache::erase(uint64_t key) {
   bytes_ -= rows_.find(key)->bytes;
   rows_.erase(key);
+}
+
+bool fetches_suffice(const std::vector<FetchPtr>& fetches, const Stripe& stripe, uint32_t shard,
+                     uint32_t copies) {
+  uint32_t found = 0;
+  for (const FetchPtr& fetch : fetches) found |= 1U << fetch->shard;
+  found &= copies;
+  return (found >> shard & 1) != 0 || std::cmp_greater_equal(std::popcount(found), stripe.geometry.k);
 }
 
 }  // namespace terrace

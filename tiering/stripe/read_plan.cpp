@@ -133,7 +133,7 @@ std::vector<std::vector<uint32_t>> plan_reads(const Members& members, std::span<
           requests, [](const ReadRequest& request) { return request.needed == request.options.size(); })) {
     return shards;
   }
-  Schedule schedule = schedule_batch(loads.busy(), requests);
+  Schedule schedule = members.environment().schedule_reads(loads.busy(), requests);
   for (size_t i = 0; i < scheduled.size(); ++i) {
     for (uint32_t& option : schedule[i]) option = shards[scheduled[i]][option];
     shards[scheduled[i]] = std::move(schedule[i]);

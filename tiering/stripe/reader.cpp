@@ -9,30 +9,6 @@
 #include "tiering/base/text.h"
 
 namespace terrace {
-namespace {
-
-// Calls visit(run, bytes of the range before it) for each cell that the range touches.
-template <typename Visit>
-void for_each_cell(const StripeRange& range, Visit visit) {
-  for (uint64_t done = 0; done < range.length;) {
-    const CellRun run = range.stripe->geometry.locate(range.position + done, range.length - done);
-    visit(run, done);
-    done += run.length;
-  }
-}
-
-// Whether the fetches give a shard's blocks, or with kWholeRow any data shard's.
-bool suffices(const std::vector<FetchPtr>& fetches, const Stripe& stripe, uint32_t shard, uint32_t copies) {
-  uint32_t found = 0;
-  for (const FetchPtr& fetch : fetches) {
-    if ((copies >> fetch->shard & 1) == 0) continue;
-    if (fetch->shard == shard || ++found == stripe.geometry.k) return true;
-  }
-  return false;
-}
-
-}  // namespace
-
 struct StripeReader::CellRead {
   StripeRead* read = nullptr;
   CellRun run;
@@ -51,7 +27,7 @@ void StripeReader::read(std::span<StripeRead> reads, Lane lane) {
   const uint64_t bytes_at_once = lane == Lane::kBackground && members_.are_unused() ? 96 * kMiB : 32 * kMiB;
   std::vector<CellRead> cells;
   for (StripeRead& one : reads) {
-    one.failed = one.range.position + one.range.length > one.range.stripe->geometry.payload_bytes();
+    one.failed = !one.range.lies_in_stripe();
     if (one.failed) continue;
     for_each_cell(one.range, [&](const CellRun& run, uint64_t done) {
       cells.push_back({&one, run, one.to.subspan(done, run.length)});
@@ -111,7 +87,7 @@ void StripeReader::read_wave(std::span<CellRead> cells, Lane lane) {
     Request request = std::move(requests[i]);  // its memory goes as soon as it has been used
     if (const std::optional<Bytes> blocks = finish(request)) {
       get_payload(*blocks, cells[i].run.skip, cells[i].to);
-      cache_.note_served(cells[i].stripe(), cells[i].run.blocks, cells[i].run.length);
+      cache_.note_served(cells[i].stripe(), cells[i].run);
     } else {
       cells[i].read->failed = true;
     }
@@ -120,7 +96,7 @@ void StripeReader::read_wave(std::span<CellRead> cells, Lane lane) {
 
 bool StripeReader::start_from_cache(Request& request) {
   const std::vector<FetchPtr> cached = cache_.find(request.row.stripe(), request.row.blocks());
-  if (!suffices(cached, request.row.stripe(), request.shard, request.copies)) return false;
+  if (!fetches_suffice(cached, request.row.stripe(), request.shard, request.copies)) return false;
   const bool direct =
       std::ranges::count(cached, request.shard, &Fetch::shard) != 0 && request.row.stripe().geometry.k > 1;
   for (const FetchPtr& fetch : cached) {
@@ -217,54 +193,6 @@ void StripeReader::report_faults(const Request& request) {
 std::set<ShardName> StripeReader::take_suspects() {
   const MutexLock lock(mutex_);
   return std::exchange(suspects_, {});
-}
-
-bool StripeReader::has_read_ahead(const StripeRange& range) {
-  if (range.position >= range.stripe->geometry.payload_bytes()) return false;
-  const CellRun run = range.stripe->geometry.locate(range.position, range.length);
-  return suffices(cache_.find(*range.stripe, run.blocks), *range.stripe, run.shard, range.copies);
-}
-
-void StripeReader::read_ahead(std::span<const StripeRange> ranges, bool whole_rows) {
-  using RowKey = std::pair<StripeId, uint32_t>;
-  std::vector<ReadNeed> needs;
-  std::vector<std::vector<BlockRange>> rows;  // by need
-  std::map<RowKey, uint32_t> wanted;          // a bit for each data shard
-  for (const StripeRange& range : ranges) {
-    const Stripe& stripe = *range.stripe;
-    if (range.position + range.length > stripe.geometry.payload_bytes()) continue;
-    const size_t first_need = needs.size();
-    for_each_cell(range, [&](const CellRun& run, uint64_t) {
-      const BlockRange row = stripe.geometry.row_of(run.blocks.first);
-      if (suffices(cache_.find(stripe, row), stripe, run.shard, range.copies)) return;
-      uint32_t& shards = wanted[{stripe.id, row.first}];
-      const uint32_t before = std::exchange(shards, shards | 1U << run.shard);
-      if (whole_rows ? before != 0 : before == shards) return;
-      // A run of a mirror is read from one copy: hopping between two would only add seeks.
-      if (stripe.geometry.k > 1 || needs.size() == first_need) {
-        needs.push_back({&stripe, whole_rows ? kWholeRow : run.shard, range.copies, 0});
-        rows.emplace_back();
-      }
-      needs.back().bytes += row.bytes();
-      rows.back().push_back(row);
-    });
-  }
-  const std::vector<std::vector<uint32_t>> plan = plan_reads(members_, needs);
-  for (size_t i = 0; i < needs.size(); ++i) {
-    const Stripe& stripe = *needs[i].stripe;
-    uint32_t chosen = 0;
-    for (const uint32_t shard : plan[i]) chosen |= 1U << shard;
-    for (const BlockRange row : rows[i]) {
-      // Unless there is decoding to do, the rest of the row can wait until it is wanted.
-      const uint32_t asked_for = wanted[{stripe.id, row.first}];
-      uint32_t shards = (asked_for & ~chosen) == 0 ? asked_for : chosen;
-      for (const FetchPtr& cached : cache_.find(stripe, row)) shards &= ~(1U << cached->shard);
-      for (const uint32_t shard : plan[i]) {
-        if ((shards >> shard & 1) != 0)
-          cache_.add(stripe, start_fetch(members_, stripe, shard, row, {Lane::kReadAhead}));
-      }
-    }
-  }
 }
 
 }  // namespace terrace

@@ -20,6 +20,8 @@ struct StripeRange {
   uint64_t position = 0;
   uint64_t length = 0;
 
+  // False only if the catalog is damaged.
+  bool lies_in_stripe() const { return position + length <= stripe->geometry.payload_bytes(); }
   // Takes the first `bytes` away.
   StripeRange split_off(uint64_t bytes) {
     position += bytes;
@@ -27,6 +29,16 @@ struct StripeRange {
     return {stripe, copies, position - bytes, bytes};
   }
 };
+
+// Calls visit(run, bytes of the range before it) for each cell that the range touches.
+template <typename Visit>
+void for_each_cell(const StripeRange& range, Visit visit) {
+  for (uint64_t done = 0; done < range.length;) {
+    const CellRun run = range.stripe->geometry.locate(range.position + done, range.length - done);
+    visit(run, done);
+    done += run.length;
+  }
+}
 
 struct StripeRead {
   StripeRange range;
@@ -40,8 +52,10 @@ class StripeReader {
   explicit StripeReader(const Members& members) : members_(members), cache_(members.environment().clock) {}
 
   void read(std::span<StripeRead> reads, Lane lane);
-  // Starts reading the cells of these ranges, or with `whole_rows` their rows, into the cache.
+  // Starts reading these ranges into the cache. With `whole_rows`, the rest of their rows is wanted soon.
   void read_ahead(std::span<const StripeRange> ranges, bool whole_rows);
+  // The same for short ranges, each by itself.
+  void read_blocks_ahead(std::span<const StripeRange> ranges);
   // Whether the start of the range has been read ahead.
   bool has_read_ahead(const StripeRange& range);
   void drop_unused() { cache_.drop_unused(); }
@@ -67,6 +81,8 @@ class StripeReader {
   bool start_from_cache(Request& request);
   bool widen(Request& request, bool everything);
   void report_faults(const Request& request);
+  bool is_cached(const StripeRange& range, const CellRun& run);
+  void fetch_ahead(const Stripe& stripe, uint32_t shard, BlockRange blocks, uint64_t wanted);
 
   const Members& members_;
   ReadCache cache_;

@@ -58,11 +58,11 @@ FetchPtr start_fetch(const Members& members, const Stripe& stripe, uint32_t shar
         if (reopen) volume.forget(path);
         const std::shared_ptr<File> file = volume.open(path, Access::kRead, Caching::kDirect);
         std::ranges::fill(buffer->bytes().subspan(file->read(blocks.offset(), buffer->bytes())), 0);
-        if (blocks.bytes() < DiskSpeed::kLongRead || member->speed().has_located(number(name.stripe))) return;
+        if (blocks.bytes() < DiskSpeed::kLongRead || member->speed().place_of(number(name.stripe))) return;
         if (const std::optional<double> place = file->place())
           member->speed().locate(number(name.stripe), *place);
       },
-      number(stripe.id));
+      {number(stripe.id), blocks.offset()});
   return std::make_shared<Fetch>(Fetch{member, shard, blocks, buffer, std::move(operation), overdue_at,
                                        options.lane == Lane::kReadAhead});
 }

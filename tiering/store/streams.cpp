@@ -1,0 +1,38 @@
+#include "tiering/store/streams.h"
+
+#include <algorithm>
+
+namespace terrace {
+namespace {
+
+// An owner who has set the cutoff, or given the hot tier disks of its own, wants it used.
+bool may_code_early(Space& space) {
+  return !space.settings().get(Setting::kStreamCutoff) &&
+         std::ranges::none_of(space.members(), [](const MemberSpace& member) {
+           return member.takes_data() && member.record.disk_class == DiskClass::kHot;
+         });
+}
+
+}  // namespace
+
+bool Streams::is_stream(Space& space, const Inode& file) {
+  // A shorter piece would cost its reader more seeking than reading.
+  constexpr uint64_t kLeastEarlyBytes = kMiB;
+  if (file.policy.pin != Pin::kAuto) return file.policy.pin == Pin::kCold;
+  const WriteRun* run = runs_.find(file.id);
+  if (run == nullptr) return false;
+  return run->bytes() >= space.settings().stream_cutoff(space.hot_size()) ||
+         (run->bytes() >= kLeastEarlyBytes && clock_.steady() < outrun_until_ && may_code_early(space));
+}
+
+void Streams::note_write(InodeId inode, uint64_t offset, uint64_t length) {
+  // So many files can be followed as streams at one time.
+  constexpr size_t kRunsRemembered = 256;
+  if (length >= kBlockBytes || runs_.find(inode) != nullptr) runs_[inode].add(offset, length);
+  if (runs_.size() > kRunsRemembered) runs_.erase_oldest();
+}
+
+// The buffer holds a second's writing, so writers that outrun the disks fill it again within that time.
+void Streams::note_full_buffer() { outrun_until_ = clock_.steady() + std::chrono::seconds(1); }
+
+}  // namespace terrace

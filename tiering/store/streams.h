@@ -1,0 +1,29 @@
+// Tells which writes go straight to coded stripes. It is Guarded.
+//
+// Those are long sequential ones, which would only push other data out of the hot tier. Shorter ones follow
+// while writers wait for the disks: a mirror would take them longer now, and be written again later.
+#pragma once
+
+#include "tiering/base/lru_map.h"
+#include "tiering/policy/admission.h"
+#include "tiering/store/space.h"
+
+namespace terrace {
+
+class Streams {
+ public:
+  explicit Streams(const Clock& clock) : clock_(clock) {}
+
+  bool is_stream(Space& space, const Inode& file);
+  void note_write(InodeId inode, uint64_t offset, uint64_t length);
+  void note_full_buffer();
+  // After a truncation, what was written before does not count towards a stream.
+  void forget(InodeId inode) { runs_.erase(inode); }
+
+ private:
+  const Clock& clock_;
+  LruMap<InodeId, WriteRun> runs_;
+  Duration outrun_until_{};
+};
+
+}  // namespace terrace
