@@ -75,6 +75,42 @@ TEST_CASE("patches that are destaged at different times are gathered in a few st
   CHECK((image.pool.read("image") == image.bytes));
 }
 
+TEST_CASE("one step of destage by age stays a step, however much its objects have rewritten") {
+  TestPool pool({.sizes = equal_disks(4, kGiB), .tuning = {.batch_bytes = 2 * kMiB}});
+  constexpr size_t kFiles = 40;
+  const auto patch_all = [&](size_t from, size_t to) {
+    for (size_t file = 0; file < kFiles; ++file) {
+      for (size_t patch = from; patch < to; ++patch)
+        pool.write(std::to_string(file), "patch", (2 * patch + 1) * kBlockBytes);
+    }
+    pool.sync();
+  };
+  for (size_t file = 0; file < kFiles; ++file) pool.write(std::to_string(file), pattern(file, kMiB));
+  pool.run(JobKind::kDemote);
+  patch_all(0, 60);
+  pool.clock.advance(std::chrono::hours(2));
+  with_parts(pool, [&](Wiring& parts) {
+    const uint64_t before = total_traffic(pool).shard_bytes_read;
+    REQUIRE(parts.age_destager.step(Urgency::kRoutine));
+    CHECK(total_traffic(pool).shard_bytes_read - before < kFiles * kMiB / 2);
+  });
+  pool.idle(std::chrono::seconds(10));
+  CHECK(where(pool).extents < 2 * kFiles);
+}
+
+TEST_CASE("reading one of many logs that were appended to in turn does not read the others") {
+  TestPool pool({.sizes = equal_disks(2, kGiB)});
+  const std::string bytes = pattern(1, kMiB);
+  for (size_t at = 0; at < bytes.size(); at += 8 * kKiB) {
+    for (int log = 0; log < 8; ++log) pool.write(std::to_string(log), bytes.substr(at, 8 * kKiB), at);
+    pool.sync();
+  }
+  pool.reopen();
+  const uint64_t before = total_traffic(pool).shard_bytes_read;
+  CHECK((pool.read("3") == bytes));
+  CHECK(total_traffic(pool).shard_bytes_read - before < 2 * bytes.size());
+}
+
 TEST_CASE("a patched file is read in order with hardly more requests than a whole one") {
   ColdImage image;
   const auto requests = [&] {

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "codec/geometry.h"
+#include "tiering/base/at_exit.h"
 #include "tiering/base/invariant.h"
 #include "tiering/base/log.h"
 #include "tiering/base/text.h"
@@ -89,6 +90,7 @@ OperationPtr Member::write(Lane lane, uint64_t bytes, Work work) {
 std::shared_ptr<AlignedBuffer> Member::read_promptly(const std::string& name, uint64_t offset, size_t bytes,
                                                      Caching caching) {
   constexpr Duration kLimit = std::chrono::milliseconds(4);
+  constexpr size_t kMostAtOnce = 4;
   const bool direct = caching == Caching::kDirect;
   if (direct) WaitingBan::ensure_absent("read a disk");
   if (direct ? busy_seconds() + speed_.seconds_for(bytes) > seconds_of(kLimit) / 4
@@ -98,7 +100,9 @@ std::shared_ptr<AlignedBuffer> Member::read_promptly(const std::string& name, ui
   const Duration start = environment_.clock.steady();
   {
     const MutexLock lock(mutex_);
-    if (!prompt_reads_.empty() && start - prompt_reads_.front() > kLimit / 4) return nullptr;
+    if (prompt_reads_.size() == kMostAtOnce ||
+        (!prompt_reads_.empty() && start - prompt_reads_.front() > kLimit / 4))
+      return nullptr;
     prompt_reads_.push_back(start);
   }
   const AtExit ended([this, start] {

@@ -35,8 +35,9 @@ bool AgeDestager::step(Urgency /*urgency*/) {
         }
         return !objects.empty();
       });
-  const MoveOutcome outcome = use_.destager.evict(victims, Rewrite::kGladly);
-  if (!victims.empty() && outcome.waiting.size() + outcome.unreadable.size() >= victims.size())
+  const Destager::Outcome outcome = use_.destager.destage_first(victims, Rewrite::kGladly);
+  if (outcome.destages_tried != 0 &&
+      outcome.waiting.size() + outcome.unreadable.size() >= outcome.destages_tried)
     fail(ENXIO, "cannot destage: too few disks can be read or written");
   return true;
 }

@@ -52,13 +52,11 @@ class Destaging final : public Rehoming {
 
 }  // namespace
 
-void Destager::plan(const Eviction& eviction, Rewrite rewrite, uint64_t batch_bytes,
-                    std::vector<MoveRange>& ranges) {
+std::vector<MoveRange> Destager::plan(const Eviction& eviction, Rewrite rewrite, uint64_t most_bytes) {
   const Object& object = eviction.was;
-  if (object.coded_bytes == 0) return ranges.push_back({object.id});
-  std::ranges::copy(ranges_to_destage(object, extents_of(use_.catalog, object.id, Layer::kPrimary),
-                                      {rewrite, eviction.tolerable_breaks, batch_bytes}),
-                    std::back_inserter(ranges));
+  if (object.coded_bytes == 0) return {{object.id}};
+  return ranges_to_destage(object, extents_of(use_.catalog, object.id, Layer::kPrimary),
+                           {rewrite, eviction.tolerable_breaks, most_bytes});
 }
 
 void Destager::finish(const Eviction& eviction, Rewrite rewrite, Outcome& outcome) {
@@ -87,8 +85,8 @@ void Destager::finish(const Eviction& eviction, Rewrite rewrite, Outcome& outcom
   ++outcome.demoted;
 }
 
-Destager::Outcome Destager::evict(const std::vector<Victim>& victims, Rewrite rewrite) {
-  const std::vector<Eviction> evictions = collect_from<Eviction>(
+std::vector<Destager::Eviction> Destager::look_up(const std::vector<Victim>& victims) {
+  return collect_from<Eviction>(
       use_.catalog, victims, [&](Transaction& txn, Victim victim, std::vector<Eviction>& found) {
         const std::optional<Object> object = txn.objects().find(victim.object);
         if (!object) return;
@@ -99,25 +97,47 @@ Destager::Outcome Destager::evict(const std::vector<Victim>& victims, Rewrite re
         found.push_back({victim, *object, space.can_code(policy.redundancy),
                          kTolerableBreaks + object->data_bytes() / space.longest_shard(StripeKind::kCoded)});
       });
-  Outcome outcome;
-  // Dropping a copy needs no room, so it comes before any error for lack of it.
-  for (const Eviction& eviction : evictions) {
-    if (!eviction.victim.destage) finish(eviction, rewrite, outcome);
-  }
-  const uint64_t batch_bytes =
+}
+
+// How much an object adds to a step is known only once it is planned: a few new bytes may have it all
+// rewritten.
+void Destager::destage_step(std::span<const Eviction> evictions, Rewrite rewrite, Outcome& outcome) {
+  const uint64_t step_bytes =
       use_.catalog.transact([&](Transaction& txn) { return use_.mover.step_bytes(txn); });
   Destaging destaging;
   std::vector<MoveRange> ranges;
-  for (const Eviction& eviction : evictions) {
-    if (!eviction.victim.destage) continue;
+  size_t taken = 0;
+  for (uint64_t bytes = 0; taken < evictions.size() && bytes <= step_bytes; ++taken) {
+    const Eviction& eviction = evictions[taken];
+    if (!eviction.can_code) {
+      outcome.waiting.insert(eviction.victim.object);
+      continue;
+    }
     if (!eviction.victim.demote) destaging.keep_copy_of(eviction.victim.object);
-    eviction.can_code ? plan(eviction, rewrite, batch_bytes, ranges)
-                      : void(outcome.waiting.insert(eviction.victim.object));
+    for (const MoveRange& range : plan(eviction, rewrite, step_bytes)) {
+      ranges.push_back(range);
+      bytes += std::min<uint64_t>(range.to - range.from, eviction.was.data_bytes());
+    }
   }
   use_.mover.move(std::move(ranges), destaging, outcome);
-  for (const Eviction& eviction : evictions) {
-    if (eviction.victim.destage) finish(eviction, rewrite, outcome);
-  }
+  for (const Eviction& eviction : evictions.first(taken)) finish(eviction, rewrite, outcome);
+  outcome.destages_tried += taken;
+}
+
+Destager::Outcome Destager::evict(const std::vector<Victim>& victims, Rewrite rewrite) {
+  Outcome outcome;
+  std::vector<Eviction> destages;
+  // Dropping a copy needs no room, so it comes before any error for lack of it.
+  for (const Eviction& eviction : look_up(victims))
+    eviction.victim.destage ? destages.push_back(eviction) : finish(eviction, rewrite, outcome);
+  while (outcome.destages_tried < destages.size())
+    destage_step(std::span(destages).subspan(outcome.destages_tried), rewrite, outcome);
+  return outcome;
+}
+
+Destager::Outcome Destager::destage_first(const std::vector<Victim>& victims, Rewrite rewrite) {
+  Outcome outcome;
+  destage_step(look_up(victims), rewrite, outcome);
   return outcome;
 }
 

@@ -83,8 +83,8 @@ std::vector<MoveRange> ranges_to_destage(const Object& object, const std::vector
                                          const RewriteLimits& limits) {
   const std::vector<Extent> patches = patches_of(object, extents);
   if (is_rewritten_whole(object, count_breaks(extents), patches, limits)) return {{object.id}};
-  const std::set<StripeId> gathered =
-      limits.rewrite == Rewrite::kGladly ? stripes_to_gather(object, patches) : std::set<StripeId>();
+  const bool gathers = limits.rewrite == Rewrite::kGladly && object.data_bytes() <= limits.most_bytes;
+  const std::set<StripeId> gathered = gathers ? stripes_to_gather(object, patches) : std::set<StripeId>();
   std::vector<MoveRange> ranges;
   for (const Extent& extent : extents) {
     const bool joins = gathered.contains(extent.stripe) &&

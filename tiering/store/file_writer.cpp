@@ -36,8 +36,12 @@ void FileWriter::write(InodeId inode, std::optional<uint64_t> offset, Bytes byte
     const bool stream = use_.streams(txn).is_stream(use_.space(txn), file);
     require_possible(offset.value_or(size), bytes.size());
     use_.gate.admit_write(txn, pending, offset.value_or(size), stream);
+    // An early stream may yet be mirrored, if little of it is flushed at a time. So the gate was not told of
+    // it.
+    const bool codes = stream || use_.streams(txn).is_early_stream(use_.space(txn), file, bytes.size(),
+                                                                   offset.value_or(size) >= size);
     stamp(txn, inode, time);
-    buffer(txn, inode, offset.value_or(size), size, chunk, stream);
+    buffer(txn, inode, offset.value_or(size), size, chunk, codes);
   });
 }
 

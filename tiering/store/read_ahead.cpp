@@ -9,27 +9,38 @@ namespace {
 constexpr uint64_t kLeastWorthwhileBytes = 128 * kKiB;
 constexpr uint64_t kLongestCellBytes = uint64_t{kMaxCellBlocks} * kPayloadBytes;
 
-// Joins the ranges that follow each other in a stripe. What small writes have left of a long one so becomes
-// one range again, and so do the small writes that were destaged together.
-std::vector<StripeRange> join_neighbours(const std::vector<StripeRange>& ranges) {
-  constexpr uint64_t kBridgedBytes = 128 * kKiB;
-  std::vector<StripeRange> joined;
+// Ranges that follow each other in a stripe: what small writes have left of a long one, or small writes that
+// were destaged together.
+struct Run {
+  StripeRange span;
+  uint64_t wanted_bytes = 0;
+  std::vector<StripeRange> ranges;
+
+  // The gaps are read too, so they may come to no more than what is wanted.
+  bool goes_on_with(const StripeRange& range) const {
+    constexpr uint64_t kLongestGapBytes = 128 * kKiB;
+    const uint64_t end = span.position + span.length;
+    return range.position >= end && range.position <= end + kLongestGapBytes &&
+           range.position - span.position <= 2 * wanted_bytes + range.length;
+  }
+};
+
+std::vector<Run> runs_of(const std::vector<StripeRange>& ranges) {
+  std::vector<Run> runs;
   std::map<std::pair<StripeId, uint32_t>, size_t> latest;
   for (const StripeRange& range : ranges) {
-    const auto [found, is_first] = latest.try_emplace({range.stripe->id, range.copies}, joined.size());
-    if (!is_first) {
-      StripeRange& before = joined[found->second];
-      const uint64_t end = before.position + before.length;
-      if (range.position >= end && range.position <= end + kBridgedBytes) {
-        before = {range.stripe, range.copies, before.position,
-                  range.position + range.length - before.position};
-        continue;
-      }
+    const auto [found, is_first] = latest.try_emplace({range.stripe->id, range.copies}, 0);
+    if (is_first || !runs[found->second].goes_on_with(range)) {
+      found->second = runs.size();
+      runs.push_back({range});
     }
-    found->second = joined.size();
-    joined.push_back(range);
+    Run& run = runs[found->second];
+    run.span = {range.stripe, range.copies, run.span.position,
+                range.position + range.length - run.span.position};
+    run.wanted_bytes += range.length;
+    run.ranges.push_back(range);
   }
-  return joined;
+  return runs;
 }
 
 }  // namespace
@@ -73,8 +84,8 @@ std::optional<ReadAhead::Window> ReadAhead::advance(uint64_t file_size, Span rea
 }
 
 void ReadAhead::add_pieces(const Object& object, Span span, std::vector<Piece>& pieces) {
-  // An object in more pieces than this is about to be rewritten.
-  constexpr size_t kMostPieces = 1024;
+  // An object of single blocks has so many.
+  constexpr size_t kMostPieces = kObjectBytes / kBlockBytes;
   const uint32_t from = object.within(span.from);
   const uint32_t to = object.within(span.to);
   if (from >= to) return;
@@ -115,12 +126,14 @@ void ReadAhead::start_reading(const std::vector<StripeRange>& ranges, bool whole
   constexpr size_t kMostShortRuns = 256;
   std::vector<StripeRange> short_runs;
   std::vector<StripeRange> parts;
-  for (StripeRange run : join_neighbours(ranges)) {
-    if (run.length < kLeastWorthwhileBytes) {
-      if (short_runs.size() < kMostShortRuns) short_runs.push_back(std::move(run));
+  for (const Run& run : runs_of(ranges)) {
+    if (run.span.length < kLeastWorthwhileBytes) {
+      if (short_runs.size() < kMostShortRuns) short_runs.push_back(run.span);
       continue;
     }
-    while (run.length != 0) parts.push_back(run.split_off(std::min(run.length, kPartBytes)));
+    for (StripeRange rest : run.ranges) {
+      while (rest.length != 0) parts.push_back(rest.split_off(std::min(rest.length, kPartBytes)));
+    }
   }
   if (!short_runs.empty()) reader_.read_blocks_ahead(short_runs);
   if (!parts.empty()) reader_.read_ahead(parts, whole_rows);

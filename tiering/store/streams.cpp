@@ -16,13 +16,20 @@ bool may_code_early(Space& space) {
 }  // namespace
 
 bool Streams::is_stream(Space& space, const Inode& file) {
-  // A shorter piece would cost its reader more seeking than reading.
-  constexpr uint64_t kLeastEarlyBytes = kMiB;
   if (file.policy.pin != Pin::kAuto) return file.policy.pin == Pin::kCold;
   const WriteRun* run = runs_.find(file.id);
-  if (run == nullptr) return false;
-  return run->bytes() >= space.settings().stream_cutoff(space.hot_size()) ||
-         (run->bytes() >= kLeastEarlyBytes && clock_.steady() < outrun_until_ && may_code_early(space));
+  return run != nullptr && run->bytes() >= space.settings().stream_cutoff(space.hot_size());
+}
+
+bool Streams::is_early_stream(Space& space, const Inode& file, uint64_t length, bool appends) {
+  // A shorter piece would cost its reader more seeking than reading.
+  constexpr uint64_t kLeastRunBytes = kMiB;
+  // Shorter overwrites are a database's. In a small file they look like a run.
+  constexpr uint64_t kLeastOverwriteBytes = 128 * kKiB;
+  if (file.policy.pin != Pin::kAuto || (!appends && length < kLeastOverwriteBytes)) return false;
+  const WriteRun* run = runs_.find(file.id);
+  return run != nullptr && run->bytes() >= kLeastRunBytes && clock_.steady() < outrun_until_ &&
+         may_code_early(space);
 }
 
 void Streams::note_write(InodeId inode, uint64_t offset, uint64_t length) {

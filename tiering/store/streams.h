@@ -15,6 +15,8 @@ class Streams {
   explicit Streams(const Clock& clock) : clock_(clock) {}
 
   bool is_stream(Space& space, const Inode& file);
+  // Whether a write that is no stream's yet counts as one, because writers wait for the disks.
+  bool is_early_stream(Space& space, const Inode& file, uint64_t length, bool appends);
   void note_write(InodeId inode, uint64_t offset, uint64_t length);
   void note_full_buffer();
   // After a truncation, what was written before does not count towards a stream.

@@ -46,9 +46,11 @@ FetchPtr start_fetch(const Members& members, const Stripe& stripe, uint32_t shar
       return std::make_shared<Fetch>(Fetch{member, shard, blocks, std::move(read), Operation::ended()});
   }
   const auto buffer = std::make_shared<AlignedBuffer>(blocks.bytes());
-  // Far beyond the usual spread, because a race costs reads on k other disks.
+  // Far beyond the usual spread, because a race costs reads on k other disks. A sweep may put read-ahead
+  // behind the rest of its window.
   const std::chrono::duration<double> patience(
-      0.05 + 4 * (member->busy_seconds() + member->speed().seconds_for(blocks.bytes())));
+      (options.lane == Lane::kReadAhead ? 0.25 : 0.05) +
+      4 * (member->busy_seconds() + member->speed().seconds_for(blocks.bytes())));
   const Duration overdue_at =
       members.environment().clock.steady() + std::chrono::duration_cast<Duration>(patience);
   OperationPtr operation = member->read(

@@ -37,6 +37,39 @@ TEST_CASE("a pause of the process does not count as the disk's time", "[threads]
   CHECK(Operation::wait_any({&operation, 1}, std::chrono::minutes(1)));
 }
 
+TEST_CASE("read-ahead goes in the order of the disk, and a newcomer waits for the next sweep", "[threads]") {
+  const SystemClock clock;
+  DiskQueue queue(Execution::kThreads, clock);
+  std::atomic<int> held = 0;
+  std::atomic<int> let_go = 0;
+  const auto hold = [&] {
+    for (const int ticket = ++held; let_go < 3 - ticket;)
+      std::this_thread::sleep_for(std::chrono::milliseconds(1));
+  };
+  // Both workers are held, and then one does all the rest.
+  const OperationPtr first = queue.submit(Lane::kReadAhead, 0, hold, Direction::kRead);
+  const OperationPtr second = queue.submit(Lane::kReadAhead, 0, hold, Direction::kRead);
+  while (held < 2) std::this_thread::yield();
+  std::vector<uint64_t> order;
+  std::atomic<bool> done = false;
+  std::function<void(uint64_t)> read = [&](uint64_t offset) {
+    queue.submit(Lane::kReadAhead, 0,
+                 [&, offset] {
+                   order.push_back(offset);
+                   if (offset == 10) read(11);
+                   done = order.size() == 4;
+                 },
+                 Direction::kRead, {.offset = offset});
+  };
+  for (const uint64_t offset : {30, 10, 20}) read(offset);
+  let_go = 1;
+  while (!done) std::this_thread::yield();
+  let_go = 2;
+  CHECK(order == std::vector<uint64_t>{10, 20, 30, 11});
+  for (const OperationPtr& operation : {first, second})
+    CHECK(Operation::wait_any({&operation, 1}, std::chrono::seconds(60)));
+}
+
 TEST_CASE("on an unused disk a background read starts beside a write, and a second write never does",
           "[threads]") {
   const SystemClock clock;
