@@ -8,6 +8,7 @@ It runs the daemon's code without FUSE, through scheduled-work. Needs root and 8
 
 import contextlib
 import json
+import re
 import statistics
 import sys
 from pathlib import Path
@@ -36,7 +37,8 @@ def filled(models, redundancy, pin, files, megabytes):
 
 def work(disks, scheduler, task):
     program = TERRACE.with_name("scheduled-work")
-    return json.loads(run(program, disks[0].member, scheduler, task, timeout=600).stdout)
+    output = run(program, disks[0].member, scheduler, task, timeout=600).stdout
+    return json.loads(re.search(r'{"seconds".*?}', output)[0])  # among the pool's log
 
 
 def reads(disks):

@@ -11,10 +11,15 @@ namespace {
 constexpr char kWalDraftFile[] = "catalog/catalog.db-wal.new";
 
 // In small pieces, or the page cache may hold the log in large ones and rewrite one for each commit.
+// They end where pages do, because a page that is written in part may have to be read first.
 void write_in_pieces(File& log, uint64_t offset, Bytes bytes) {
   constexpr size_t kPieceBytes = 16 * kKiB;
-  for (size_t at = 0; at < bytes.size(); at += kPieceBytes)
-    log.write(offset + at, bytes.subspan(at, std::min(kPieceBytes, bytes.size() - at)));
+  while (!bytes.empty()) {
+    const size_t length = std::min<size_t>(kPieceBytes - offset % kPieceBytes, bytes.size());
+    log.write(offset, bytes.first(length));
+    offset += length;
+    bytes = bytes.subspan(length);
+  }
 }
 
 // Writes the frames where the cursor stands, and returns where it would stand after them.

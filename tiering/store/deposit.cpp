@@ -117,20 +117,33 @@ class Depositing {
         use_.claims.claim(disks_of(part.stripe), growth_of(part.old_blocks + blocks, part.old_blocks));
   }
 
-  std::vector<StripePart> plan_coded() {
+  StripePart plan_coded_stripe() {
     const uint64_t bytes = packed_bytes(pieces_);
-    std::vector<StripePart> round;
-    StripePart& part = round.emplace_back(use_.catalog.transact([&](Transaction& txn) {
+    StripePart part = use_.catalog.transact([&](Transaction& txn) {
       StripePart placed = new_stripe(txn);
       const uint64_t used =
           txn.ledger().get(Account::kCodedBytes) + txn.ledger().get(Account::kReservedBytes);
       placed.has_ample_room = use_.space(txn).available(target_.redundancy) >= used / kNearlyFullShare;
       claim(placed, blocks_for(bytes / placed.stripe.geometry.k));
       return placed;
-    }));
+    });
     part.pieces = pack_coded(pieces_, part.stripe.geometry, part.most_blocks,
                              part.has_ample_room ? Padding::kAllowed : Padding::kNone);
     claim(part, part.stripe.geometry.shard_blocks);
+    return part;
+  }
+
+  // The stripes of a round are synced together, so that each member commits its journal once.
+  std::vector<StripePart> plan_coded() {
+    constexpr size_t kMostStripes = 4;
+    std::vector<StripePart> round;
+    try {
+      do {
+        round.push_back(plan_coded_stripe());
+      } while (!pieces_.empty() && round.back().has_ample_room && round.size() < kMostStripes);
+    } catch (const Error&) {
+      if (round.empty()) throw;  // otherwise the next round meets it
+    }
     return round;
   }
 
@@ -193,6 +206,7 @@ class Depositing {
       try {
         writes[i].emplace(use_.members, parts[i].stripe, parts[i].old_blocks, parts[i].zero_blocks,
                           parts[i].pieces, lane_, patience);
+        if (!parts[i].stripe.hot() && i + 1 < parts.size()) writes[i]->put_off_sync();
       } catch (const Error& error) {
         parts[i].error = error;
       }

@@ -107,7 +107,7 @@ bool StripeWrite::advance() {
   }
   for (uint32_t shard = 0; shard < sinks_.size(); ++shard) {
     const auto& buffer = buffers[shard % distinct];
-    sinks_[shard].write(first_block, buffer, buffer->bytes(), is_last);
+    sinks_[shard].write(first_block, buffer, buffer->bytes(), is_last && !syncs_at_finish_);
   }
   return true;
 }
@@ -126,6 +126,9 @@ void StripeWrite::drain(size_t outstanding) {
 
 std::optional<Error> StripeWrite::finish() {
   while (advance()) {
+  }
+  if (syncs_at_finish_ && !error_) {
+    for (ShardSink& sink : sinks_) sink.finish(stripe_.geometry.shard_bytes());
   }
   drain(0);
   return error_;

@@ -17,6 +17,8 @@ class StripeWrite {
   StripeWrite(const Members& members, const Stripe& stripe, uint32_t old_blocks, uint32_t zero_blocks,
               const std::vector<PackedPiece>& pieces, Lane lane, Patience patience);
 
+  // Leaves the syncs to finish(). Otherwise they are queued with the last row.
+  void put_off_sync() { syncs_at_finish_ = true; }
   // Queues the next row, or the next few. False when none is left, or the write has failed.
   bool advance();
   // Waits. On success all is durable; otherwise failed_disk() is to blame.
@@ -44,6 +46,7 @@ class StripeWrite {
   size_t next_segment_ = 0;
   uint32_t next_block_;
   uint32_t zero_blocks_;
+  bool syncs_at_finish_ = false;
   std::vector<ShardSink> sinks_;
   std::optional<Error> error_;
   DiskId failed_disk_{};

@@ -4,9 +4,12 @@ import contextlib
 import errno
 import os
 import random
+import shutil
 import sqlite3
+import tempfile
 import threading
 import time
+from pathlib import Path
 
 from harness import KIB, MIB, fingerprint, random_bytes, run, write_synced
 
@@ -98,9 +101,13 @@ class Ledger:
         pass  # the next transaction does that
 
     def verify(self):
-        with contextlib.closing(sqlite3.connect(self.path)) as database:
-            assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
-            notes = dict(database.execute("SELECT id, body FROM notes"))
+        # Opening it may roll a transaction back, for which a full pool has no room. So a copy is opened.
+        with tempfile.TemporaryDirectory() as home:
+            for part in self.path.parent.glob(self.path.name + "*"):
+                shutil.copy(part, home)
+            with contextlib.closing(sqlite3.connect(Path(home, self.path.name))) as database:
+                assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
+                notes = dict(database.execute("SELECT id, body FROM notes"))
         for number in range(max(self.committed - 499, 1), self.committed + 1):
             assert notes.get(number) == random_bytes(999, number), f"note {number} of {self.committed}"
 
