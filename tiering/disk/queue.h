@@ -33,7 +33,7 @@ enum class Direction { kRead, kWrite };
 struct DiskPlace {
   double file = 0;  // from 0 at the start of the disk to 1 at its end. More if it is not known
   uint64_t offset = 0;
-  auto operator<=>(const DiskPlace&) const = default;
+  auto operator<=>(const DiskPlace&) const = default;  // NOLINT(modernize-use-nullptr): misread by LLVM 14
 };
 
 class DiskQueue {
