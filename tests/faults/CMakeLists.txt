@@ -11,6 +11,9 @@ file(ARCHIVE_EXTRACT INPUT ${PROJECT_SOURCE_DIR}/tests/fixtures/format-1.tar.xz
 target_compile_definitions(fault_tests PRIVATE FORMAT_1_FIXTURE="${CMAKE_CURRENT_BINARY_DIR}/format-1")
 add_test(NAME threaded_faults COMMAND fault_tests "[threads]")
 set_tests_properties(threaded_faults PROPERTIES LABELS threaded TIMEOUT 900)
+# These repeat one piece of work hundreds of times, which takes minutes under ASan. So they have no label.
+add_test(NAME fault_bulk COMMAND fault_tests "[bulk]")
+set_tests_properties(fault_bulk PROPERTIES TIMEOUT 900)
 
 # The short run is repeated under the sanitizers.
 add_test(NAME fault_sim_short COMMAND fault-sim 1 400)

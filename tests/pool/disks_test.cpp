@@ -168,7 +168,7 @@ TEST_CASE("a rebuild takes the least protected stripes first, and stops if the d
   CHECK(is_on_first("strong"));
 }
 
-TEST_CASE("a rebalance carries on after a crash from where it was") {
+TEST_CASE("a rebalance carries on after a crash from where it was", "[bulk]") {
   TestPool pool({.sizes = equal_disks(2, 256 * kMiB)});
   Library library(pool);
   fill_cold(pool, library, 20, 10 * kMiB);

@@ -124,7 +124,7 @@ TEST_CASE("a loss that was accepted gives EIO until it is overwritten, and stays
   mishap.require_healthy();
 }
 
-TEST_CASE("accepting a loss survives a power cut at any point, and loses no more") {
+TEST_CASE("accepting a loss survives a power cut at any point, and loses no more", "[bulk]") {
   for (uint64_t changes = 0, cut = 1; cut != 0; changes += 3) {
     CAPTURE(changes);
     Mishap mishap(true, changes + 1);

@@ -6,7 +6,7 @@
 
 namespace terrace::test {
 
-TEST_CASE("what df promises can be written") {
+TEST_CASE("what df promises can be written", "[bulk]") {
   const auto [sizes, redundancy] =
       GENERATE(table<std::vector<uint64_t>, uint32_t>({{{100, 100, 1000}, 1},
                                                        {{128, 128, 64, 32, 32, 32}, 1},

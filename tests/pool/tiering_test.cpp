@@ -92,7 +92,7 @@ TEST_CASE("three passes promote, and very many give a second copy") {
   CHECK((pool.read("file") == pattern(1, 3 * kMiB)));
 }
 
-TEST_CASE("a working set stays hot through scans and a long sequential write") {
+TEST_CASE("a working set stays hot through scans and a long sequential write", "[bulk]") {
   TestPool pool({.sizes = equal_disks(4, 256 * kMiB), .hot_size = 16 * kMiB});
   pool.write("film", pattern(1, 80 * kMiB));
   pool.make_directory("work");
@@ -145,7 +145,8 @@ TEST_CASE("small cold files take little more than their size, in few shard files
   CHECK(pool.disks.inspect("/disk1").names.all().size() < 30);
 }
 
-TEST_CASE("under random overwriting and deleting, dead space and write amplification stay bounded") {
+TEST_CASE("under random overwriting and deleting, dead space and write amplification stay bounded",
+          "[bulk]") {
   TestPool pool({.sizes = equal_disks(4, 32 * kMiB), .hot_size = 4 * kMiB});
   Library library(pool);
   Random random(1);

@@ -94,7 +94,8 @@ TEST_CASE("reading a pool of format 1 changes nothing, and the first writable mo
     CHECK(old.pool.disks.inspect(path).traffic.shard_bytes_written == 0);
 }
 
-TEST_CASE("a power cut at any write of the migration leaves a whole pool, also without any one disk") {
+TEST_CASE("a power cut at any write of the migration leaves a whole pool, also without any one disk",
+          "[bulk]") {
   OldPool untouched(1);
   untouched.open({.read_only = true});
   const auto files = untouched.describe();

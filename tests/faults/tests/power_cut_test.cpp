@@ -118,7 +118,7 @@ TEST_CASE("a power cut at any write loses nothing that was acknowledged") {
   }
 }
 
-TEST_CASE("without any one sync of the commit path the simulator fails") {
+TEST_CASE("without any one sync of the commit path the simulator fails", "[bulk]") {
   using Call = const SimCall&;
   const auto syncs = [](Call call, std::string_view name) {
     return call.kind == SimCallKind::kSync && call.name.starts_with(name);
