@@ -32,12 +32,10 @@ std::string unescape_octal(std::string_view text) {
   return plain;
 }
 
-}  // namespace
-
-std::optional<MountEntry> parse_mount_line(std::string_view line) {
+std::optional<MountEntry> parse_line_of_type(std::string_view line, const std::string& subtype) {
   constexpr std::string_view kOwner = ",user_id=";
-  const size_t block_type = line.find(" - fuseblk.terrace ");
-  const size_t type = std::min(line.find(" - fuse.terrace "), block_type);
+  const size_t block_type = line.find(" - fuseblk." + subtype + " ");
+  const size_t type = std::min(line.find(" - fuse." + subtype + " "), block_type);
   const size_t owner = line.rfind(kOwner);
   if (type == std::string_view::npos || owner == std::string_view::npos || owner < type) return std::nullopt;
   std::istringstream stream{std::string(line.substr(0, type))};
@@ -50,15 +48,28 @@ std::optional<MountEntry> parse_mount_line(std::string_view line) {
                     static_cast<uid_t>(*uid), type == block_type};
 }
 
-std::vector<MountEntry> list_mounts() {
+std::vector<MountEntry> mounts_of_type(const std::string& subtype) {
   std::ifstream table("/proc/self/mountinfo");
   if (!table) fail_errno("read", "/proc/self/mountinfo");
   std::vector<MountEntry> mounts;
   for (std::string line; std::getline(table, line);) {
-    if (const std::optional<MountEntry> mount = parse_mount_line(line)) mounts.push_back(*mount);
+    if (const std::optional<MountEntry> mount = parse_line_of_type(line, subtype)) mounts.push_back(*mount);
   }
   return mounts;
 }
+
+std::optional<MountEntry> mount_with_id(const std::vector<MountEntry>& mounts, uint64_t id) {
+  const auto found = std::ranges::find(mounts, id, &MountEntry::id);
+  return found == mounts.end() ? std::nullopt : std::optional(*found);
+}
+
+}  // namespace
+
+std::optional<MountEntry> parse_mount_line(std::string_view line) {
+  return parse_line_of_type(line, "terrace");
+}
+
+std::vector<MountEntry> list_mounts() { return mounts_of_type("terrace"); }
 
 OpenPath::OpenPath(const std::string& path)
     : typed_(path), descriptor_(open(path.c_str(), O_PATH | O_CLOEXEC)) {
@@ -69,16 +80,19 @@ std::string OpenPath::resolved() const {
   return std::filesystem::read_symlink(fmt::format("/proc/self/fd/{}", descriptor_.get()));
 }
 
-std::optional<MountEntry> OpenPath::mount() const {
+uint64_t OpenPath::mount_id() const {
   std::ifstream info(fmt::format("/proc/self/fdinfo/{}", descriptor_.get()));
   for (std::string word; info >> word && word != "mnt_id:";) {
   }
   uint64_t id = 0;
   info >> id;
-  for (const MountEntry& mount : list_mounts()) {
-    if (mount.id == id) return mount;
-  }
-  return std::nullopt;
+  return id;
+}
+
+std::optional<MountEntry> OpenPath::mount() const { return mount_with_id(list_mounts(), mount_id()); }
+
+std::optional<MountEntry> OpenPath::snapshot_mount() const {
+  return mount_with_id(mounts_of_type("terrace-snapshot"), mount_id());
 }
 
 MountEntry OpenPath::require_mount() const {

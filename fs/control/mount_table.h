@@ -36,9 +36,13 @@ class OpenPath {
   std::optional<MountEntry> mount() const;
   // Throws if it is in no pool.
   MountEntry require_mount() const;
+  // Empty unless it is in a mount of `terrace snapshot mount`.
+  std::optional<MountEntry> snapshot_mount() const;
   int descriptor() const { return descriptor_.get(); }
 
  private:
+  uint64_t mount_id() const;
+
   std::string typed_;
   Descriptor descriptor_;
 };

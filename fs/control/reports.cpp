@@ -89,6 +89,8 @@ Json report(const Health& health) {
           {"redundancy", health.redundancy},
           {"total_bytes", health.space.total_bytes},
           {"available_bytes", health.space.available_bytes},
+          {"snapshots", health.snapshots},
+          {"snapshot_bytes", health.snapshot_bytes},
           {"restripe_gain_bytes", health.restripe_gain_bytes},
           {"scrubbed_at", health.scrubbed_at ? Json(*health.scrubbed_at) : Json()},
           {"policy_queue", health.policy_queue},
@@ -127,6 +129,8 @@ Json report(const Stats& stats) {
           {"write_amplification", ratio_or_null(stats.member_written_bytes, activity.user_written_bytes)},
           {"buffered_bytes", stats.buffered_bytes},
           {"dead_bytes", stats.dead_bytes},
+          {"snapshots", stats.snapshots},
+          {"snapshot_bytes", stats.snapshot_bytes},
           {"catalog_bytes", stats.catalog_bytes},
           {"inodes", stats.inodes},
           {"disks", disks}};
@@ -140,7 +144,10 @@ Json report(const Whereabouts& where) {
       {"disks", where.disks},
       {"disks_away", where.disks_away},
       {"extents", where.extents},
-      {"policy", {{"redundancy", where.policy.redundancy}, {"pin", pin_name(where.policy.pin)}}}};
+      {"policy",
+       {{"redundancy", where.policy.redundancy},
+        {"pin", pin_name(where.policy.pin)},
+        {"snapshots", where.policy.snapshots ? "on" : "off"}}}};
 }
 
 Json report(const RemovalPlan& plan) {
@@ -157,7 +164,11 @@ Json report(const RemovalPlan& plan) {
 Json report(const PolicyView& policy) {
   return {{"redundancy", policy.effective.redundancy},
           {"pin", pin_name(policy.effective.pin)},
-          {"inherited", {{"redundancy", !policy.own.redundancy}, {"pin", !policy.own.pin}}}};
+          {"snapshots", policy.effective.snapshots ? "on" : "off"},
+          {"inherited",
+           {{"redundancy", !policy.own.redundancy},
+            {"pin", !policy.own.pin},
+            {"snapshots", !policy.own.snapshots}}}};
 }
 
 Json report(const std::vector<SettingView>& settings) {

@@ -4,10 +4,12 @@
 #include <filesystem>
 
 #include "fs/control/reports.h"
+#include "fs/control/snapshot_service.h"
 #include "tiering/base/text.h"
 #include "tiering/pool/create.h"
 #include "tiering/pool/disk_release.h"
 #include "tiering/pool/remarks.h"
+#include "tiering/pool/snapshot_keeper.h"
 
 namespace terrace {
 namespace {
@@ -39,6 +41,7 @@ Json ControlService::handle(const ControlRequest& request) {
   if (operation == "find-disk") return number(find_disk(pool_, request.text("name")));
   if (operation == "plan-removal") return report(plan_removal(pool_, DiskId{request.number("disk")}));
   if (operation.starts_with("disk-")) return change_disk(request);
+  if (operation.starts_with("snapshot-")) return serve_snapshot_request(pool_, request);
   if (operation == "cancel") {
     cancel_job(pool_, JobId{request.number("job")});
   } else if (operation == "pause" || operation == "resume") {
@@ -179,7 +182,8 @@ Json ControlService::policy(const ControlRequest& request) {
   PolicyChange change;
   if (request.has("redundancy")) change.redundancy.emplace(parse_redundancy(request.text("redundancy")));
   if (request.has("pin")) change.pin.emplace(parse_pin(request.text("pin")));
-  if (change.redundancy || change.pin) set_policy(pool_, inode, change);
+  if (request.has("snapshots")) change.snapshots.emplace(parse_switch(request.text("snapshots")));
+  if (change.redundancy || change.pin || change.snapshots) set_policy(pool_, inode, change);
   Json policy = report(get_policy(pool_, inode));
   const std::shared_ptr<const Roster> roster = pool_.members().roster();
   Remarks remarks;
@@ -193,6 +197,8 @@ Json ControlService::config(const ControlRequest& request) {
   const std::string usual_name = CreateOptions().name;
   if (request.has("value") && request.text("key") == "name") {
     rename_pool(pool_, request.text("value") == "default" ? usual_name : request.text("value"));
+  } else if (request.has("value") && request.text("key") == kRetentionSetting) {
+    set_retention(pool_, parse_retention(request.text("value")));
   } else if (request.has("value")) {
     const auto* setting = std::ranges::find(kSettings, request.text("key"), &SettingInfo::name);
     if (setting == kSettings.end()) fail(EINVAL, "there is no setting {}", quote(request.text("key")));
@@ -204,6 +210,11 @@ Json ControlService::config(const ControlRequest& request) {
   }
   Json settings = report(get_settings(pool_));
   const std::string name = pool_.members().roster()->name;
+  const Retention retention = get_retention(pool_.catalog());
+  settings[std::string(kRetentionSetting)] = {{"value", format_retention(retention)},
+                                              {"unit", "text"},
+                                              {"is_default", retention == Retention{}},
+                                              {"meaning", "snapshots to take and keep"}};
   settings["name"] = {
       {"value", name}, {"unit", "text"}, {"is_default", name == usual_name}, {"meaning", "the pool's name"}};
   settings["remarks"] = remarks;

@@ -17,6 +17,7 @@ void reply_with_attributes(fuse_req_t request, const Attributes& attributes) {
 void set_attributes(fuse_req_t request, fuse_ino_t inode, struct stat* status, int which,
                     fuse_file_info* file) {
   serve(request, [&](Tree& tree) {
+    require_live(request, {inode});
     const auto has = [&](int flag) { return (which & flag) != 0; };
     const auto time = [&](const timespec& given, int now_flag) {
       return has(now_flag) ? tree.now() : Timestamp{given.tv_sec, static_cast<uint32_t>(given.tv_nsec)};
@@ -42,7 +43,7 @@ void set_attributes(fuse_req_t request, fuse_ino_t inode, struct stat* status, i
 }
 
 void report_space(fuse_req_t request, fuse_ino_t inode) {
-  serve(request, [&](Tree& tree) {
+  serve_reading(request, [&](ReadableTree& tree) {
     constexpr uint64_t kUnit = 4096;
     constexpr uint64_t kBytesPerInode = 1024;  // roughly, in all copies of the catalog
     const VolumeStats stats = tree.volume_stats(InodeId{inode});
@@ -85,7 +86,7 @@ void set_extended(fuse_req_t request, fuse_ino_t inode, const char* name, const 
 }
 
 void get_extended(fuse_req_t request, fuse_ino_t inode, const char* name, size_t size) {
-  serve(request, [&](Tree& tree) {
+  serve_reading(request, [&](ReadableTree& tree) {
     // The first write to a file asks for one that is not there, so this is no exception.
     if (const std::optional<std::string> value = tree.get_xattr(InodeId{inode}, name))
       return reply_with_value(request, *value, size);
@@ -94,7 +95,7 @@ void get_extended(fuse_req_t request, fuse_ino_t inode, const char* name, size_t
 }
 
 void list_extended(fuse_req_t request, fuse_ino_t inode, size_t size) {
-  serve(request, [&](Tree& tree) {
+  serve_reading(request, [&](ReadableTree& tree) {
     std::string names;
     for (const std::string& name : tree.list_xattrs(InodeId{inode})) {
       if (!name.starts_with("trusted.") || fuse_req_ctx(request)->uid == 0)
@@ -108,11 +109,15 @@ void list_extended(fuse_req_t request, fuse_ino_t inode, size_t size) {
 
 void add_attribute_operations(fuse_lowlevel_ops& operations) {
   operations.getattr = [](fuse_req_t request, fuse_ino_t inode, fuse_file_info*) {
-    serve(request, [&](Tree& tree) { reply_with_attributes(request, tree.attributes(InodeId{inode})); });
+    serve_reading(request, [&](ReadableTree& tree) {
+      reply_with_attributes(request, tree.attributes(InodeId{inode}));
+    });
   };
   operations.setattr = set_attributes;
   operations.readlink = [](fuse_req_t request, fuse_ino_t inode) {
-    serve(request, [&](Tree& tree) { fuse_reply_readlink(request, tree.read_link(InodeId{inode}).c_str()); });
+    serve_reading(request, [&](ReadableTree& tree) {
+      fuse_reply_readlink(request, tree.read_link(InodeId{inode}).c_str());
+    });
   };
   operations.statfs = report_space;
   operations.setxattr = set_extended;

@@ -18,7 +18,8 @@ void open_listing(fuse_req_t request, fuse_ino_t inode, fuse_file_info* file) {
     OpenDirectory& handle = directories.open(InodeId{inode});
     handle.last_cookie = newest;
     file->fh = std::bit_cast<uintptr_t>(&handle);
-    file->cache_readdir = handle.uses_cache ? 1 : 0;
+    file->cache_readdir =
+        handle.uses_cache && !context_of(request).view.has_fleeting_listing(InodeId{inode}) ? 1 : 0;
     file->keep_cache = 1;
     if (fuse_reply_open(request, file) != 0) directories.close(handle);
   });
@@ -33,10 +34,10 @@ void close_listing(fuse_req_t request, fuse_ino_t inode, fuse_file_info* file) {
 
 template <bool kWithAttributes>
 void read_listing(fuse_req_t request, fuse_ino_t inode, size_t size, off_t offset, fuse_file_info* file) {
-  serve(request, [&](Tree& tree) {
+  serve_reading(request, [&](ReadableTree& tree) {
     OpenDirectory& handle = directory_of(file);
     if (offset == 0) {
-      handle.last_cookie = tree.newest_cookie();
+      handle.last_cookie = context_of(request).tree.newest_cookie();
       context_of(request).open_directories.note_listing(handle);
     }
     std::vector<char> reply(size);
@@ -54,7 +55,7 @@ void read_listing(fuse_req_t request, fuse_ino_t inode, size_t size, off_t offse
                           : fuse_add_direntry(request, to, size - used, name.c_str(), &entry.attr, cookie);
       if (needed > size - used) return false;
       used += needed;
-      if (listed.attributes) referred.push_back(listed.inode);
+      if (listed.attributes) referred.push_back(listed.attributes->id);
       return true;
     };
     try {

@@ -1,4 +1,5 @@
 // FUSE operations on the contents of files.
+#include <fcntl.h>
 #include <unistd.h>
 
 #include <bit>
@@ -23,6 +24,7 @@ bool reply_with_handle(fuse_req_t request, InodeId inode, fuse_file_info* file, 
 
 void create_file(fuse_req_t request, fuse_ino_t parent, const char* name, mode_t mode, fuse_file_info* file) {
   serve(request, [&](Tree& tree) {
+    require_live(request, {parent});
     const Attributes made = tree.make(InodeId{parent}, name, by_caller(request, {.mode = mode}));
     sync_new_name_if_asked(request, parent, made.id);
     const fuse_entry_param entry = entry_of(request, made);
@@ -32,7 +34,7 @@ void create_file(fuse_req_t request, fuse_ino_t parent, const char* name, mode_t
 }
 
 void read_file(fuse_req_t request, fuse_ino_t inode, size_t size, off_t offset, fuse_file_info* file) {
-  serve(request, [&](Tree& tree) {
+  serve_reading(request, [&](ReadableTree& tree) {
     const AlignedBuffer buffer(size);
     const size_t got =
         tree.read(InodeId{inode}, static_cast<uint64_t>(offset), buffer.bytes(), handle_of(file).cursor);
@@ -54,13 +56,15 @@ void write_file(fuse_req_t request, fuse_ino_t inode, const char* data, size_t s
 }
 
 void sync_inode(fuse_req_t request, fuse_ino_t inode, int /*data_only*/, fuse_file_info* /*file*/) {
-  serve_plainly(request, [&](Tree& tree) { tree.sync(InodeId{inode}); });
+  serve_plainly(request, [&](Tree& tree) {
+    if (!context_of(request).view.is_read_only(InodeId{inode})) tree.sync(InodeId{inode});
+  });
 }
 
 // The kernel asks without first sending its dirty pages, and `cp` skips what is called a hole. So
 // where there may be such pages, all is data.
 void seek_file(fuse_req_t request, fuse_ino_t inode, off_t offset, int whence, fuse_file_info* file) {
-  serve(request, [&](Tree& tree) {
+  serve_reading(request, [&](ReadableTree& tree) {
     // From now on the kernel answers so itself: it alone knows the size.
     if (context_of(request).writeback) return void(fuse_reply_err(request, ENOSYS));
     if (whence != SEEK_DATA && whence != SEEK_HOLE) fail(EINVAL, "no such seek");
@@ -82,6 +86,8 @@ void add_file_operations(fuse_lowlevel_ops& operations) {
   operations.create = create_file;
   operations.open = [](fuse_req_t request, fuse_ino_t inode, fuse_file_info* file) {
     serve(request, [&](Tree&) {
+      // So no write or fallocate ever comes for a snapshot.
+      if ((file->flags & O_ACCMODE) != O_RDONLY) require_live(request, {inode});
       reply_with_handle(request, InodeId{inode}, file, [&] { return fuse_reply_open(request, file); });
     });
   };

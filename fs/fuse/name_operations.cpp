@@ -8,6 +8,7 @@ namespace {
 
 void make_node(fuse_req_t request, fuse_ino_t parent, const char* name, NewNode node) {
   serve(request, [&](Tree& tree) {
+    require_live(request, {parent});
     const Attributes made = tree.make(InodeId{parent}, name, by_caller(request, node));
     sync_new_name_if_asked(request, parent, made.id);
     reply_with_entry(request, made);
@@ -15,10 +16,12 @@ void make_node(fuse_req_t request, fuse_ino_t parent, const char* name, NewNode 
 }
 
 void look_up(fuse_req_t request, fuse_ino_t parent, const char* name) {
-  serve(request, [&](Tree& tree) {
+  serve_reading(request, [&](ReadableTree& tree) {
     if (const std::optional<Attributes> found = tree.lookup(InodeId{parent}, name))
       return reply_with_entry(request, *found);
-    const fuse_entry_param absent{.ino = 0, .entry_timeout = name_cache_seconds(request)};
+    const fuse_entry_param absent{
+        .ino = 0,
+        .entry_timeout = tree.has_fleeting_name(InodeId{parent}, name) ? 0 : name_cache_seconds(request)};
     fuse_reply_entry(request, &absent);
   });
 }
@@ -26,7 +29,7 @@ void look_up(fuse_req_t request, fuse_ino_t parent, const char* name) {
 void forget_inodes(fuse_req_t request, size_t count, fuse_forget_data* forgets) {
   for (const fuse_forget_data& one : std::span(forgets, count)) {
     try {
-      context_of(request).tree.forget(InodeId{one.ino}, one.nlookup);
+      context_of(request).view.forget(InodeId{one.ino}, one.nlookup);
     } catch (const Error&) {
       continue;  // it stays an orphan until the next mount
     }
@@ -67,6 +70,7 @@ void add_name_operations(fuse_lowlevel_ops& operations) {
   };
   operations.link = [](fuse_req_t request, fuse_ino_t inode, fuse_ino_t parent, const char* name) {
     serve(request, [&](Tree& tree) {
+      require_live(request, {inode, parent});
       const Attributes linked = tree.link(InodeId{inode}, InodeId{parent}, name);
       sync_new_name_if_asked(request, parent, linked.id);
       reply_with_entry(request, linked);

@@ -17,10 +17,11 @@ inline thread_local std::shared_ptr<AlignedBuffer> request_memory;
 
 // The session's user data.
 struct FuseContext {
-  FuseContext(Tree& served, Durability& shared, bool with_writeback)
-      : tree(served), durability(shared), writeback(with_writeback) {}
+  FuseContext(Tree& live, ReadableTree& shown, Durability& shared, bool with_writeback)
+      : tree(live), view(shown), durability(shared), writeback(with_writeback) {}
 
-  Tree& tree;
+  Tree& tree;          // takes the changes
+  ReadableTree& view;  // answers all else
   Durability& durability;
   bool writeback;
   OpenFiles open_files;

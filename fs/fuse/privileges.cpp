@@ -9,11 +9,10 @@
 #include <vector>
 
 #include "fs/fuse/request.h"
+#include "fs/tree/snapshot_nodes.h"
 
 namespace terrace {
 namespace {
-
-constexpr std::string_view kCapabilityXattr = "security.capability";
 
 // libfuse 3.14 passes on none of this protocol's flags, so they are taken from the request itself.
 template <typename Body>

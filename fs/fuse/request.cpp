@@ -38,6 +38,12 @@ int errno_of_failure() {
   }
 }
 
+void require_live(fuse_req_t request, std::initializer_list<fuse_ino_t> inodes) {
+  for (const fuse_ino_t inode : inodes) {
+    if (context_of(request).view.is_read_only(InodeId{inode})) fail(EROFS, "a snapshot never changes");
+  }
+}
+
 void sync_change_if_asked(fuse_req_t request, std::initializer_list<fuse_ino_t> changed) {
   FuseContext& context = context_of(request);
   try {
@@ -78,7 +84,7 @@ NewNode by_caller(fuse_req_t request, NewNode node) {
 
 struct stat stat_of(const Attributes& attributes) {
   struct stat status {};
-  status.st_ino = number(attributes.id);
+  status.st_ino = attributes.shown_number != 0 ? attributes.shown_number : number(attributes.id);
   status.st_mode = attributes.mode;
   status.st_nlink = attributes.links;
   status.st_uid = attributes.uid;
@@ -105,11 +111,11 @@ fuse_entry_param entry_of(fuse_req_t request, const Attributes& attributes) {
           .generation = 0,
           .attr = stat_of(attributes),
           .attr_timeout = cache_seconds(attributes),
-          .entry_timeout = name_cache_seconds(request)};
+          .entry_timeout = attributes.is_fleeting ? 0 : name_cache_seconds(request)};
 }
 
 void reply_with_entry(fuse_req_t request, const Attributes& attributes) {
-  Tree& tree = context_of(request).tree;
+  ReadableTree& tree = context_of(request).view;
   const fuse_entry_param entry = entry_of(request, attributes);
   if (fuse_reply_entry(request, &entry) != 0) tree.forget(attributes.id, 1);
 }

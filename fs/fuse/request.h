@@ -14,6 +14,7 @@ namespace terrace {
 constexpr double kCacheSeconds = 86400;
 
 inline double cache_seconds(const Attributes& attributes) {
+  if (attributes.is_fleeting) return 0;
   return attributes.allocation_is_estimate ? 1 : kCacheSeconds;
 }
 
@@ -33,6 +34,15 @@ void serve(fuse_req_t request, Work work) {
     fuse_reply_err(request, errno_of_failure());
   }
 }
+
+// The same for one that changes nothing.
+template <typename Work>
+void serve_reading(fuse_req_t request, Work work) {
+  serve(request, [&](Tree&) { work(context_of(request).view); });
+}
+
+// Throws EROFS if any of them is in a snapshot.
+void require_live(fuse_req_t request, std::initializer_list<fuse_ino_t> inodes);
 
 // For an operation whose reply is only its success.
 template <typename Work>
@@ -54,6 +64,7 @@ void sync_contents_if_asked(fuse_req_t request, InodeId inode, const fuse_file_i
 template <typename Work>
 void serve_change(fuse_req_t request, std::initializer_list<fuse_ino_t> changed, Work work) {
   serve_plainly(request, [&](Tree& tree) {
+    require_live(request, changed);
     work(tree);
     sync_change_if_asked(request, changed);
   });

@@ -33,7 +33,7 @@ __attribute__((format(printf, 2, 0))) void log_for_fuse(fuse_log_level /*level*/
 }
 
 std::string join_options(const SessionOptions& options, const std::optional<LoopDevice>& device) {
-  std::string joined = "default_permissions,subtype=terrace,fsname=";
+  std::string joined = "default_permissions,subtype=" + options.subtype + ",fsname=";
   for (const char byte : device ? device->path() : options.source) {
     if (byte == ',' || byte == '\\') joined += '\\';
     joined += byte;
@@ -44,8 +44,8 @@ std::string join_options(const SessionOptions& options, const std::optional<Loop
 
 }  // namespace
 
-Session::Session(Tree& tree, Durability& durability, const SessionOptions& options)
-    : context_(std::make_unique<FuseContext>(tree, durability, options.writeback)),
+Session::Session(Tree& tree, ReadableTree& view, Durability& durability, const SessionOptions& options)
+    : context_(std::make_unique<FuseContext>(tree, view, durability, options.writeback)),
       session_(nullptr, fuse_session_destroy) {
   fuse_set_log_func(log_for_fuse);
   std::optional<LoopDevice> device;
@@ -81,6 +81,10 @@ void Session::serve(const std::function<void()>& on_signal) {
   }
   const Descriptor signals(signalfd(-1, &ending, SFD_CLOEXEC));
   if (!signals) fail(errno, "cannot handle signals: {}", errno_text(errno));
+  serve_until(signals, on_signal);
+}
+
+void Session::serve_until(const Descriptor& ending, const std::function<void()>& on_ending) {
   const Listener listener(fuse_session_fd(session_.get()), kLargestWrite + 4 * kKiB,
                           [this](MutableBytes request, const std::shared_ptr<AlignedBuffer>& memory) {
                             if (serve_whole_sync(*context_, request)) return;
@@ -89,10 +93,10 @@ void Session::serve(const std::function<void()>& on_signal) {
                             fuse_session_process_buf(session_.get(), &buffer);
                             request_memory.reset();
                           });
-  std::array<pollfd, 2> waited{{{signals.get(), POLLIN}, {listener.ended(), POLLIN}}};
+  std::array<pollfd, 2> waited{{{ending.get(), POLLIN}, {listener.ended(), POLLIN}}};
   while (poll(waited.data(), waited.size(), -1) <= 0) {
   }
-  if (waited.back().revents == 0) on_signal();
+  if (waited.back().revents == 0) on_ending();
   if (const int error = listener.error())
     fail(error, "cannot read requests from the kernel: {}", errno_text(error));
 }

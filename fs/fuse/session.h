@@ -22,12 +22,13 @@ struct SessionOptions {
   std::vector<std::string> options;  // that libfuse knows, such as "ro" and "allow_other"
   bool writeback = false;
   bool on_loop_device = false;  // which then takes the place of `source`
+  std::string subtype = "terrace";
 };
 
 class Session {
  public:
-  // Mounts, or throws with libfuse's reason.
-  Session(Tree& tree, Durability& durability, const SessionOptions& options);
+  // Mounts `view`, or throws with libfuse's reason. What it lets be changed is in `tree`.
+  Session(Tree& tree, ReadableTree& view, Durability& durability, const SessionOptions& options);
   // Unmounts, if nobody else has.
   ~Session();
 
@@ -35,6 +36,8 @@ class Session {
   // SIGTERM, SIGINT or SIGHUP and does not ignore it. Those must be blocked in all threads.
   // After a signal, it goes on serving until `on_signal` returns.
   void serve(const std::function<void()>& on_signal);
+  // The same, with a descriptor that becomes readable in place of the signals.
+  void serve_until(const Descriptor& ending, const std::function<void()>& on_ending);
   // Keeps the destructor from unmounting, for when the mount point no longer leads to this mount.
   void leave_mount_point() { owns_mount_point_ = false; }
 

@@ -1,5 +1,4 @@
-// A whole filesystem on a pool, with no FUSE in it. Thread-safe. Failures are Errors with the errno
-// that Linux would give. Permissions are the caller's to check, as the kernel does.
+// A whole filesystem on a pool, with no FUSE in it. Thread-safe. This is the live tree.
 #pragma once
 
 #include <functional>
@@ -9,30 +8,15 @@
 #include <unordered_set>
 #include <vector>
 
+#include "fs/tree/readable_tree.h"
 #include "fs/tree/references.h"
 #include "tiering/pool/pool.h"
 
 namespace terrace {
 
-constexpr size_t kMaxNameBytes = 255;
 constexpr size_t kMaxLinkTargetBytes = 4095;
 constexpr uint32_t kMaxLinks = 65000;
 constexpr size_t kMaxXattrBytes = 65536;  // of one value, and of all of an inode's names together
-
-struct Attributes {
-  InodeId id{};
-  uint32_t mode = 0;
-  uint32_t uid = 0;
-  uint32_t gid = 0;
-  uint32_t links = 0;
-  uint64_t size = 0;
-  uint64_t allocated_bytes = 0;
-  uint64_t device = 0;
-  Timestamp accessed;
-  Timestamp modified;
-  Timestamp changed;
-  bool allocation_is_estimate = false;  // allocated_bytes may yet change with no further call
-};
 
 struct NewNode {
   uint32_t mode = 0;  // with the type, before the umask
@@ -56,37 +40,22 @@ struct AttributeChange {
 enum class RenameMode { kReplace, kNoReplace, kExchange };
 enum class XattrMode { kEither, kCreate, kReplace };
 
-struct Listed {
-  std::string_view name;
-  uint64_t cookie = 0;  // list() goes on after it
-  InodeId inode{};
-  uint32_t type = 0;
-  std::optional<Attributes> attributes;  // if asked for, and not for "." and ".."
-};
-
-struct VolumeStats {
-  FileSpace space;
-  uint64_t inodes = 0;
-};
-
 bool is_policy_xattr(std::string_view name);
 
-class Tree {
+class Tree final : public ReadableTree {
  public:
   explicit Tree(Pool& pool) : pool_(pool), use_(pool.file_access()) {}
   Timestamp now() const { return Timestamp::of(use_.clock.wall()); }
 
-  // Names. Each Attributes that these return is a reference, which keeps the inode after its last
-  // link has gone, until forget(). lookup() also knows "." and "..".
-  std::optional<Attributes> lookup(InodeId parent, std::string_view name);
+  // Names. make() and link() return a reference, as lookup() does.
+  std::optional<Attributes> lookup(InodeId parent, std::string_view name) override;
   Attributes make(InodeId parent, std::string_view name, const NewNode& node);
   Attributes link(InodeId inode, InodeId parent, std::string_view name);
-  // `take` runs in a transaction, and returns false for an entry that it has no room for.
-  void list(InodeId directory, uint64_t after_cookie, bool with_attributes,
-            const std::function<bool(const Listed&)>& take, uint64_t last_cookie = UINT64_MAX);
+  void list(InodeId directory, uint64_t after_cookie, bool with_attributes, const Lister& take,
+            uint64_t last_cookie = UINT64_MAX) override;
   // Every name that is made from now on has a higher cookie.
   uint64_t newest_cookie();
-  void forget(InodeId inode, uint64_t references);
+  void forget(InodeId inode, uint64_t references) override;
   void unlink(InodeId parent, std::string_view name) { remove(parent, name, false); }
   void remove_directory(InodeId parent, std::string_view name) { remove(parent, name, true); }
   // Returns the directories whose ".." has changed.
@@ -94,15 +63,15 @@ class Tree {
                               std::string_view new_name, RenameMode mode);
 
   // Attributes.
-  Attributes attributes(InodeId inode);
+  Attributes attributes(InodeId inode) override;
   Attributes change(InodeId inode, const AttributeChange& change);
-  std::string read_link(InodeId inode);
-  VolumeStats volume_stats(InodeId inode);
+  std::string read_link(InodeId inode) override;
+  VolumeStats volume_stats(InodeId inode) override;
 
   // Contents of regular files.
   // From now on, changing a file's contents or size moves its mtime only as change() is told to.
   void leave_file_times_to_caller() { caller_sets_file_times_ = true; }
-  size_t read(InodeId inode, uint64_t offset, MutableBytes to, ReadCursor& cursor) {
+  size_t read(InodeId inode, uint64_t offset, MutableBytes to, ReadCursor& cursor) override {
     return use_.reader.read(inode, offset, to, cursor);
   }
   // With no offset, at the end. If the bytes lie in `holder`, nobody may change it afterwards.
@@ -110,7 +79,7 @@ class Tree {
              const std::shared_ptr<AlignedBuffer>& holder = nullptr);
   // `mode` as for fallocate(2).
   void allocate(InodeId inode, int mode, uint64_t offset, uint64_t length);
-  std::optional<uint64_t> seek(InodeId inode, uint64_t offset, bool data);
+  std::optional<uint64_t> seek(InodeId inode, uint64_t offset, bool data) override;
   // Makes the inode durable, and every change to names and attributes so far. For the root
   // directory, everything.
   void sync(InodeId inode);
@@ -118,8 +87,8 @@ class Tree {
   void sync_names() { use_.committer.commit(); }
 
   // Xattrs. The policy is one that list_xattrs() leaves out, so that copies do not pick it up.
-  std::optional<std::string> get_xattr(InodeId inode, std::string_view name);
-  std::vector<std::string> list_xattrs(InodeId inode);
+  std::optional<std::string> get_xattr(InodeId inode, std::string_view name) override;
+  std::vector<std::string> list_xattrs(InodeId inode) override;
   // With `drop_setgid`, setting an ACL clears that bit, as for a caller outside the file's group.
   void set_xattr(InodeId inode, std::string_view name, std::string_view value, XattrMode mode,
                  bool drop_setgid = false);

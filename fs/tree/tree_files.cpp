@@ -10,13 +10,13 @@ namespace terrace {
 
 Attributes Tree::attributes_of(Transaction& txn, const Inode& inode) const {
   const WriteBuffer& buffer = use_.buffer(txn);
-  constexpr uint64_t kDirectoryBytes = 4096;
-  const bool directory = S_ISDIR(inode.mode);
-  return {inode.id, inode.mode, inode.uid, inode.gid, inode.links,
-          directory ? kDirectoryBytes : buffer.size_of(inode), buffer.allocated_bytes(inode), inode.device,
-          inode.accessed, inode.modified, inode.changed,
-          // Until buffered bytes are stored, it is not known how many of them fill holes.
-          inode.stored_bytes != 0 && buffer.find(inode.id) != nullptr};
+  Attributes attributes = stored_attributes(inode);
+  if (buffer.find(inode.id) == nullptr) return attributes;
+  attributes.size = buffer.size_of(inode);
+  attributes.allocated_bytes = buffer.allocated_bytes(inode);
+  // Until buffered bytes are stored, it is not known how many of them fill holes.
+  attributes.allocation_is_estimate = inode.stored_bytes != 0;
+  return attributes;
 }
 
 Attributes Tree::attributes(InodeId inode) {
@@ -28,6 +28,7 @@ std::optional<Timestamp> Tree::time_for_contents() const {
 }
 
 Attributes Tree::change(InodeId inode, const AttributeChange& change) {
+  const AtExit passed = change.size ? use_.fence.pass() : AtExit();
   if (change.size) use_.shaper.resize(inode, *change.size, time_for_contents());
   return use_.gate.change(Growth::kNone, [&](Transaction& txn) {
     Inode& changed = txn.inodes().edit(inode);
@@ -65,6 +66,7 @@ VolumeStats Tree::volume_stats(InodeId inode) {
 
 void Tree::write(InodeId inode, std::optional<uint64_t> offset, Bytes bytes,
                  const std::shared_ptr<AlignedBuffer>& holder) {
+  const AtExit passed = use_.fence.pass();
   use_.writer.write(inode, offset, bytes, holder, time_for_contents());
 }
 
@@ -76,6 +78,7 @@ void Tree::allocate(InodeId inode, int mode, uint64_t offset, uint64_t length) {
   if (length == 0) fail(EINVAL, "an empty range");
   require_possible(offset, length);
   const Span span{offset, offset + length};
+  const AtExit passed = use_.fence.pass();
   if (action == FALLOC_FL_PUNCH_HOLE) {
     use_.shaper.punch(inode, span, time_for_contents());
   } else if (action == FALLOC_FL_ZERO_RANGE) {

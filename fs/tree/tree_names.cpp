@@ -7,9 +7,6 @@
 namespace terrace {
 namespace {
 
-// Cookies 1 and 2 are those of "." and "..".
-constexpr uint64_t kDotCookies = 2;
-
 void require_free_name(Transaction& txn, InodeId parent, std::string_view name) {
   if (find_entry(txn, parent, name)) fail(EEXIST, "the name is taken");
 }
@@ -115,8 +112,8 @@ uint64_t Tree::newest_cookie() {
          kDotCookies;
 }
 
-void Tree::list(InodeId directory, uint64_t after_cookie, bool with_attributes,
-                const std::function<bool(const Listed&)>& take, uint64_t last_cookie) {
+void Tree::list(InodeId directory, uint64_t after_cookie, bool with_attributes, const Lister& take,
+                uint64_t last_cookie) {
   // False once the listing has ended, or `take` has no more room.
   const auto list_some = [&](Transaction& txn) {
     // About as many as one of the kernel's requests takes.

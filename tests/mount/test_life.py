@@ -30,6 +30,8 @@ def live(home, seed, pools):
             event(owner)
             owner.follow_advice()
             owner.programs.verify()
+            owner.keepsakes.verify()
+            owner.keepsakes.take()
         member = owner.any_member()[1].member
         owner.pool.unmount()
         terrace("check", member, timeout=300)

@@ -193,11 +193,11 @@ WEIGHTS = [{"open": 4, "write": 5, "read": 3, "mkdir": 3, "stat": 4, "fstat": 2,
 
 
 def work(roots, worker, seed):
-    """How often each kind of call succeeded."""
+    """How often each kind of call succeeded, in half of the worker's calls."""
     pick = random.Random(f"{seed} {worker}")
     sides = [Side(root, worker) for root in roots]
     successes, history = Counter(), []
-    for number in range(CALLS):
+    for number in range(CALLS // 2):
         kind, user, call_seed = pick.choices(KINDS, WEIGHTS)[0], pick.choice(USERS), pick.getrandbits(64)
         results = []
         with as_user(*user, umask=pick.choice([0, 0, 0o022, 0o027])):
@@ -217,7 +217,8 @@ def work(roots, worker, seed):
 @pytest.mark.root
 @pytest.mark.parametrize("options", ["", "writeback"])
 @pytest.mark.parametrize("seed", range(int(os.environ.get("TERRACE_SEEDS", 1))))
-def test_random_calls_give_the_same_as_on_ext4(make_disks, make_pool, seed, options):
+def test_random_calls_give_the_same_as_on_ext4(make_disks, make_pool, scratch, seed, options):
+    (scratch / "still").mkdir()
     native = make_disks([1024])[0].mountpoint
     native.parent.chmod(0o755)
     pool = make_pool(size="256M", hot_size="1M", options=options)
@@ -226,7 +227,13 @@ def test_random_calls_give_the_same_as_on_ext4(make_disks, make_pool, seed, opti
         root.mkdir()
         root.chmod(0o777)
     with multiprocessing.get_context("fork").Pool(WORKERS) as workers, churning(pool):
-        counts = workers.starmap(work, [(roots, worker, f"{seed}{options}") for worker in range(WORKERS)])
+        def run_half(half):
+            return workers.starmap(work, [(roots, one, f"{seed}{options}{half}") for one in range(WORKERS)])
+
+        counts = run_half(1)
+        halfway = describe(roots[0], moment)
+        pool.command("snapshot create", "--name", "halfway")
+        counts += run_half(2)
     assert set(sum(counts, Counter())) == set(KINDS), "some kind of call never succeeded"
     assert pool.stats()["counters"]["destages"] > 0
 
@@ -235,5 +242,7 @@ def test_random_calls_give_the_same_as_on_ext4(make_disks, make_pool, seed, opti
     assert describe(roots[1], moment) == expected
     pool.remount(options)
     assert describe(roots[1]) == cached
+    pool.command("snapshot mount", "halfway", scratch / "still")
+    assert describe(scratch / "still/top", moment) == halfway
     pool.unmount()
     terrace("check", pool.members[0])

@@ -163,6 +163,7 @@ log file = {home}/log
 {directories}
 [pool]
 path = {share}
+vfs objects = shadow_copy2
 guest ok = yes
 read only = no
 """
@@ -195,8 +196,14 @@ def test_samba_serves_a_pool(pool, scratch):
                    "setmode films/caf\u00e9 +h; del spare")
             pool.tier("demote")
             assert "attributes: HA" in client("get FILMS/caf\u00e9 back; allinfo films/caf\u00e9").stdout
+            client("put smb.conf films/note")
+            stamp = pool.command("snapshot create").stdout.strip()
+            client("put film films/note")
+            assert stamp in client("allinfo films/note").stdout
+            client(f"del films/note; get {stamp}/films/note previous")
         finally:
             server.kill()
     assert (home / "back").read_bytes() == (pool / "films/caf\u00e9").read_bytes() == random_bytes(9 * MIB)
+    assert (home / "previous").read_bytes() == (home / "smb.conf").read_bytes()
     assert os.listdir(pool.mountpoint) == ["films"]
     wait_until(lambda: run("fuser", "-sm", pool.mountpoint, status=None).returncode == 1, "smbd's end")

@@ -181,13 +181,13 @@ InodeId TestPool::write(const std::string& path, std::string_view bytes, uint64_
   return inode;
 }
 
-std::string TestPool::read(InodeId inode, uint64_t offset, uint64_t length) {
-  std::vector<uint8_t> bytes(std::min(length, minus(tree().attributes(inode).size, offset)));
+std::string read_from(ReadableTree& tree, InodeId inode, uint64_t offset, uint64_t length) {
+  std::vector<uint8_t> bytes(std::min(length, minus(tree.attributes(inode).size, offset)));
   ReadCursor cursor;
   size_t done = 0;
   for (size_t got = 1; done < bytes.size() && got != 0; done += got) {
-    got = tree().read(inode, offset + done,
-                      MutableBytes(bytes).subspan(done, std::min<size_t>(kMiB, bytes.size() - done)), cursor);
+    got = tree.read(inode, offset + done,
+                    MutableBytes(bytes).subspan(done, std::min<size_t>(kMiB, bytes.size() - done)), cursor);
   }
   return std::string(text_of(bytes).substr(0, done));
 }

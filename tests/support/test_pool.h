@@ -30,6 +30,8 @@ class ManualClock final : public Clock {
 // Bytes that depend only on the seed.
 std::string pattern(uint64_t seed, size_t size);
 
+std::string read_from(ReadableTree& tree, InodeId inode, uint64_t offset = 0, uint64_t length = UINT64_MAX);
+
 struct TestPoolOptions {
   std::vector<uint64_t> sizes = std::vector<uint64_t>(4, 64 * kMiB);  // of "/disk1", "/disk2", ...
   uint32_t redundancy = 1;
@@ -89,7 +91,9 @@ class TestPool {
   // Makes the file if there is none.
   InodeId write(const std::string& path, std::string_view bytes, uint64_t offset = 0);
   std::string read(const std::string& path) { return read(find(path)); }
-  std::string read(InodeId inode, uint64_t offset = 0, uint64_t length = UINT64_MAX);
+  std::string read(InodeId inode, uint64_t offset = 0, uint64_t length = UINT64_MAX) {
+    return read_from(tree(), inode, offset, length);
+  }
   std::vector<std::string> list(const std::string& path);
   void remove(const std::string& path);
   void rename(const std::string& from, const std::string& to);

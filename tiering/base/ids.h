@@ -10,6 +10,7 @@ enum class StripeId : uint64_t {};
 enum class ObjectId : uint64_t {};
 enum class InodeId : uint64_t {};
 enum class JobId : uint64_t {};
+enum class SnapshotId : uint64_t {};
 
 template <typename Id>
 constexpr uint64_t number(Id id) {
@@ -17,5 +18,9 @@ constexpr uint64_t number(Id id) {
 }
 
 constexpr InodeId kRootInode{1};
+// The kernel's number for a file in a snapshot has its inode's id in so many bits, and the snapshot's slot in
+// the next ones. A slot is the low bits of an id. No two snapshots have the same, and none has 0.
+constexpr int kInodeBits = 42;
+constexpr int kSnapshotSlotBits = 16;
 
 }  // namespace terrace

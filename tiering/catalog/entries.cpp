@@ -3,22 +3,10 @@
 #include <set>
 
 namespace terrace {
-namespace {
-
-constexpr int kTypeShift = 12;
-
-#define ENTRY_COLUMNS "parent, cookie, name, inode, type"
-
-Entry read_entry(Rows& row) {
-  return {row.get<InodeId>(), row.get<uint64_t>(), row.get<std::string>(), row.get<InodeId>(),
-          row.get<uint32_t>() << kTypeShift};
-}
-
-}  // namespace
 
 const char* const EntryTable::kSchema = R"(
   CREATE TABLE entries (
-    parent INTEGER, cookie INTEGER, name BLOB, inode INTEGER, type INTEGER,
+    parent INTEGER, cookie INTEGER, name BLOB, inode INTEGER, type INTEGER, born INTEGER DEFAULT 0,
     PRIMARY KEY (parent, cookie)) WITHOUT ROWID;
   CREATE UNIQUE INDEX entries_by_name ON entries (parent, name);
   CREATE INDEX entries_by_inode ON entries (inode);
@@ -31,16 +19,24 @@ std::optional<Entry> EntryTable::find(InodeId parent, std::string_view name) {
 }
 
 void EntryTable::add(InodeId parent, std::string_view name, InodeId inode, uint32_t mode) {
-  database_.run("INSERT INTO entries (" ENTRY_COLUMNS ") VALUES (?, ?, ?, ?, ?)", parent,
-                ledger_.next(Account::kLastEntry), name, inode, mode >> kTypeShift);
+  database_.run("INSERT INTO entries (" ENTRY_COLUMNS ") VALUES (?, ?, ?, ?, ?, ?)", parent,
+                ledger_.next(Account::kLastEntry), name, inode, mode >> kTypeShift,
+                ledger_.get(Account::kLastSnapshot));
+}
+
+void EntryTable::keep_for_snapshots(const Entry& entry) {
+  if (const Horizon horizon = inodes_.horizon(entry.parent); horizon.keeps(entry.born))
+    old_.add({entry, horizon.died});
 }
 
 void EntryTable::redirect(const Entry& entry, InodeId inode, uint32_t mode) {
-  database_.run("UPDATE entries SET inode = ?, type = ? WHERE parent = ? AND cookie = ?", inode,
-                mode >> kTypeShift, entry.parent, entry.cookie);
+  keep_for_snapshots(entry);
+  database_.run("UPDATE entries SET inode = ?, type = ?, born = ? WHERE parent = ? AND cookie = ?", inode,
+                mode >> kTypeShift, ledger_.get(Account::kLastSnapshot), entry.parent, entry.cookie);
 }
 
 void EntryTable::remove(const Entry& entry) {
+  keep_for_snapshots(entry);
   database_.run("DELETE FROM entries WHERE parent = ? AND cookie = ?", entry.parent, entry.cookie);
 }
 

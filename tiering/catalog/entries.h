@@ -7,23 +7,15 @@
 #include <string_view>
 #include <vector>
 
-#include "tiering/base/ids.h"
-#include "tiering/catalog/ledger.h"
+#include "tiering/catalog/inodes.h"
 
 namespace terrace {
-
-struct Entry {
-  InodeId parent{};
-  uint64_t cookie = 0;  // rises with each new entry in the pool, so a listing can resume after it
-  std::string name;
-  InodeId inode{};
-  uint32_t type = 0;  // the S_IFMT bits of its mode
-};
 
 class EntryTable {
  public:
   static const char* const kSchema;
-  EntryTable(Database& database, Ledger& ledger) : database_(database), ledger_(ledger) {}
+  EntryTable(Database& database, Ledger& ledger, InodeTable& inodes, OldEntryTable& old)
+      : database_(database), ledger_(ledger), inodes_(inodes), old_(old) {}
 
   std::optional<Entry> find(InodeId parent, std::string_view name);
   void add(InodeId parent, std::string_view name, InodeId inode, uint32_t mode);
@@ -41,8 +33,12 @@ class EntryTable {
   std::vector<std::string> paths_of(InodeId inode, size_t limit = SIZE_MAX);
 
  private:
+  void keep_for_snapshots(const Entry& entry);
+
   Database& database_;
   Ledger& ledger_;
+  InodeTable& inodes_;
+  OldEntryTable& old_;
 };
 
 }  // namespace terrace

@@ -13,11 +13,11 @@ bool has_none(const Object& object, Layer layer) {
   return (layer == Layer::kCache ? object.cached_bytes : object.data_bytes() + object.reserved_bytes) == 0;
 }
 
-#define EXTENT_COLUMNS "object, layer, start, length, stripe, position, copies"
+#define EXTENT_COLUMNS "object, layer, start, length, stripe, position, copies, born"
 
 Extent read_extent(Rows& row) {
   return {row.get<ObjectId>(), row.get<Layer>(),    row.get<uint32_t>(), row.get<uint32_t>(),
-          row.get<StripeId>(), row.get<uint64_t>(), row.get<uint32_t>()};
+          row.get<StripeId>(), row.get<uint64_t>(), row.get<uint32_t>(), row.get<SnapshotId>()};
 }
 
 }  // namespace
@@ -25,7 +25,7 @@ Extent read_extent(Rows& row) {
 const char* const ExtentTable::kSchema = R"(
   CREATE TABLE extents (
     object INTEGER, layer INTEGER, start INTEGER, length INTEGER, stripe INTEGER, position INTEGER, copies INTEGER,
-    PRIMARY KEY (object, layer, start)) WITHOUT ROWID;
+    born INTEGER DEFAULT 0, PRIMARY KEY (object, layer, start)) WITHOUT ROWID;
   CREATE INDEX extents_by_stripe ON extents (stripe, position);
 )";
 
@@ -115,8 +115,11 @@ std::vector<Extent> ExtentTable::all_of(ObjectId object, Layer layer) {
 }
 
 void ExtentTable::count(int64_t sign, Object& object, const Extent& extent) {
-  if (extent.layer == Layer::kPrimary)
-    inodes_.edit(object.inode).stored_bytes += static_cast<uint64_t>(sign * extent.length);
+  if (extent.layer == Layer::kPrimary) {
+    Inode& file = inodes_.adjust(object.inode);
+    file.stored_bytes += static_cast<uint64_t>(sign * extent.length);
+    if (file.is_shadow()) held_.add({file.born, extent.born}, sign * extent.length);
+  }
   if (extent.stripe == StripeId{}) return extent.count(sign, object, nullptr);
   stripes_.edit(extent.stripe, [&](Stripe& stripe) {
     ensure(extent.position + extent.length <= stripe.geometry.payload_bytes() &&
@@ -130,8 +133,9 @@ void ExtentTable::count(int64_t sign, Object& object, const Extent& extent) {
 void ExtentTable::add(Object& object, const Extent& extent) {
   ensure(extent.length != 0 && extent.end() <= kObjectBytes, "an extent does not fit object {}",
          number(object.id));
-  database_.run("INSERT INTO extents (" EXTENT_COLUMNS ") VALUES (?, ?, ?, ?, ?, ?, ?)", object.id,
-                extent.layer, extent.offset, extent.length, extent.stripe, extent.position, extent.copies);
+  database_.run("INSERT INTO extents (" EXTENT_COLUMNS ") VALUES (?, ?, ?, ?, ?, ?, ?, ?)", object.id,
+                extent.layer, extent.offset, extent.length, extent.stripe, extent.position, extent.copies,
+                extent.born);
   count(1, object, extent);
 }
 
@@ -158,15 +162,15 @@ uint32_t ExtentTable::cut_front(Object& object, Layer layer, uint32_t from, uint
   return run.to;
 }
 
-uint32_t ExtentTable::clear_front(Object& object, uint32_t from, uint32_t to) {
-  if (has_none(object, Layer::kPrimary)) return to;
+ExtentRun ExtentTable::clear_front(Object& object, uint32_t from, uint32_t to) {
+  if (has_none(object, Layer::kPrimary)) return {{}, from, to};
   ExtentRun run = front(object.id, Layer::kPrimary, from, to);
   run.to = cut_front(object, Layer::kCache, from, run.to);
   cut(object, run);
-  return run.to;
+  return run;
 }
 
-uint32_t ExtentTable::clear_back(Object& object, uint32_t from, uint32_t to) {
+ExtentRun ExtentTable::clear_back(Object& object, uint32_t from, uint32_t to) {
   ExtentRun run = back(object.id, Layer::kPrimary, from, to);
   if (!has_none(object, Layer::kCache)) {
     const ExtentRun cached = back(object.id, Layer::kCache, run.from, to);
@@ -174,7 +178,7 @@ uint32_t ExtentTable::clear_back(Object& object, uint32_t from, uint32_t to) {
     run.from = cached.from;
   }
   cut(object, run);
-  return run.from;
+  return run;
 }
 
 }  // namespace terrace

@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "tiering/catalog/held_sums.h"
 #include "tiering/catalog/inodes.h"
 #include "tiering/catalog/objects.h"
 #include "tiering/catalog/stripes.h"
@@ -23,6 +24,7 @@ struct Extent {
   StripeId stripe{};      // none: allocated but never written, and reads as zeros
   uint64_t position = 0;  // in the stripe's payload
   uint32_t copies = 0;    // in a hot stripe, a bit for each shard that has these bytes
+  SnapshotId born{};      // see snapshots.h. It means nothing for a cached copy, or for bytes never written
 
   uint32_t end() const { return offset + length; }
   // The part that lies between two offsets, which must overlap it.
@@ -43,10 +45,12 @@ struct ExtentRun {
 class ExtentTable {
  public:
   static const char* const kSchema;
-  ExtentTable(Database& database, InodeTable& inodes, StripeTable& stripes, const Tuning& tuning)
+  ExtentTable(Database& database, InodeTable& inodes, StripeTable& stripes, HeldSums& held,
+              const Tuning& tuning)
       : database_(database),
         inodes_(inodes),
         stripes_(stripes),
+        held_(held),
         run_length_(std::max(tuning.rows_per_transaction / 8, 2U)) {}
 
   // How many extents a run has at most.
@@ -66,11 +70,11 @@ class ExtentTable {
   void remove(Object& object, const Extent& extent);
   // Frees the run's range, shortening and splitting its extents.
   void cut(Object& object, const ExtentRun& run);
-  // These free the front of a range, in one layer or in both, and return where that ends.
+  // Frees the front of a range in one layer, and returns where that ends.
   uint32_t cut_front(Object& object, Layer layer, uint32_t from, uint32_t to);
-  uint32_t clear_front(Object& object, uint32_t from, uint32_t to);
-  // Frees the back of a range in both layers, and returns where that begins.
-  uint32_t clear_back(Object& object, uint32_t from, uint32_t to);
+  // These free the front or the back of a range in both layers, and return what the primary one had there.
+  ExtentRun clear_front(Object& object, uint32_t from, uint32_t to);
+  ExtentRun clear_back(Object& object, uint32_t from, uint32_t to);
 
  private:
   void count(int64_t sign, Object& object, const Extent& extent);
@@ -78,6 +82,7 @@ class ExtentTable {
   Database& database_;
   InodeTable& inodes_;
   StripeTable& stripes_;
+  HeldSums& held_;
   const size_t run_length_;
 };
 

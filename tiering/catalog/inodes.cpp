@@ -5,48 +5,16 @@
 #include "tiering/base/invariant.h"
 
 namespace terrace {
-namespace {
-
-Timestamp read_timestamp(Rows& row) { return {row.get<int64_t>(), row.get<uint32_t>()}; }
-
-#define INODE_COLUMNS                                                                                \
-  "id, mode, uid, gid, links, size, stored_bytes, device, atime, atime_ns, mtime, mtime_ns, ctime, " \
-  "ctime_ns, parent, redundancy, pin, has_xattrs, has_own_policy, target"
-
-Inode read_inode(Rows& row) {
-  return {.id = row.get<InodeId>(),
-          .mode = row.get<uint32_t>(),
-          .uid = row.get<uint32_t>(),
-          .gid = row.get<uint32_t>(),
-          .links = row.get<uint32_t>(),
-          .size = row.get<uint64_t>(),
-          .stored_bytes = row.get<uint64_t>(),
-          .device = row.get<uint64_t>(),
-          .accessed = read_timestamp(row),
-          .modified = read_timestamp(row),
-          .changed = read_timestamp(row),
-          .parent = row.get<InodeId>(),
-          .policy = {row.get<uint32_t>(), row.get<Pin>()},
-          .has_xattrs = row.get<bool>(),
-          .has_own_policy = row.get<bool>(),
-          .target = row.get<std::string>()};
-}
-
-}  // namespace
 
 const char* const InodeTable::kSchema = R"(
   CREATE TABLE inodes (
     id INTEGER PRIMARY KEY, mode INTEGER, uid INTEGER, gid INTEGER, links INTEGER,
     size INTEGER, stored_bytes INTEGER, device INTEGER,
     atime INTEGER, atime_ns INTEGER, mtime INTEGER, mtime_ns INTEGER, ctime INTEGER, ctime_ns INTEGER,
-    parent INTEGER, redundancy INTEGER, pin INTEGER, has_xattrs INTEGER, has_own_policy INTEGER, target BLOB);
+    parent INTEGER, redundancy INTEGER, pin INTEGER, has_xattrs INTEGER, has_own_policy INTEGER, target BLOB,
+    snapshots INTEGER DEFAULT 1, born INTEGER DEFAULT 0, written INTEGER DEFAULT 0, origin INTEGER DEFAULT 0);
   CREATE INDEX orphans ON inodes (links) WHERE links = 0;
 )";
-
-Timestamp Timestamp::of(Duration since_1970) {
-  const auto whole = std::chrono::floor<std::chrono::seconds>(since_1970);
-  return {whole.count(), static_cast<uint32_t>((since_1970 - whole).count())};
-}
 
 const Inode* InodeTable::find(InodeId id) {
   if (const Inode* cached = cache_.find(id)) return cached;
@@ -60,7 +28,24 @@ const Inode& InodeTable::get(InodeId id) {
   return *inode;
 }
 
+// One that new snapshots leave out keeps the `born` of the change that did so.
+Horizon InodeTable::horizon(InodeId id) {
+  const Inode& inode = get(id);
+  const SnapshotId died = inode.is_in_new_snapshots() ? snapshots_.last_taken() : inode.born;
+  return {died, snapshots_.newest_up_to(died)};
+}
+
 Inode& InodeTable::edit(InodeId id) {
+  Inode& inode = adjust(id);
+  if (inode.born == snapshots_.last_taken() || !inode.is_in_new_snapshots()) return inode;
+  const Horizon now = horizon(id);
+  if (now.keeps(inode.born)) old_.add({inode, now.died});
+  inode.born = now.died;
+  ledger_.set(Account::kLastChange, 0, number(now.died));
+  return inode;
+}
+
+Inode& InodeTable::adjust(InodeId id) {
   if (cache_.is_changed(id)) return cache_.edit(id);
   Inode& inode = cache_.put(id, get(id));
   database_.note_change();
@@ -69,7 +54,10 @@ Inode& InodeTable::edit(InodeId id) {
 
 Inode& InodeTable::add(Inode inode) {
   const InodeId id = inode.id = ledger_.next<InodeId>(Account::kLastInode);
+  if (number(id) >> kInodeBits != 0) fail(ENOSPC, "the pool has given out all its inode numbers");
+  if (!inode.is_shadow()) inode.born = inode.written = snapshots_.last_taken();
   ledger_.add(Account::kInodes, 0, 1);
+  ledger_.add(Account::kShadows, 0, inode.is_shadow() ? 1 : 0);
   database_.note_change();
   return cache_.put(id, std::move(inode));
 }
@@ -80,7 +68,12 @@ void InodeTable::remove(InodeId id) {
          number(id));
   database_.run("DELETE FROM inodes WHERE id = ?", id);
   ledger_.add(Account::kInodes, 0, -1);
+  ledger_.add(Account::kShadows, 0, inode.is_shadow() ? -1 : 0);
   cache_.erase(id);
+}
+
+std::optional<InodeId> InodeTable::next_id(InodeId after) {
+  return database_.value<InodeId>("SELECT id FROM inodes WHERE id > ? ORDER BY id LIMIT 1", after);
 }
 
 std::vector<InodeId> InodeTable::orphans(InodeId after, size_t limit) {
@@ -91,12 +84,8 @@ std::vector<InodeId> InodeTable::orphans(InodeId after, size_t limit) {
 
 void InodeTable::write_back(size_t limit) {
   cache_.write_back(limit, [&](const Inode& inode) {
-    database_.run(
-        "INSERT OR REPLACE INTO inodes (" INODE_COLUMNS ") VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?)",
-        inode.id, inode.mode, inode.uid, inode.gid, inode.links, inode.size, inode.stored_bytes, inode.device,
-        inode.accessed.seconds, inode.accessed.nanoseconds, inode.modified.seconds,
-        inode.modified.nanoseconds, inode.changed.seconds, inode.changed.nanoseconds, inode.parent,
-        inode.policy.redundancy, inode.policy.pin, inode.has_xattrs, inode.has_own_policy, inode.target);
+    run_with_inode(database_, "INSERT OR REPLACE INTO inodes (" INODE_COLUMNS ") VALUES (" INODE_VALUES ")",
+                   inode);
   });
 }
 

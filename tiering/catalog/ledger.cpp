@@ -12,25 +12,18 @@ namespace {
 constexpr uint64_t kIdGap = 1U << 20;
 
 // Stored in the catalog, in the order of Account.
-constexpr std::array kAccountNames = {"last_inode",      "last_entry",
-                                      "last_object",     "last_stripe",
-                                      "last_generation", "last_job",
-                                      "inodes",          "queued_inodes",
-                                      "objects",         "mirrored_bytes",
-                                      "coded_bytes",     "cached_bytes",
-                                      "reserved_bytes",  "mirrored_raw",
-                                      "cached_raw",      "disk_shards",
-                                      "disk_bytes",      "disk_hot_bytes",
-                                      "shape_raw",       "shape_live",
-                                      "shape_primary",   "reclaimable_bytes",
-                                      "read_errors",     "write_errors",
-                                      "checksum_errors", "away_since",
-                                      "salvage_due",     "salvage_base",
-                                      "last_capacity",   "replaced_by",
-                                      "accepts_loss",    "mounted",
-                                      "landlord_clock",  "scrubbed_at",
-                                      "narrow_since",    "was_rebuilt",
-                                      "regrouping_job",  "setting"};
+constexpr std::array kAccountNames = {
+    "last_inode",      "last_entry",        "last_object",    "last_stripe",
+    "last_generation", "last_job",          "inodes",         "queued_inodes",
+    "objects",         "mirrored_bytes",    "coded_bytes",    "cached_bytes",
+    "reserved_bytes",  "mirrored_raw",      "cached_raw",     "disk_shards",
+    "disk_bytes",      "disk_hot_bytes",    "shape_raw",      "shape_live",
+    "shape_primary",   "reclaimable_bytes", "snapshots",      "shadows",
+    "held_bytes",      "read_errors",       "write_errors",   "checksum_errors",
+    "away_since",      "salvage_due",       "salvage_base",   "last_capacity",
+    "replaced_by",     "accepts_loss",      "mounted",        "landlord_clock",
+    "scrubbed_at",     "narrow_since",      "was_rebuilt",    "regrouping_job",
+    "last_snapshot",   "last_change",       "snapshots_kept", "setting"};
 static_assert(kAccountNames.size() == static_cast<size_t>(Account::kSetting) + 1);
 
 }  // namespace

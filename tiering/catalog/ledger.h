@@ -37,6 +37,9 @@ enum class Account : uint8_t {
   kShapeLiveBytes,
   kShapePrimaryBytes,
   kReclaimableBytes,
+  kSnapshots,
+  kShadows,
+  kHeldBytes,  // by shadows
   // By disk.
   kReadErrors,
   kWriteErrors,
@@ -54,10 +57,13 @@ enum class Account : uint8_t {
   kNarrowSince,    // stripes from this id on may be narrow, because a disk was away
   kWasRebuilt,     // 1 if a rebuild has begun since then
   kRegroupingJob,  // stripes may have two shards in one domain, until a rebalance from this id on has ended
+  kLastSnapshot,
+  kLastChange,     // what the last change that a snapshot would see was born with
+  kSnapshotsKept,  // by Period
   kSetting,        // by Setting; the value plus 1, so that 0 is "not set"
 };
 constexpr Account kFirstTotal = Account::kInodes;
-constexpr Account kLastTotal = Account::kReclaimableBytes;
+constexpr Account kLastTotal = Account::kHeldBytes;
 
 const char* account_name(Account account);
 

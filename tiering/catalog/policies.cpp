@@ -9,29 +9,31 @@ namespace terrace {
 namespace {
 
 Policy stronger(const Policy& one, const Policy& other) {
-  return {std::max(one.redundancy, other.redundancy), std::max(one.pin, other.pin)};
+  return {std::max(one.redundancy, other.redundancy), std::max(one.pin, other.pin),
+          one.snapshots || other.snapshots};
 }
 
 }  // namespace
 
 const char* const PolicyTable::kSchema = R"(
-  CREATE TABLE policies (inode INTEGER PRIMARY KEY, redundancy INTEGER, pin INTEGER);
+  CREATE TABLE policies (inode INTEGER PRIMARY KEY, redundancy INTEGER, pin INTEGER, snapshots INTEGER);
   CREATE INDEX policies_by_redundancy ON policies (redundancy);
   CREATE TABLE policy_queue (inode INTEGER PRIMARY KEY, ticket INTEGER);
+  CREATE TABLE history_queue (inode INTEGER PRIMARY KEY, redundancy INTEGER);
 )";
 
 OwnPolicy PolicyTable::own(InodeId inode) {
   if (!inodes_.get(inode).has_own_policy) return {};
-  Rows row = database_.query("SELECT redundancy, pin FROM policies WHERE inode = ?", inode);
-  return row.next() ? OwnPolicy{row.maybe<uint32_t>(), row.maybe<Pin>()} : OwnPolicy{};
+  Rows row = database_.query("SELECT redundancy, pin, snapshots FROM policies WHERE inode = ?", inode);
+  return row.next() ? OwnPolicy{row.maybe<uint32_t>(), row.maybe<Pin>(), row.maybe<bool>()} : OwnPolicy{};
 }
 
 void PolicyTable::set_own(InodeId inode, const OwnPolicy& policy) {
   remove(inode);
-  if (policy.redundancy || policy.pin) {
-    inodes_.edit(inode).has_own_policy = true;
-    database_.run("INSERT INTO policies (inode, redundancy, pin) VALUES (?, ?, ?)", inode, policy.redundancy,
-                  policy.pin);
+  if (policy.redundancy || policy.pin || policy.snapshots) {
+    inodes_.adjust(inode).has_own_policy = true;
+    database_.run("INSERT INTO policies (inode, redundancy, pin, snapshots) VALUES (?, ?, ?, ?)", inode,
+                  policy.redundancy, policy.pin, policy.snapshots);
   }
   refresh(inode);
 }
@@ -56,17 +58,28 @@ Policy PolicyTable::inherited(InodeId inode, const Policy& at_most) {
 void PolicyTable::inherit(InodeId inode, const Policy& at_most) {
   const Policy above = inherited(inode, at_most);
   const OwnPolicy asked = own(inode);
-  const Policy policy{asked.redundancy.value_or(above.redundancy), asked.pin.value_or(above.pin)};
-  if (policy == inodes_.get(inode).policy) return;
+  const Policy policy{asked.redundancy.value_or(above.redundancy), asked.pin.value_or(above.pin),
+                      asked.snapshots.value_or(above.snapshots)};
+  const Policy old = inodes_.get(inode).policy;
+  if (policy == old) return;
   demand_.change_redundancy(inodes_.get(inode), policy.redundancy);
-  inodes_.edit(inode).policy = policy;
+  Inode& changed = policy.snapshots != old.snapshots ? inodes_.edit(inode) : inodes_.adjust(inode);
+  changed.policy = policy;
+  if (!old.snapshots && changed.is_in_new_snapshots()) {
+    // The snapshots that have left it out must not see it now.
+    changed.born = SnapshotId{ledger_.get(Account::kLastSnapshot)};
+    ledger_.set(Account::kLastChange, 0, number(changed.born));
+    directories_taken_in_ += S_ISDIR(changed.mode) ? 1 : 0;
+  }
+  if (policy.redundancy != old.redundancy && ledger_.get(Account::kSnapshots) != 0)
+    enqueue_history(inode, policy.redundancy);
   enqueue(inode);
 }
 
 void PolicyTable::remove(InodeId inode) {
   if (!inodes_.get(inode).has_own_policy) return;
   database_.run("DELETE FROM policies WHERE inode = ?", inode);
-  inodes_.edit(inode).has_own_policy = false;
+  inodes_.adjust(inode).has_own_policy = false;
 }
 
 uint32_t PolicyTable::highest_redundancy() {
@@ -97,6 +110,21 @@ void PolicyTable::dequeue(const QueuedInode& queued) {
   if (database_.run("DELETE FROM policy_queue WHERE inode = ? AND ticket = ?", queued.inode, queued.ticket) !=
       0)
     ledger_.add(Account::kQueuedInodes, 0, -1);
+}
+
+void PolicyTable::enqueue_history(InodeId inode, uint32_t redundancy) {
+  database_.run("INSERT OR REPLACE INTO history_queue (inode, redundancy) VALUES (?, ?)", inode, redundancy);
+}
+
+std::optional<std::pair<InodeId, uint32_t>> PolicyTable::next_history(InodeId from) {
+  Rows row = database_.query(
+      "SELECT inode, redundancy FROM history_queue WHERE inode >= ? ORDER BY inode LIMIT 1", from);
+  if (!row.next()) return std::nullopt;
+  return std::pair{row.get<InodeId>(), row.get<uint32_t>()};
+}
+
+void PolicyTable::dequeue_history(InodeId inode) {
+  database_.run("DELETE FROM history_queue WHERE inode = ?", inode);
 }
 
 }  // namespace terrace

@@ -14,6 +14,7 @@ namespace terrace {
 struct OwnPolicy {
   std::optional<uint32_t> redundancy;
   std::optional<Pin> pin;
+  std::optional<bool> snapshots;
 };
 
 struct QueuedInode {
@@ -53,6 +54,13 @@ class PolicyTable {
   uint64_t enqueued() const { return enqueued_; }
   // Rises each time that a directory is queued.
   uint64_t directories_enqueued() const { return directories_enqueued_; }
+  // Rises each time that one is taken into snapshots again, whose children are so still left out.
+  uint64_t directories_taken_in() const { return directories_taken_in_; }
+
+  // The inodes, living or not, whose shadows and deleted children have yet to get this redundancy.
+  void enqueue_history(InodeId inode, uint32_t redundancy);
+  std::optional<std::pair<InodeId, uint32_t>> next_history(InodeId from);
+  void dequeue_history(InodeId inode);
 
  private:
   static constexpr Policy kStrongest{kMaxParityShards, Pin::kHot};
@@ -66,6 +74,7 @@ class PolicyTable {
   Demand& demand_;
   uint64_t enqueued_ = 0;
   uint64_t directories_enqueued_ = 0;
+  uint64_t directories_taken_in_ = 0;
 };
 
 }  // namespace terrace

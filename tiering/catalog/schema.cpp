@@ -22,7 +22,23 @@ constexpr std::array<const char*, kSchemaVersion - 1> kMigrations = {
   UPDATE ledger SET account = 'salvage_due' WHERE account = 'snapshot_due';
   INSERT INTO ledger (account, key, value)
     SELECT 'queued_inodes', 0, queued FROM (SELECT count(*) AS queued FROM policy_queue) WHERE queued > 0;
+
+  ALTER TABLE inodes ADD COLUMN snapshots INTEGER DEFAULT 1;
+  ALTER TABLE inodes ADD COLUMN born INTEGER DEFAULT 0;
+  ALTER TABLE inodes ADD COLUMN written INTEGER DEFAULT 0;
+  ALTER TABLE inodes ADD COLUMN origin INTEGER DEFAULT 0;
+  ALTER TABLE entries ADD COLUMN born INTEGER DEFAULT 0;
+  ALTER TABLE xattrs ADD COLUMN born INTEGER DEFAULT 0;
+  ALTER TABLE extents ADD COLUMN born INTEGER DEFAULT 0;
+  ALTER TABLE policies ADD COLUMN snapshots INTEGER;
+  CREATE TABLE history_queue (inode INTEGER PRIMARY KEY, redundancy INTEGER);
 )"};
+
+void create_tables_new_in_version_2(Database& database) {
+  for (const char* schema : {SnapshotTable::kSchema, OldInodeTable::kSchema, OldEntryTable::kSchema,
+                             OldXattrTable::kSchema, HeldSums::kSchema})
+    database.run_script(schema);
+}
 
 void set_version(Database& database) {
   database.run_script(fmt::format("PRAGMA user_version = {}", kSchemaVersion).c_str());
@@ -37,6 +53,7 @@ void create_schema(Database& database) {
         StripeTable::kSchema, ObjectTable::kSchema, ExtentTable::kSchema, JobTable::kSchema}) {
     database.run_script(schema);
   }
+  create_tables_new_in_version_2(database);
   set_version(database);
 }
 
@@ -49,6 +66,7 @@ uint32_t migrate_schema(Database& database) {
   }
   for (uint32_t version = found; version < kSchemaVersion; ++version)
     database.run_script(kMigrations.at(version - 1));
+  if (found < 2) create_tables_new_in_version_2(database);
   if (found != kSchemaVersion) set_version(database);
   return found;
 }

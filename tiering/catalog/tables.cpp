@@ -8,10 +8,12 @@ Tables::Tables(PageStore& pages, const Tuning& tuning) : tuning_(tuning), databa
   if (pages.commit() == 0) create_schema(database_);
   version_found_ = migrate_schema(database_);
   ledger_.load();
+  snapshots_.load();
 }
 
 void Tables::keep() {
   ledger_.keep();
+  snapshots_.keep();
   inodes_.keep();
   stripes_.keep();
   demand_.keep();
@@ -20,6 +22,7 @@ void Tables::keep() {
 
 void Tables::undo() {
   ledger_.undo();
+  snapshots_.undo();
   inodes_.undo();
   stripes_.undo();
   demand_.undo();

@@ -25,6 +25,11 @@ class Tables {
   ObjectTable& objects() { return objects_; }
   ExtentTable& extents() { return extents_; }
   JobTable& jobs() { return jobs_; }
+  SnapshotTable& snapshots() { return snapshots_; }
+  OldInodeTable& old_inodes() { return old_inodes_; }
+  OldEntryTable& old_entries() { return old_entries_; }
+  OldXattrTable& old_xattrs() { return old_xattrs_; }
+  HeldSums& held_sums() { return held_sums_; }
   // For what no one table covers: the free pages, and the rules that `check` verifies.
   Database& database() { return database_; }
   // The schema version that the members have, until the first commit.
@@ -39,12 +44,17 @@ class Tables {
   Database database_;
   uint32_t version_found_ = 0;
   Ledger ledger_{database_};
-  InodeTable inodes_{database_, ledger_, tuning_};
-  EntryTable entries_{database_, ledger_};
-  XattrTable xattrs_{database_, inodes_};
+  SnapshotTable snapshots_{database_, ledger_};
+  OldInodeTable old_inodes_{database_};
+  OldEntryTable old_entries_{database_};
+  OldXattrTable old_xattrs_{database_};
+  HeldSums held_sums_{database_, ledger_, snapshots_};
+  InodeTable inodes_{database_, ledger_, snapshots_, old_inodes_, tuning_};
+  EntryTable entries_{database_, ledger_, inodes_, old_entries_};
+  XattrTable xattrs_{database_, snapshots_, inodes_, old_xattrs_};
   StripeTable stripes_{database_, ledger_, tuning_};
   ObjectTable objects_{database_, ledger_};
-  ExtentTable extents_{database_, inodes_, stripes_, tuning_};
+  ExtentTable extents_{database_, inodes_, stripes_, held_sums_, tuning_};
   Demand demand_{database_, ledger_, inodes_, objects_, tuning_};
   PolicyTable policies_{database_, ledger_, inodes_, entries_, demand_};
   JobTable jobs_{database_, ledger_};

@@ -34,6 +34,7 @@ class Transaction {
   ObjectTable& objects() { return tables_.objects(); }
   ExtentTable& extents() { return tables_.extents(); }
   JobTable& jobs() { return tables_.jobs(); }
+  SnapshotTable& snapshots() { return tables_.snapshots(); }
   Tables& tables() { return tables_; }
 
   // How many rows one query should ask for.

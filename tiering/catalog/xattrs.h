@@ -13,7 +13,8 @@ namespace terrace {
 class XattrTable {
  public:
   static const char* const kSchema;
-  XattrTable(Database& database, InodeTable& inodes) : database_(database), inodes_(inodes) {}
+  XattrTable(Database& database, const SnapshotTable& snapshots, InodeTable& inodes, OldXattrTable& old)
+      : database_(database), snapshots_(snapshots), inodes_(inodes), old_(old) {}
 
   std::optional<std::string> find(InodeId inode, std::string_view name);
   std::vector<std::string> names(InodeId inode);
@@ -23,7 +24,9 @@ class XattrTable {
 
  private:
   Database& database_;
+  const SnapshotTable& snapshots_;
   InodeTable& inodes_;
+  OldXattrTable& old_;
 };
 
 }  // namespace terrace

@@ -1,11 +1,15 @@
 #include "tiering/jobs/age_destager.h"
 
+#include <algorithm>
+
 #include "tiering/catalog/slices.h"
 
 namespace terrace {
 
-bool AgeDestager::step(Urgency /*urgency*/) {
+bool AgeDestager::step(Urgency urgency) {
   constexpr size_t kObjectsPerStep = 8192;
+  // Each overwrite may give a shadow a few bytes, so they gather for this long.
+  constexpr Duration kPauseForShadows = std::chrono::minutes(1);
   struct Search {
     int64_t written_by = 0;
     uint64_t bytes_wanted = 0;
@@ -14,9 +18,15 @@ bool AgeDestager::step(Urgency /*urgency*/) {
   };
   const std::optional<Search> due = use_.catalog.transact([&](Transaction& txn) -> std::optional<Search> {
     const Duration after = use_.space(txn).settings().destage_after();
-    const auto cutoff = [&](Duration age) { return Timestamp::of(use_.clock.wall() - age).seconds - 1; };
+    const auto cutoff = [&](Duration age) {
+      return std::max(Timestamp::of(use_.clock.wall() - age).seconds - 1, kWrittenAtOfShadows);
+    };
     const std::vector<Object> oldest = txn.objects().written_after(INT64_MIN, {}, 1);
     if (oldest.empty() || oldest.front().written_at > cutoff(after)) return std::nullopt;
+    if (oldest.front().written_at == kWrittenAtOfShadows && urgency == Urgency::kRoutine &&
+        shadows_destaged_at_ &&
+        use_.clock.steady() < *shadows_destaged_at_ + std::min(after, kPauseForShadows))
+      return std::nullopt;
     // Those that are nearly due go along, which makes for fewer and longer stripes.
     return Search{cutoff(after - after / 10), use_.mover.step_bytes(txn)};
   });
@@ -36,6 +46,10 @@ bool AgeDestager::step(Urgency /*urgency*/) {
         return !objects.empty();
       });
   const Destager::Outcome outcome = use_.destager.destage_first(victims, Rewrite::kGladly);
+  // A step that was full goes on at once.
+  if (victims.size() < kObjectsPerStep && outcome.destages_tried == victims.size() &&
+      outcome.moved_bytes < due->bytes_wanted / 2)
+    shadows_destaged_at_ = use_.clock.steady();
   if (outcome.destages_tried != 0 &&
       outcome.waiting.size() + outcome.unreadable.size() >= outcome.destages_tried)
     fail(ENXIO, "cannot destage: too few disks can be read or written");

@@ -1,4 +1,4 @@
-// Codes mirrored data that has not been written for `destage-after`.
+// Codes mirrored data that has not been written for `destage-after`, and soon what only snapshots hold.
 #pragma once
 
 #include "tiering/jobs/chore.h"
@@ -20,6 +20,7 @@ class AgeDestager final : public Chore {
 
  private:
   const Uses use_;
+  std::optional<Duration> shadows_destaged_at_;
 };
 
 }  // namespace terrace

@@ -82,8 +82,12 @@ std::set<InodeId> PolicyApplier::carry_out(const Batch& batch) {
 // The catalog needs its extra replicas only while some data asks for them.
 bool PolicyApplier::lower_redundancy() {
   const std::optional<uint32_t> in_use = use_.catalog.transact([](Transaction& txn) {
-    return txn.policies().queue_length() == 0 ? std::optional(txn.policies().highest_redundancy())
-                                              : std::nullopt;
+    // Snapshots may hold the data of a file that is gone, with its policy.
+    const BytesByRedundancy stored = stored_by_redundancy(txn.ledger());
+    uint32_t highest = txn.policies().highest_redundancy();
+    for (uint32_t redundancy = highest; redundancy < stored.size(); ++redundancy)
+      highest = stored.at(redundancy) != 0 ? redundancy : highest;
+    return txn.policies().queue_length() == 0 ? std::optional(highest) : std::nullopt;
   });
   if (!in_use || *in_use >= use_.members.roster()->redundancy || use_.members.domains_away() != 0)
     return false;
@@ -181,9 +185,13 @@ bool PolicyApplier::begin_pass(const Situation& now) {
   return true;
 }
 
+void PolicyApplier::spread_all() {
+  while (spreader_.step()) use_.committer.keep_up();
+}
+
 bool PolicyApplier::step(Urgency urgency) {
   has_left_files_ = false;
-  if (spreader_.step()) return true;
+  if (spreader_.step() || history_spreader_.step()) return true;
   const Situation now = use_.catalog.transact([&](Transaction& txn) { return look(txn); });
   if (now.queue_is_empty) return lower_redundancy();
   if (count_demand(use_.catalog)) return true;

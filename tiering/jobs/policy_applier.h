@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "tiering/jobs/chore.h"
+#include "tiering/jobs/history_spreader.h"
 #include "tiering/jobs/policy_spreader.h"
 #include "tiering/moves/destager.h"
 
@@ -25,9 +26,12 @@ class PolicyApplier final : public Chore {
     Destager& destager;
     Activity& activity;
   };
-  explicit PolicyApplier(const Uses& uses) : use_(uses), spreader_(uses.catalog) {}
+  explicit PolicyApplier(const Uses& uses)
+      : use_(uses), spreader_(uses.catalog), history_spreader_(uses.catalog) {}
   bool step(Urgency urgency) override;
   std::optional<std::string> obstacle() const override;
+  // Gives every inode the policy that it inherits, and moves no data. The caller holds this chore's turn.
+  void spread_all();
 
  private:
   // How far a file has got.
@@ -68,6 +72,7 @@ class PolicyApplier final : public Chore {
 
   const Uses use_;
   PolicySpreader spreader_;
+  HistorySpreader history_spreader_;
   InodeId cursor_{};
   Progress partial_;
   // A pass that leaves files behind is repeated only once one of these two has changed.

@@ -101,12 +101,18 @@ bool Reclaimer::tidy(StripeId id, Urgency urgency) {
 }
 
 bool Reclaimer::step(Urgency urgency) {
+  if (use_.eraser.step()) return true;
+  // That can take minutes, so what it has freed is given back meanwhile.
+  const bool erased = use_.snapshot_eraser.step();
+  return tidy_some(urgency) || erased;
+}
+
+bool Reclaimer::tidy_some(Urgency urgency) {
   constexpr size_t kStripesPerStep = 256;
   // Every pass commits, so routine ones wait for more to gather.
   constexpr Duration kRoutinePause = std::chrono::seconds(1);
   // It also costs every disk some seeks, so it waits longer for a move that does not need the room.
   constexpr Duration kPauseDuringMove = std::chrono::seconds(10);
-  if (use_.eraser.step()) return true;
   const Duration now = use_.clock.steady();
   if (urgency == Urgency::kRoutine && cursor_ == StripeId{}) {
     const bool can_wait = use_.mover.is_moving() && use_.catalog.transact([&](Transaction& txn) {

@@ -1,4 +1,5 @@
-// Gives space back: finds dead stripes, copies and blocks for Discards, and frees large deleted files.
+// Gives space back: finds dead stripes, copies and blocks for Discards, and frees large deleted files and
+// deleted snapshots.
 #pragma once
 
 #include "tiering/jobs/chore.h"
@@ -7,6 +8,7 @@
 #include "tiering/moves/mover.h"
 #include "tiering/moves/stripe_locks.h"
 #include "tiering/store/file_eraser.h"
+#include "tiering/store/snapshot_eraser.h"
 #include "tiering/stripe/live_blocks.h"
 
 namespace terrace {
@@ -21,6 +23,7 @@ class Reclaimer final : public Chore {
     Discards& discards;
     const Mover& mover;
     FileEraser& eraser;
+    SnapshotEraser& snapshot_eraser;
     TaskTurns& turns;
     const std::atomic<bool>& stopping;
   };
@@ -36,6 +39,7 @@ class Reclaimer final : public Chore {
     kUnknown,  // its extents must be listed
   };
   bool tidy(StripeId id, Urgency urgency);
+  bool tidy_some(Urgency urgency);
   Tidiness tidy_at_once(Transaction& txn, const Stripe& stripe, Urgency urgency);
   bool give_back(Transaction& txn, const Stripe& listed, const LiveBlocks& live,
                  const std::vector<Holes>& holes);

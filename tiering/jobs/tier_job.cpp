@@ -1,5 +1,7 @@
 #include "tiering/jobs/tier_job.h"
 
+#include <algorithm>
+
 #include "tiering/moves/cached_copies.h"
 
 namespace terrace {
@@ -40,6 +42,25 @@ void TierJob::measure(JobRecord& record) {
   walk_.emplace(use_.catalog, record.inode);
 }
 
+// False at the end.
+bool TierJob::find_more(const JobRecord& record) {
+  if (!walk_->done()) {
+    for (const Object& object : walk_->next()) {
+      if (bytes_to_move(record.kind, object)) due_.push_back(object);
+    }
+    return true;
+  }
+  if (record.inode != kRootInode || record.kind == JobKind::kPromote || !last_held_) return false;
+  const std::vector<Object> objects = use_.catalog.transact([&](Transaction& txn) {
+    return txn.objects().written_after(kWrittenAtOfShadows, *last_held_, txn.portion());
+  });
+  last_held_.reset();
+  for (const Object& object : objects) {
+    if (object.written_at == kWrittenAtOfShadows) last_held_ = due_.emplace_back(object).id;
+  }
+  return true;
+}
+
 JobStep TierJob::finish() {
   use_.reclaimer.reclaim_all();
   if (!stuck_.unreadable.empty())
@@ -64,12 +85,10 @@ JobStep TierJob::step(JobRecord& record) {
       bytes += bytes_to_move(record.kind, due_[count++]).value_or(0);
       continue;
     }
-    if (walk_->done()) break;
-    for (const Object& object : walk_->next()) {
-      if (bytes_to_move(record.kind, object)) due_.push_back(object);
-    }
+    if (find_more(record)) continue;
+    if (due_.empty()) return finish();
+    break;
   }
-  if (due_.empty() && walk_->done()) return finish();
 
   std::vector<Victim> victims;
   std::vector<ObjectId> ids;
@@ -84,6 +103,7 @@ JobStep TierJob::step(JobRecord& record) {
   stuck_.waiting.merge(outcome.waiting);
   due_.erase(due_.begin(), due_.begin() + static_cast<ptrdiff_t>(count));
   record.done_bytes += bytes;
+  record.total_bytes = std::max(record.total_bytes, record.done_bytes);
   return JobStep::kWorked;
 }
 

@@ -28,11 +28,14 @@ class TierJob final : public Job {
 
  private:
   void measure(JobRecord& record);
+  bool find_more(const JobRecord& record);
   JobStep finish();
 
   const Uses use_;
   std::optional<TreeWalk> walk_;
   bool measured_ = false;
+  std::optional<ObjectId> last_held_ =
+      ObjectId{};  // for the whole pool it goes on to shadows. Empty at their end
   uint64_t tree_bytes_ = 0;
   std::deque<Object> due_;  // found, and kept until a step has moved them
   MoveOutcome stuck_;

@@ -74,7 +74,10 @@ size_t count_breaks(const std::vector<Extent>& extents) {
   size_t breaks = 0;
   for (size_t i = 1; i < extents.size(); ++i) {
     const bool written = extents[i - 1].stripe != StripeId{} && extents[i].stripe != StripeId{};
-    breaks += written && extents[i - 1].end() == extents[i].offset ? 1 : 0;
+    // Extents that snapshots keep apart may yet lie in one piece.
+    const bool goes_on = extents[i - 1].stripe == extents[i].stripe &&
+                         extents[i - 1].position + extents[i - 1].length == extents[i].position;
+    breaks += written && !goes_on && extents[i - 1].end() == extents[i].offset ? 1 : 0;
   }
   return breaks;
 }

@@ -16,20 +16,29 @@ struct SwitchProgress {
 // What one transaction switches of a piece.
 struct Switch {
   std::vector<Extent> replaced;  // the parts of the catalog's extents that are still what was read
-  std::vector<Span> spans;       // those, and what an earlier step has switched, joined where they touch
-  uint64_t bytes = 0;            // of the replaced ones
+  // Their new extents, with what an earlier step has switched. Those that touch are joined, unless a snapshot
+  // sees
+  // only one of them.
+  std::vector<Extent> parts;
+  uint64_t bytes = 0;  // of the replaced ones
 };
 
 bool lies_at(const Extent& extent, StripeId stripe, uint64_t position, uint32_t offset) {
   return extent.stripe == stripe && extent.position - extent.offset == position - offset;
 }
 
-Switch find_current(const ExtentRun& run, const Extent& fresh, std::span<const MoveSource> sources) {
+Switch find_current(const SnapshotTable& snapshots, const ExtentRun& run, const Extent& fresh,
+                    std::span<const MoveSource> sources) {
   Switch found;
   const auto add = [&](const Extent& part) {
-    if (found.spans.empty() || found.spans.back().to != part.offset)
-      found.spans.push_back({part.offset, part.offset});
-    found.spans.back().to = part.end();
+    Extent moved = fresh.clipped(part.offset, part.end());
+    if (fresh.layer == Layer::kPrimary) moved.born = snapshots.newest_up_to(part.born);
+    if (!found.parts.empty() && found.parts.back().end() == moved.offset &&
+        found.parts.back().born == moved.born) {
+      found.parts.back().length += moved.length;
+    } else {
+      found.parts.push_back(moved);
+    }
   };
   for (const Extent& whole : run.extents) {
     if (whole.offset >= run.to) break;
@@ -57,8 +66,7 @@ Switch find_current(const ExtentRun& run, const Extent& fresh, std::span<const M
 void replace_extents(const Switchover& how, Transaction& txn, const Object& before, const Extent& fresh,
                      const Switch& current) {
   Object object = before;
-  for (const Span span : current.spans) {
-    const Extent part = fresh.clipped(static_cast<uint32_t>(span.from), static_cast<uint32_t>(span.to));
+  for (const Extent& part : current.parts) {
     uint32_t reach = part.end();
     // A cached copy lies only over coded bytes.
     if (how.target.kind != StripeKind::kCoded)
@@ -95,18 +103,18 @@ void switch_some(const Switchover& how, Transaction& txn, const Placed& placed, 
       run.to = txn.extents().front(fresh.object, Layer::kCache, run.from, run.to).to;
     run = txn.extents().front(fresh.object, Layer::kPrimary, run.from, run.to);
   }
-  const Switch current = find_current(run, fresh, how.sources.subspan(placed.tag));
-  if (current.spans != std::vector{Span{run.from, run.to}})
+  const Switch current = find_current(txn.snapshots(), run, fresh, how.sources.subspan(placed.tag));
+  uint32_t used = 0;
+  for (const Extent& part : current.parts) used += part.length;
+  if (used != run.to - run.from)
     txn.stripes().edit(placed.stripe, [](Stripe& edited) { edited.untidy = edited.hot(); });
   if (current.bytes != 0) replace_extents(how, txn, *object, fresh, current);
   progress.result.bytes += current.bytes;
 
   // The next step begins with the extent that this one has ended on, and lengthens it.
   const bool may_lengthen =
-      fresh.layer == Layer::kPrimary && current.bytes != 0 && current.spans.back().to == run.to;
-  progress.resume_at = run.to == fresh.end() ? 0
-                       : may_lengthen        ? static_cast<uint32_t>(current.spans.back().from)
-                                             : run.to;
+      fresh.layer == Layer::kPrimary && current.bytes != 0 && current.parts.back().end() == run.to;
+  progress.resume_at = run.to == fresh.end() ? 0 : may_lengthen ? current.parts.back().offset : run.to;
   if (run.to == fresh.end()) ++progress.next;
 }
 

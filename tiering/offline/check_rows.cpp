@@ -23,6 +23,7 @@ constexpr RowRule kRowRules[] = {
      "length(target))"},
     {"inode {} has the wrong link count",
      "SELECT id FROM inodes WHERE links != CASE "
+     "WHEN origin != 0 THEN 1 "
      "WHEN mode >> 12 != 4 THEN (SELECT count(*) FROM entries WHERE inode = id) "
      "WHEN links = 0 THEN 0 "
      "ELSE 2 + (SELECT count(*) FROM entries e WHERE e.parent = id AND type = 4) END"},
@@ -64,6 +65,40 @@ constexpr RowRule kRowRules[] = {
      "SELECT id FROM stripes WHERE kind NOT BETWEEN 0 AND 2 OR (kind != 2 AND k != 1)"},
     {"stripe {} is dead, but would never be freed",
      "SELECT id FROM stripes WHERE live_bytes = 0 AND untidy != 1"},
+    {"inode {} is a shadow that no old version has, or has a name",
+     "SELECT id FROM inodes i WHERE origin != 0 AND (mode >> 12 != 8 OR EXISTS (SELECT 1 FROM entries WHERE "
+     "inode = i.id) OR "
+     "NOT EXISTS (SELECT 1 FROM old_inodes o WHERE died = i.born AND o.id = i.origin AND shadow = i.id))"},
+    {"an old version of inode {} lacks its shadow",
+     "SELECT id FROM old_inodes o WHERE shadow != 0 AND NOT EXISTS "
+     "(SELECT 1 FROM inodes i WHERE i.id = shadow AND i.origin = o.id AND i.born = died)"},
+    {"object {} is a shadow's, and has an extent that is cached or unwritten",
+     "SELECT o.id FROM objects o JOIN inodes i ON i.id = inode WHERE origin != 0 AND cached_bytes + "
+     "reserved_bytes != 0"},
+    {"a snapshot sees two versions of inode {}",
+     "SELECT id FROM (SELECT id, born, max(died) OVER (PARTITION BY id ORDER BY died ROWS BETWEEN UNBOUNDED "
+     "PRECEDING AND 1 PRECEDING) AS earlier "
+     "FROM old_inodes) WHERE born < earlier UNION SELECT id FROM old_inodes o JOIN inodes i USING (id) WHERE "
+     "i.born < o.died"},
+    {"a snapshot sees one name twice in directory {}",
+     "SELECT o.parent FROM old_entries o JOIN entries e USING (parent, name) WHERE e.born < o.died UNION "
+     "SELECT parent FROM (SELECT parent, born, lag(died) OVER (PARTITION BY parent, name ORDER BY died) AS "
+     "earlier FROM old_entries) WHERE born < earlier"},
+    {"inode {} had an entry of another type",
+     "SELECT inode FROM old_entries JOIN (SELECT id, mode FROM inodes UNION ALL SELECT id, mode FROM "
+     "old_inodes) ON id = inode WHERE type != mode >> 12"},
+    // A deleted snapshot counts until it has been freed.
+    {"inode {} has an old version, entry, xattr or extent that no snapshot sees",
+     "SELECT id FROM (SELECT id, born, died FROM old_inodes WHERE shadow = 0 UNION ALL SELECT parent, born, "
+     "died FROM old_entries "
+     "UNION ALL SELECT inode, born, died FROM old_xattrs UNION ALL SELECT origin, e.born, i.born FROM inodes "
+     "i "
+     "JOIN objects o ON o.inode = i.id JOIN extents e ON object = o.id WHERE origin != 0) h "
+     "WHERE NOT EXISTS (SELECT 1 FROM snapshots s WHERE s.id > h.born AND s.id <= h.died) AND NOT EXISTS "
+     "(SELECT 1 FROM snapshots s WHERE deleted AND s.id <= h.died)"},
+    {"snapshot {} has the name or the time of another",
+     "SELECT max(id) FROM snapshots WHERE NOT deleted GROUP BY name HAVING count(*) > 1 UNION "
+     "SELECT max(id) FROM snapshots WHERE NOT deleted GROUP BY stamp HAVING count(*) > 1"},
 };
 static_assert(kObjectBytes == 8388608);
 
@@ -74,7 +109,11 @@ void check_ids(Tables& catalog, CheckReport& report) {
       {Account::kLastObject, "SELECT max(id) FROM objects"},
       {Account::kLastStripe, "SELECT max(id) FROM stripes"},
       {Account::kLastGeneration, "SELECT max(generation) FROM objects"},
-      {Account::kLastJob, "SELECT max(id) FROM jobs"}};
+      {Account::kLastJob, "SELECT max(id) FROM jobs"},
+      {Account::kLastInode, "SELECT max(id) FROM old_inodes"},
+      {Account::kLastSnapshot,
+       "SELECT max(id) FROM (SELECT id FROM snapshots UNION ALL SELECT born FROM inodes UNION ALL SELECT "
+       "born FROM entries UNION ALL SELECT born FROM xattrs UNION ALL SELECT born FROM extents)"}};
   for (const auto& [account, sql] : kHighest) {
     const uint64_t highest = catalog.database().value<uint64_t>(sql).value_or(0);
     if (highest <= catalog.ledger().get(account)) continue;

@@ -3,6 +3,7 @@
 #include <set>
 
 #include "tiering/base/text.h"
+#include "tiering/catalog/past.h"
 #include "tiering/offline/check_parts.h"
 #include "tiering/offline/listing.h"
 #include "tiering/store/sources.h"
@@ -108,6 +109,14 @@ class ShardCheck {
     return std::ranges::none_of(reads, &SourceRead::failed);
   }
 
+  // None for bytes that only wait to be freed.
+  std::vector<std::string> paths_with(InodeId id, const Extent& extent) {
+    const Inode* inode = catalog_.inodes().find(id);
+    if (inode == nullptr || !inode->is_shadow()) return catalog_.entries().paths_of(id);
+    if (class_of(catalog_.snapshots(), {inode->born, extent.born}) == Life{}) return {};
+    return {path_of_shadow(catalog_, id).value()};
+  }
+
   bool find_lost_files(const Stripe& stripe, uint32_t gone, const std::vector<Loss>& losses) {
     if (gone == 0 && losses.empty()) return false;
     bool any = false;
@@ -115,7 +124,7 @@ class ShardCheck {
       if (extent.layer != Layer::kPrimary || !is_in_doubt(stripe, extent, gone, losses)) continue;
       const std::optional<Object> object = catalog_.objects().find(extent.object);
       if (!object || is_readable(*object, extent)) continue;
-      const std::vector<std::string> paths = catalog_.entries().paths_of(object->inode);
+      const std::vector<std::string> paths = paths_with(object->inode, extent);
       any = any || !paths.empty();
       if (lost_.contains(object->inode)) continue;
       // Beyond the lines that are listed, a file may be counted twice.

@@ -52,6 +52,7 @@ class SumCheck {
     totals_[Account::kInodes][0] = report_.inodes;
     totals_[Account::kQueuedInodes][0] =
         catalog_.database().value<uint64_t>("SELECT count(*) FROM policy_queue").value_or(0);
+    check_snapshots();
     check_ledger();
     if (dead_ != 0) report_.note(fmt::format("{} dead stripes wait to be freed", dead_));
     if (weak_ != 0) report_.note(fmt::format("{} stripes have less redundancy than was asked for", weak_));
@@ -73,12 +74,16 @@ class SumCheck {
   void check_layer(const Object& object, Layer layer, std::map<uint32_t, uint32_t>& coded, Object& sums) {
     const Inode* inode = catalog_.inodes().find(object.inode);
     const uint64_t file_size = inode != nullptr ? inode->size : UINT64_MAX;
+    const bool is_shadow = inode != nullptr && inode->is_shadow();
+    const SnapshotId died = is_shadow ? inode->born : SnapshotId{};
     uint32_t end = 0;
     for (const Extent& extent : catalog_.extents().all_of(object.id, layer)) {
       const auto fault = [&](const char* what) {
         complain("the extent at {} of object {} {}", extent.offset, number(object.id), what);
       };
       ++report_.extents;
+      if (is_shadow && layer == Layer::kPrimary)
+        held_[class_of(catalog_.snapshots(), {died, extent.born})] += extent.length;
       if (extent.offset < std::exchange(end, extent.end())) fault("overlaps the one before");
       if (extent.stripe == StripeId{} && layer == Layer::kPrimary) {
         extent.count(1, sums, nullptr);
@@ -166,6 +171,21 @@ class SumCheck {
     check_placement(stripe, live_copies);
   }
 
+  void check_snapshots() {
+    totals_[Account::kSnapshots][0] = catalog_.snapshots().all().size();
+    totals_[Account::kShadows][0] =
+        catalog_.database().value<uint64_t>("SELECT count(*) FROM inodes WHERE origin != 0").value_or(0);
+    for (const auto& entry : held_) totals_[Account::kHeldBytes][0] += static_cast<uint64_t>(entry.second);
+    for (const HeldSum& row : catalog_.held_sums().list({}, SIZE_MAX))
+      held_[class_of(catalog_.snapshots(), row.life)] -= row.bytes;
+    for (const auto& [life, difference] : held_) {
+      if (difference != 0)
+        complain("the bytes that snapshot {} holds are miscounted by {}", number(life.died), -difference);
+    }
+    if (const size_t deleted = catalog_.snapshots().deleted().size(); deleted != 0)
+      report_.note(fmt::format("{} deleted snapshots wait for the next mount to free them", deleted));
+  }
+
   void check_ledger() {
     for (auto index = static_cast<uint8_t>(kFirstTotal); index <= static_cast<uint8_t>(kLastTotal); ++index) {
       const Account account{index};
@@ -184,6 +204,7 @@ class SumCheck {
   Tables& catalog_;
   CheckReport& report_;
   std::map<Account, std::map<uint64_t, uint64_t>> totals_;
+  std::map<Life, int64_t> held_;
   std::set<StripeId> lossy_;  // only these may have given up a shard that their data needs
   uint64_t dead_ = 0;
   uint64_t weak_ = 0;

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "tiering/store/file_ranges.h"
+#include "tiering/store/past_sources.h"
 #include "tiering/store/sources.h"
 #include "tiering/stripe/gleaning.h"
 
@@ -34,19 +35,15 @@ void Contents::glean_record(const IndexedRecord& found, RangeSet& missing) {
     glean(members_, {stripe, found.position, span_of(found.record)}, buffer_.bytes(), missing);
 }
 
-// Adds the object's data to `wanted`, and what of it cannot be read to `missing`.
-void Contents::read_object(const Object& object, const std::vector<const IndexedRecord*>& records,
-                           RangeSet& wanted, RangeSet& missing) {
-  const auto contradiction = [&] {
-    fail(EIO, "the catalog contradicts itself on object {}", number(object.id));
-  };
+// These two add the bytes to `wanted`, and what of them cannot be read to `missing`.
+void Contents::read_and_glean(const std::vector<Source>& sources, RangeSet& wanted, RangeSet& missing) {
   std::vector<SourceRead> reads;
-  for (const Source& source : all_sources(*catalog_, object)) {
-    if (source.primary.position > source.primary.stripe->geometry.payload_bytes()) contradiction();
+  for (const Source& source : sources) {
+    if (source.primary.position > source.primary.stripe->geometry.payload_bytes())
+      fail(EIO, "the catalog contradicts itself on stripe {}", number(source.primary.stripe->id));
     reads.push_back({source, buffer_.bytes().subspan(source.offset, source.length())});
     wanted.add({source.offset, source.offset + source.length()});
   }
-  if (wanted.size() != object.data_bytes()) contradiction();
   read_sources(members_, reader_, reads, Lane::kRead);
 
   for (const SourceRead& read : reads) {
@@ -60,6 +57,13 @@ void Contents::read_object(const Object& object, const std::vector<const Indexed
         glean(members_, {moved, range->position, span}, buffer_.bytes(), missing);
     }
   }
+}
+
+void Contents::read_object(const Object& object, const std::vector<const IndexedRecord*>& records,
+                           RangeSet& wanted, RangeSet& missing) {
+  read_and_glean(all_sources(*catalog_, object), wanted, missing);
+  if (wanted.size() != object.data_bytes())
+    fail(EIO, "the catalog contradicts itself on object {}", number(object.id));
   for (const IndexedRecord* found : records) {
     if (found->record.generation == object.generation) glean_record(*found, missing);
   }
@@ -102,6 +106,25 @@ Gathered Contents::as_cataloged(const Inode& inode, const Sink& sink) {
     deliver(object.start(), wanted, missing, sink, gathered);
   });
   if (stored_bytes != inode.stored_bytes) fail(EIO, "the catalog lacks some of its objects");
+  return gathered;
+}
+
+Gathered Contents::as_in_snapshot(SnapshotId snapshot, const Inode& inode, const Sink& sink) {
+  Gathered gathered{inode.size};
+  const uint64_t parts = divide_up(std::min(inode.size, kMaxFileBytes), kObjectBytes);
+  for (uint64_t part = 0;
+       (part = std::max(part, next_past_part(*catalog_, snapshot, inode.id, part).value_or(parts))) < parts;
+       ++part) {
+    const uint64_t start = part * kObjectBytes;
+    std::vector<Source> sources;
+    for (const PastSource& one :
+         all_past_sources(*catalog_, snapshot, inode.id, {start, std::min(start + kObjectBytes, inode.size)}))
+      sources.push_back(one.source);
+    RangeSet wanted;
+    RangeSet missing;
+    read_and_glean(sources, wanted, missing);
+    deliver(start, wanted, missing, sink, gathered);
+  }
   return gathered;
 }
 

@@ -6,6 +6,7 @@
 
 #include "tiering/base/range_set.h"
 #include "tiering/offline/shard_index.h"
+#include "tiering/store/sources.h"
 #include "tiering/stripe/reader.h"
 
 namespace terrace {
@@ -25,6 +26,7 @@ class Contents {
 
   // The file just as the catalog has it. Throws if its rows cannot be read, or contradict each other.
   Gathered as_cataloged(const Inode& inode, const Sink& sink);
+  Gathered as_in_snapshot(SnapshotId snapshot, const Inode& inode, const Sink& sink);
   // Whether the shards hold a write to the file that the catalog lacks.
   bool has_changed(const Inode& inode);
   // The same with those writes on top. It is a best guess: a truncation or a hole leaves no record.
@@ -36,6 +38,7 @@ class Contents {
   RecordsByPart records_of(InodeId inode) const;
   bool is_later(const IndexedRecord& found, const std::optional<Object>& object) const;
   void glean_record(const IndexedRecord& found, RangeSet& missing);
+  void read_and_glean(const std::vector<Source>& sources, RangeSet& wanted, RangeSet& missing);
   void read_object(const Object& object, const std::vector<const IndexedRecord*>& records, RangeSet& wanted,
                    RangeSet& missing);
   void deliver(uint64_t start, RangeSet wanted, const RangeSet& missing, const Sink& sink,

@@ -56,10 +56,38 @@ ChosenCatalog choose_catalog(Members& members, bool quorum, const ExportListener
   return std::move(whole.catalog ? whole : damaged);
 }
 
+// The newest few, for a sentence.
+std::string newest_snapshots(const SnapshotTable& snapshots) {
+  constexpr size_t kNamed = 8;
+  std::string names;
+  size_t count = 0;
+  for (auto one = snapshots.all().rbegin(); one != snapshots.all().rend() && count < kNamed; ++one)
+    names += (count++ == 0 ? "" : ", ") + quote(one->second.name);
+  return count < snapshots.all().size()
+             ? fmt::format("{} and {} older ones", names, snapshots.all().size() - count)
+             : names;
+}
+
+std::optional<SnapshotId> choose_snapshot(Tables* tables, const std::optional<std::string>& name,
+                                          const ExportListener& listener) {
+  const std::string known = tables != nullptr ? newest_snapshots(tables->snapshots()) : "";
+  if (!name) {
+    if (!known.empty())
+      listener.note(
+          "this copies the live tree, and '--snapshot NAME' copies a snapshot instead. The pool has " +
+          known);
+    return std::nullopt;
+  }
+  const Snapshot* found = tables != nullptr ? tables->snapshots().find(*name) : nullptr;
+  if (found == nullptr)
+    fail(ENOENT, "there is no snapshot {}: the catalog has {}", quote(*name), known.empty() ? "none" : known);
+  return found->id;
+}
+
 }  // namespace
 
 ExportReport export_pool(const Environment& environment, Discovery discovery, const std::string& destination,
-                         const ExportListener& listener) {
+                         const ExportListener& listener, const std::optional<std::string>& snapshot) {
   Destination out(destination, discovery.roster);
   ExportReport report;
   ExportListener heard = listener;
@@ -85,6 +113,9 @@ ExportReport export_pool(const Environment& environment, Discovery discovery, co
   const ChosenCatalog chosen = choose_catalog(members, quorum, heard);
   Tables* const tables = chosen.catalog ? &chosen.catalog->tables() : nullptr;
   report.catalog_is_current = chosen.current && quorum;
+  const std::optional<SnapshotId> chosen_snapshot = choose_snapshot(tables, snapshot, heard);
+  const std::optional<ExportedTree> tree =
+      tables != nullptr ? std::optional(ExportedTree(*tables, chosen_snapshot)) : std::nullopt;
   const auto trouble = [&](const std::string& what) { heard.shortfall({ShortfallKind::kFailed, ".", what}); };
   for (const auto& [path, reason] : unused) {
     // Without a quorum it may be a member that no label here knows of.
@@ -104,7 +135,7 @@ ExportReport export_pool(const Environment& environment, Discovery discovery, co
     // The catalog names all that there is, so whatever this misses shows in the files themselves.
     index = ShardIndex(members, tables, heard.note);
   }
-  export_tree({members, tables, index, out, heard, report});
+  export_tree({members, tables, tree ? &*tree : nullptr, index, out, heard, report});
   out.finish();
   for (const MemberPtr& member : members.all()) {
     const std::optional<Error> cause = member->host_trouble(Duration::max());

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 #include <string>
 
 #include "tiering/disk/discovery.h"
@@ -45,8 +46,10 @@ struct ExportListener {
 };
 
 // `destination` is a real directory, new or empty, outside every member. Durable on return. Throws
-// only if the destination is refused or fills up, or if the catalog is of a later release.
+// only if the destination is refused or fills up, if the catalog is of a later release, or if it
+// lacks the snapshot that is to be copied instead of the live tree.
 ExportReport export_pool(const Environment& environment, Discovery discovery, const std::string& destination,
-                         const ExportListener& listener);
+                         const ExportListener& listener,
+                         const std::optional<std::string>& snapshot = std::nullopt);
 
 }  // namespace terrace

@@ -35,7 +35,7 @@ NodeExport::NodeExport(const ExportParts& parts)
 std::string NodeExport::marked(InodeId directory, const std::string& name, std::string_view mark) {
   const auto is_listed = [&](const std::string& candidate) {
     try {
-      return parts_.catalog != nullptr && parts_.catalog->entries().find(directory, candidate);
+      return parts_.catalog != nullptr && parts_.tree->has_entry(directory, candidate);
     } catch (const Error&) {
       return false;  // should it turn up after all, it is the one to be renamed
     }
@@ -68,8 +68,7 @@ void NodeExport::set_attributes(const ExportName& at, const Inode& inode) {
   Xattrs xattrs;
   std::vector<std::string> failures;
   try {
-    for (const std::string& key : parts_.catalog->xattrs().names(inode.id))
-      xattrs.emplace_back(key, parts_.catalog->xattrs().find(inode.id, key).value_or(""));
+    xattrs = parts_.tree->xattrs(inode.id);
   } catch (const Error& error) {
     failures.push_back(fmt::format("its xattrs ({})", error.what()));
   }
@@ -85,7 +84,11 @@ std::string NodeExport::make(const ExportName& at, const Inode& inode, std::stri
   if (S_ISREG(inode.mode)) {
     // So that an export that is cut short leaves no file that only looks whole.
     name = marked(at.directory, at.name, kPartialMark);
-    fault = fill(name, [&](const Contents::Sink& sink) { return contents_.as_cataloged(inode, sink); });
+    fault = fill(name, [&](const Contents::Sink& sink) {
+      const std::optional<SnapshotId> snapshot = parts_.tree->snapshot();
+      return snapshot ? contents_.as_in_snapshot(*snapshot, inode, sink)
+                      : contents_.as_cataloged(inode, sink);
+    });
     if (fault.empty()) parts_.out.rename(std::exchange(name, at.name), at.name);
   } else {
     parts_.out.create_special(name = at.name, inode);
@@ -132,7 +135,8 @@ void NodeExport::copy(const ExportName& at, const Inode& inode) {
     parts_.listener.shortfall(
         {ShortfallKind::kPartial, at.path, fmt::format("{}; the rest is in {}", fault, quote(name))});
   }
-  if (S_ISREG(inode.mode) && contents_.has_changed(inode)) copy_later_writes(at, inode);
+  if (S_ISREG(inode.mode) && !parts_.tree->snapshot() && contents_.has_changed(inode))
+    copy_later_writes(at, inode);
 }
 
 void NodeExport::piece_together(const ExportName& at, InodeId inode) {

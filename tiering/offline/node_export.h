@@ -6,12 +6,14 @@
 #include "tiering/offline/contents.h"
 #include "tiering/offline/destination.h"
 #include "tiering/offline/export.h"
+#include "tiering/offline/exported_tree.h"
 
 namespace terrace {
 
 struct ExportParts {
   const Members& members;
-  Tables* catalog;  // null if there is none
+  Tables* catalog;  // null if there is none, as is the tree
+  const ExportedTree* tree;
   const ShardIndex& index;
   Destination& out;
   const ExportListener& listener;  // with `note` and `shortfall` set

@@ -31,14 +31,13 @@ class TreeExport {
       seen_.insert(kRootInode);
       levels_.push_back({{.id = kRootInode}});
       walk();
-      for (const bool directories : {true, false}) attempt(".", [&] { copy_unreached(directories); });
     }
-    copy_uncataloged();
+    if (parts_.tree == nullptr || !parts_.tree->snapshot()) copy_nameless();
     if (!lost_and_found_.empty()) parts_.out.leave();
     parts_.out.release_links();
     if (parts_.catalog == nullptr) return;
     attempt(".", [&] {
-      const Inode root = inode_of(kRootInode);
+      const Inode root = parts_.tree->inode(kRootInode);
       if (!S_ISDIR(root.mode)) fail(ENOTDIR, "the catalog's root is no directory");
       nodes_.set_attributes({kRootInode, ".", "."}, root);
     });
@@ -70,17 +69,11 @@ class TreeExport {
     }
   }
 
-  Inode inode_of(InodeId id) const {
-    const Inode* inode = parts_.catalog->inodes().find(id);
-    if (inode == nullptr) fail(ENOENT, "its inode is missing from the catalog");
-    return *inode;
-  }
-
   std::string here() const { return path_.empty() ? "." : path_.substr(0, path_.size() - 1); }
 
   void copy_entry(const Entry& entry) {
     ExportName at{entry.parent, entry.name, path_ + entry.name};
-    const Inode inode = inode_of(entry.inode);
+    const Inode inode = parts_.tree->inode(entry.inode);
     if (S_ISDIR(inode.mode) && seen_.contains(inode.id)) fail(ELOOP, "is a second name for a directory");
     const bool gives_way = entry.parent == kRootInode && entry.name == kLostAndFound && S_ISDIR(inode.mode);
     if (!is_plain_name(at.name) || (!gives_way && parts_.out.has(at.name))) {
@@ -99,12 +92,11 @@ class TreeExport {
   }
 
   void walk() {
-    constexpr size_t kEntriesAtOnce = 64;
     while (!levels_.empty()) {
       Level& level = levels_.back();
       if (level.entries.empty()) {
         attempt(here(), [&] {
-          for (Entry& entry : parts_.catalog->entries().list(level.inode.id, level.cookie, kEntriesAtOnce)) {
+          for (Entry& entry : parts_.tree->list(level.inode.id, level.cookie)) {
             if (entry.cookie > level.cookie) level.entries.push_back(std::move(entry));
           }
         });
@@ -145,7 +137,7 @@ class TreeExport {
   // Directories go first, so that what is in them keeps its name.
   void copy_unreached(bool directories) {
     for (Rows rows = parts_.catalog->database().query(
-             "SELECT id FROM inodes WHERE links != 0 AND (mode >> 12 = 4) = ?", directories);
+             "SELECT id FROM inodes WHERE links != 0 AND origin = 0 AND (mode >> 12 = 4) = ?", directories);
          rows.next();) {
       const auto id = rows.get<InodeId>();
       if (seen_.contains(id)) continue;
@@ -174,6 +166,13 @@ class TreeExport {
       const ExportName at = in_lost_and_found(entry.first);
       attempt(at.path, [&] { nodes_.piece_together(at, entry.first); });
     }
+  }
+
+  void copy_nameless() {
+    for (const bool directories : {true, false}) {
+      if (parts_.catalog != nullptr) attempt(".", [&] { copy_unreached(directories); });
+    }
+    copy_uncataloged();
   }
 
   ExportParts parts_;

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "tiering/catalog/past.h"
+
 namespace terrace {
 
 namespace {
@@ -50,10 +52,23 @@ RangeSet DamageSurvey::unreadable_parts(const Source& source, const std::vector<
   return parts;
 }
 
-void DamageSurvey::note(InodeId inode, Span span) {
+void DamageSurvey::note(InodeId inode, Span span, SnapshotId born) {
+  const std::optional<Life> held = catalog_.transact([&](Transaction& txn) {
+    const Inode* file = txn.inodes().find(inode);
+    return file != nullptr && file->is_shadow() ? std::optional(class_of(txn.snapshots(), {file->born, born}))
+                                                : std::nullopt;
+  });
+  if (held == Life{}) return;  // it is about to be freed
+  if (held) progress_->lives.insert(*held);
   const auto [known, fresh] = progress_->inodes.try_emplace(inode);
-  if (fresh) {
+  if (fresh && !held) {
     for (std::string& path : paths_of(catalog_, inode)) progress_->paths.emplace(std::move(path), inode);
+  } else if (const auto path = fresh ? catalog_.transact([&](Transaction& txn) {
+               return path_of_shadow(txn.tables(), inode);
+             })
+                                     : std::nullopt) {
+    progress_->paths.emplace(*path, inode);
+    progress_->in_snapshots.insert(*path);
   }
   if (progress_->spans_met++ >= kMaxSpans) return;
   const uint64_t size = catalog_.transact([&](Transaction& txn) {
@@ -81,7 +96,7 @@ void DamageSurvey::examine(const Stripe& stripe) {
       if (source.primary.stripe->id != stripe.id) continue;  // it has just been moved or overwritten
       const uint64_t start = object->start() + source.offset;
       for (const Span part : unreadable_parts(source, losses).spans())
-        note(object->inode, {start + part.from, start + part.to});
+        note(object->inode, {start + part.from, start + part.to}, source.born);
     }
   }
 }
@@ -119,10 +134,12 @@ DamagedFiles DamageSurvey::run(Duration time_limit) {
   DamagedFiles found{.complete = progress_->queries_left.empty()};
   found.ranges_complete = found.complete && progress_->spans_met <= kMaxSpans;
   for (const auto& [path, inode] : progress_->paths) {
-    found.paths.push_back(path);
+    if (found.paths.empty() || found.paths.back() != path) found.paths.push_back(path);
     for (const Span span : progress_->inodes.at(inode).spans())
       found.ranges.push_back({path, span.from, span.length()});
   }
+  found.in_snapshots = progress_->in_snapshots.size();
+  found.lives = progress_->lives;
   if (found.complete) progress_.reset();
   return found;
 }

@@ -9,6 +9,7 @@
 
 #include "tiering/base/range_set.h"
 #include "tiering/base/turn.h"
+#include "tiering/catalog/held_sums.h"
 #include "tiering/catalog/slices.h"
 #include "tiering/store/sources.h"
 
@@ -26,6 +27,9 @@ struct DamagedFiles {
   bool complete = true;
   std::vector<DamagedRange> ranges;  // sorted
   bool ranges_complete = true;       // false also if there are too many to list
+  // Of the paths, so many are of bytes that only snapshots hold. Those are seen during these lives.
+  size_t in_snapshots = 0;
+  std::set<Life> lives;
 };
 
 // Thread-safe. A large pool takes several calls, each of which goes on from the last.
@@ -41,14 +45,16 @@ class DamageSurvey {
     std::vector<StripeQuery> queries_left;  // each lists stripes that may have unreadable data
     StripeId cursor{};
     std::map<InodeId, RangeSet> inodes;
-    std::map<std::string, InodeId> paths;
+    std::multimap<std::string, InodeId> paths;  // a file in a snapshot may have several shadows
     size_t spans_met = 0;
+    std::set<std::string> in_snapshots;
+    std::set<Life> lives;
   };
   void begin(const std::set<DiskId>& away) REQUIRES(turn_);
   void examine(const Stripe& stripe) REQUIRES(turn_);
   RangeSet away_parts(const StripeRange& range) const REQUIRES(turn_);
   RangeSet unreadable_parts(const Source& source, const std::vector<Loss>& losses) const REQUIRES(turn_);
-  void note(InodeId inode, Span span) REQUIRES(turn_);
+  void note(InodeId inode, Span span, SnapshotId born) REQUIRES(turn_);
 
   const Members& members_;
   Catalog& catalog_;

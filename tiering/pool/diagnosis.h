@@ -41,5 +41,9 @@ class Diagnosis {
 void diagnose_disks(Diagnosis& diagnosis);
 // Background work that is paused, stuck or has failed.
 void diagnose_work(Diagnosis& diagnosis);
+// Damage in snapshots, and those that cannot be taken.
+void diagnose_snapshots(Diagnosis& diagnosis);
+// For a pool that is short of room: which snapshots to delete. False if that would free next to nothing.
+bool advise_deleting_snapshots(Diagnosis& diagnosis, PoolState state, const std::string& problem);
 
 }  // namespace terrace

@@ -85,7 +85,7 @@ void diagnose_writing(Diagnosis& diagnosis) {
 
 void diagnose_files(Diagnosis& diagnosis) {
   const DamagedFiles& damaged = diagnosis.health.damaged;
-  const size_t count = damaged.paths.size();
+  const size_t count = damaged.paths.size() - damaged.in_snapshots;
   if (count == 0) return;
   const std::vector<MemberPtr> members = diagnosis.members.all();
   const auto is_away = [](const MemberPtr& member) { return !member->readable(); };
@@ -150,10 +150,15 @@ void diagnose_space(Diagnosis& diagnosis) {
   const bool full = diagnosis.catalog.writable() &&
                     (space.available_bytes <= kLargestWriteBytes || diagnosis.symptoms.refuses_names);
   if (diagnosis.members.may_write() && (full || space.available_bytes < space.total_bytes / 50)) {
-    diagnosis.add(
-        full ? PoolState::kDegraded : PoolState::kHealthy,
-        full ? "The pool is full, so writes fail. What it holds is safe." : "The pool is nearly full.",
-        "Delete files, or add a disk.", diagnosis.command("disk add") + " NEW-DISK");
+    const PoolState state = full ? PoolState::kDegraded : PoolState::kHealthy;
+    const std::string problem =
+        full ? "The pool is full, so writes fail. What it holds is safe." : "The pool is nearly full.";
+    if (!advise_deleting_snapshots(diagnosis, state, problem)) {
+      diagnosis.add(state, problem,
+                    health.snapshots == 0 ? "Delete files, or add a disk."
+                                          : "Delete files and the snapshots that have them, or add a disk.",
+                    diagnosis.command("disk add") + " NEW-DISK");
+    }
   }
   if (health.restripe_gain_bytes > space.total_bytes / 100 && health.jobs.empty() &&
       diagnosis.members.domains_away() == 0) {
@@ -200,6 +205,7 @@ void diagnose(Pool& pool, const Symptoms& symptoms, const std::string& mount_poi
   diagnose_catalog(diagnosis, symptoms);
   diagnose_writing(diagnosis);
   diagnose_files(diagnosis);
+  diagnose_snapshots(diagnosis);
   diagnose_disks(diagnosis);
   diagnose_protection(diagnosis, symptoms);
   const bool catalog_is_readable = !symptoms.catalog_error && !diagnosis.catalog.stopped();

@@ -107,6 +107,8 @@ void HealthMonitor::read_tables(Health& health, Symptoms& symptoms) {
     health.failures_tolerated = failures_tolerated(pool_, txn, damaged);
     health.policy_queue = txn.policies().queue_length();
     health.space = space.file_space(health.redundancy);
+    health.snapshots = txn.ledger().get(Account::kSnapshots);
+    health.snapshot_bytes = txn.ledger().get(Account::kHeldBytes);
   });
   health.restripe_gain_bytes = estimate_restripe_gain(pool_);
 }

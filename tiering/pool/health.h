@@ -48,6 +48,8 @@ struct Health {
   uint64_t policy_queue = 0;  // files and directories that do not follow their policy yet
   std::vector<DiskHealth> disks;
   FileSpace space;
+  uint64_t snapshots = 0;
+  uint64_t snapshot_bytes = 0;         // see Stats
   uint64_t restripe_gain_bytes = 0;    // an estimate in a large pool
   std::optional<int64_t> scrubbed_at;  // seconds since 1970
 };

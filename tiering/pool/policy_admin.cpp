@@ -120,7 +120,8 @@ void set_policy(Pool& pool, InodeId inode, const PolicyChange& change) {
     catalog.change_roster([&](Roster& roster) { roster.redundancy = *redundancy; });
   catalog.transact([&](Transaction& txn) {
     const OwnPolicy own = txn.policies().own(inode);
-    txn.policies().set_own(inode, {change.redundancy.value_or(own.redundancy), change.pin.value_or(own.pin)});
+    txn.policies().set_own(inode, {change.redundancy.value_or(own.redundancy), change.pin.value_or(own.pin),
+                                   change.snapshots.value_or(own.snapshots)});
   });
   pool.committer().commit();
   turn = {};
@@ -143,6 +144,12 @@ std::optional<Pin> parse_pin(std::string_view text) {
     if (text == pin_name(pin)) return pin;
   }
   if (text != "inherit") fail(EINVAL, "a pin is hot, cold, auto or inherit, and not {}", quote(text));
+  return std::nullopt;
+}
+
+std::optional<bool> parse_switch(std::string_view text) {
+  if (text == "on" || text == "off") return text == "on";
+  if (text != "inherit") fail(EINVAL, "it is on, off or inherit, and not {}", quote(text));
   return std::nullopt;
 }
 

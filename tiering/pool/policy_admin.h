@@ -19,15 +19,17 @@ struct PolicyView {
 struct PolicyChange {
   std::optional<std::optional<uint32_t>> redundancy;
   std::optional<std::optional<Pin>> pin;
+  std::optional<std::optional<bool>> snapshots;
 };
 
 PolicyView get_policy(Pool& pool, InodeId inode);
 // Refuses, with the reason, what the disks cannot meet. Existing data follows in the background.
 void set_policy(Pool& pool, InodeId inode, const PolicyChange& change);
 
-// "0" to "3"; "hot", "cold" or "auto"; and for both "inherit". They throw EINVAL.
+// "0" to "3"; "hot", "cold" or "auto"; "on" or "off"; and for all "inherit". They throw EINVAL.
 std::optional<uint32_t> parse_redundancy(std::string_view text);
 std::optional<Pin> parse_pin(std::string_view text);
+std::optional<bool> parse_switch(std::string_view text);
 const char* pin_name(Pin pin);
 
 struct SettingView {

@@ -75,8 +75,9 @@ Pool::~Pool() { stop_workers(); }
 
 FileAccess Pool::file_access() {
   Wiring& parts = *parts_;
-  return {parts.clock,  parts.catalog, parts.space,  parts.buffer, parts.gate,     parts.reader,
-          parts.writer, parts.shaper,  parts.eraser, parts.syncer, parts.committer};
+  return {parts.clock,     parts.catalog, parts.space,      parts.buffer, parts.gate,
+          parts.reader,    parts.writer,  parts.shaper,     parts.eraser, parts.syncer,
+          parts.committer, parts.fence,   parts.past_reader};
 }
 
 Members& Pool::members() { return parts_->members; }
@@ -90,6 +91,7 @@ const Activity& Pool::activity() { return parts_->activity; }
 Committer& Pool::committer() { return parts_->committer; }
 Syncer& Pool::syncer() { return parts_->syncer; }
 JobList& Pool::jobs() { return parts_->jobs; }
+Snapshotter& Pool::snapshotter() { return parts_->snapshotter; }
 Scheduler& Pool::scheduler() { return parts_->scheduler; }
 TaskTurns& Pool::turns() { return parts_->turns; }
 void Pool::wake_crews() { parts_->work_bell.ring(); }

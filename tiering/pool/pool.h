@@ -6,12 +6,15 @@
 
 #include "tiering/jobs/scheduler.h"
 #include "tiering/pool/worker.h"
+#include "tiering/store/fence.h"
 #include "tiering/store/file_reader.h"
 #include "tiering/store/file_shaper.h"
 #include "tiering/store/file_writer.h"
+#include "tiering/store/past_reader.h"
 
 namespace terrace {
 
+class Snapshotter;
 struct Wiring;
 
 struct OpenOptions {
@@ -32,6 +35,8 @@ struct FileAccess {
   FileEraser& eraser;
   Syncer& syncer;
   Committer& committer;
+  Fence& fence;
+  PastReader& past_reader;
 };
 
 class Pool {
@@ -58,6 +63,7 @@ class Pool {
   Committer& committer();
   Syncer& syncer();
   JobList& jobs();
+  Snapshotter& snapshotter();
   Scheduler& scheduler();
   TaskTurns& turns();
   void wake_crews();

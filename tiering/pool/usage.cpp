@@ -44,7 +44,9 @@ Stats gather_stats(Pool& pool) {
                 .hot_used_bytes = pool.space(txn).hot_used(),
                 .buffered_bytes = load.total - load.ranges * ByteRanges::kOverhead,
                 .catalog_bytes = pool.catalog().bytes(),
-                .inodes = ledger.get(Account::kInodes),
+                .inodes = ledger.get(Account::kInodes) - ledger.get(Account::kShadows),
+                .snapshots = ledger.get(Account::kSnapshots),
+                .snapshot_bytes = ledger.get(Account::kHeldBytes),
                 .activity = pool.activity().so_far()};
     add_tiers(ledger, stats);
     for (const MemberSpace& space : pool.space(txn).members()) {

@@ -14,9 +14,11 @@
 #include "tiering/jobs/policy_applier.h"
 #include "tiering/jobs/promoter.h"
 #include "tiering/jobs/scheduler.h"
+#include "tiering/jobs/snapshotter.h"
 #include "tiering/store/file_reader.h"
 #include "tiering/store/file_shaper.h"
 #include "tiering/store/file_writer.h"
+#include "tiering/store/past_reader.h"
 
 namespace terrace {
 
@@ -57,6 +59,7 @@ struct Wiring {
   Flusher flusher{{members, catalog, space, buffer, hot_tier, depositor, memory}};
   Committer committer{{members, catalog, space, buffer, flusher}};
   FileEraser eraser{{catalog, hot_tier, flusher, committer, work_bell}};
+  SnapshotEraser snapshot_eraser{{catalog, hot_tier, committer}};
 
   // Moving them.
   StripeLocks locks{environment.execution};
@@ -69,7 +72,8 @@ struct Wiring {
   Repairer repairer{{members, catalog, hot_tier, open_stripes, locks, relocator}};
 
   // Deciding what to move.
-  Reclaimer reclaimer{{clock, catalog, open_stripes, locks, discards, mover, eraser, turns, stopping}};
+  Reclaimer reclaimer{
+      {clock, catalog, open_stripes, locks, discards, mover, eraser, snapshot_eraser, turns, stopping}};
   Evictor evictor{{catalog, space, hot_tier, mover, destager}};
   Compactor compactor{{members, catalog, space, open_stripes, mover, activity}};
   Defragmenter defragmenter{{catalog, space, scattered, mover}};
@@ -90,10 +94,15 @@ struct Wiring {
   // Users' calls.
   Syncer syncer{{clock, catalog, buffer, flusher, committer, room_maker}};
   Gate gate{{clock, catalog, space, buffer, scattered, activity, flusher, committer, syncer, room_maker}};
-  FileReader reader{{members, catalog, buffer, hot_tier, stripe_reader, pins}};
+  ReadAhead read_ahead{members, catalog, stripe_reader};
+  FileReader reader{{members, catalog, buffer, hot_tier, stripe_reader, pins, read_ahead}};
+  PastReader past_reader{{members, catalog, stripe_reader, pins, read_ahead}};
   Streams streams{clock};
   FileWriter writer{{space, buffer, streams, memory, activity, flusher, gate, flush_bell}};
   FileShaper shaper{{catalog, space, buffer, streams, hot_tier, flusher, gate}};
+  Fence fence;
+  Snapshotter snapshotter{
+      {clock, catalog, space, fence, gate, syncer, committer, turns, policy_applier, work_bell}};
 };
 
 }  // namespace terrace

@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "tiering/catalog/slices.h"
+#include "tiering/store/shadows.h"
 
 namespace terrace {
 namespace {
@@ -101,7 +102,8 @@ uint64_t cut_front(Transaction& txn, HotTier& hot_tier, InodeId inode, Span span
       txn.inodes().get(inode).stored_bytes == 0 ? std::nullopt : first_object_in(txn, inode, span);
   if (!before) return span.to;
   Object object = *before;
-  const uint32_t reach = txn.extents().clear_front(object, object.within(span.from), object.within(span.to));
+  const uint32_t reach =
+      displace_front(txn, hot_tier, object, object.within(span.from), object.within(span.to));
   save_cut(txn, hot_tier, *before, object);
   return object.start() + reach;
 }
@@ -111,7 +113,7 @@ uint64_t cut_back(Transaction& txn, HotTier& hot_tier, InodeId inode, uint64_t f
       txn.inodes().get(inode).stored_bytes == 0 ? std::nullopt : txn.objects().last_of_file(inode);
   if (!before || before->within(from) == kObjectBytes) return from;
   Object object = *before;
-  const uint32_t reach = txn.extents().clear_back(object, object.within(from), kObjectBytes);
+  const uint32_t reach = displace_back(txn, hot_tier, object, object.within(from), kObjectBytes);
   save_cut(txn, hot_tier, *before, object);
   return object.start() + reach;
 }

@@ -91,7 +91,6 @@ class ReadLayout {
 }  // namespace
 
 size_t FileReader::read(InodeId inode, uint64_t offset, MutableBytes to, ReadCursor& cursor) {
-  constexpr uint64_t kSmallFileBytes = 256 * kKiB;
   uint64_t at = offset;
   for (uint64_t end = offset + to.size(); at < end;) {
     const AtExit pin = use_.pins.pin();
@@ -103,9 +102,9 @@ size_t FileReader::read(InodeId inode, uint64_t offset, MutableBytes to, ReadCur
     end = std::min(end, layout.file_size());
     if (at >= end) break;
     if (at == offset && layout.file_size() > kSmallFileBytes) {
-      read_ahead_.follow_stream(inode, layout.file_size(), {offset, end}, cursor);
+      use_.read_ahead.follow_stream(inode, layout.file_size(), {offset, end}, cursor);
     } else if (at == 0 && layout.first_source() != nullptr) {
-      read_ahead_.follow_small_file(*layout.first_source());
+      use_.read_ahead.follow_small_file(*layout.first_source());
     }
     layout.read(use_.members, use_.stripes);
     at = layout.end();

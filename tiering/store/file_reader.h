@@ -16,15 +16,15 @@ class FileReader {
     Guarded<HotTier> hot_tier;
     StripeReader& stripes;
     ReadPins& pins;
+    ReadAhead& read_ahead;
   };
-  explicit FileReader(const Uses& uses) : use_(uses), read_ahead_(uses.members, uses.catalog, uses.stripes) {}
+  explicit FileReader(const Uses& uses) : use_(uses) {}
 
   // Returns fewer bytes only at the end of the file. Throws EIO rather than give a wrong byte.
   size_t read(InodeId inode, uint64_t offset, MutableBytes to, ReadCursor& cursor);
 
  private:
   const Uses use_;
-  ReadAhead read_ahead_;
 };
 
 }  // namespace terrace

@@ -85,6 +85,7 @@ uint64_t FileShaper::room_to_allocate(Transaction& txn, InodeId inode, uint64_t 
 
 // Allocates the holes in the front of the range until the transaction is spent, and returns where to go on.
 uint64_t FileShaper::reserve_front(Transaction& txn, InodeId inode, Span span) {
+  txn.inodes().edit(inode);  // snapshots keep how much it had allocated
   do {
     const Object before = txn.objects().find_or_start(inode, span.from / kObjectBytes);
     Object object = before;

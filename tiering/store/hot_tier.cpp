@@ -27,12 +27,17 @@ Tenant HotTier::tenant_of(const Object& object) const {
 
 void HotTier::save(const Object& before, Object& after, Touch touch) {
   const Pin pin = tables_.inodes().get(after.inode).policy.pin;
+  const bool is_shadow = tables_.inodes().get(after.inode).is_shadow();
   if (touch == Touch::kWritten) {
-    after.written_at = pin == Pin::kCold ? 0 : Timestamp::of(clock_.wall()).seconds;
+    after.written_at = is_shadow           ? kWrittenAtOfShadows
+                       : pin == Pin::kCold ? 0
+                                           : Timestamp::of(clock_.wall()).seconds;
   }
   if (after.hot_raw_bytes() == 0) {
     after.expiry.reset();
     landlord_.forget(after.id);
+  } else if (is_shadow) {
+    after.expiry = 0;
   } else if (pin == Pin::kHot) {
     after.expiry = kNeverExpires;
   } else if (touch != Touch::kNone || after.expiry.value_or(kNeverExpires) >= kNeverExpires) {

@@ -15,6 +15,8 @@ namespace terrace {
 
 // The expiry of an object that is pinned hot: after all others.
 constexpr double kNeverExpires = 1e300;
+// The `written_at` of a shadow's object: after those that are pinned cold, and before all others.
+constexpr int64_t kWrittenAtOfShadows = 1;
 
 // What a change does to an object's place in the order of eviction.
 enum class Touch {

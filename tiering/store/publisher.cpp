@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "tiering/catalog/slices.h"
+#include "tiering/store/shadows.h"
 
 namespace terrace {
 namespace {
@@ -32,8 +33,9 @@ struct Publication {
     uint32_t reach = 0;
     do {
       // A piece that replaces many extents grows in several steps. Each replaces its earlier part too.
-      const Extent extent = placed[progress.next].extent(object.id, Layer::kPrimary);
-      reach = txn.extents().clear_front(object, extent.offset, extent.end());
+      Extent extent = placed[progress.next].extent(object.id, Layer::kPrimary);
+      extent.born = txn.snapshots().last_taken();
+      reach = displace_front(txn, hot_tier(txn), object, extent.offset, extent.end());
       txn.extents().add(object, extent.clipped(0, reach));
       if (reach == extent.end()) ++progress.next;
     } while (continues_object(progress.next, object) && !txn.is_spent());

@@ -140,16 +140,23 @@ void ReadAhead::start_reading(const std::vector<StripeRange>& ranges, bool whole
 }
 
 void ReadAhead::follow_stream(InodeId inode, uint64_t file_size, Span read, ReadCursor& cursor) {
+  const auto find = [this, inode](Span reach) {
+    const std::vector<Object> objects = catalog_.transact([&](Transaction& txn) {
+      return txn.objects().of_file(inode, reach.from / kObjectBytes,
+                                   divide_up(reach.length(), kObjectBytes) + 1);
+    });
+    std::vector<Piece> pieces;
+    for (const Object& object : objects) add_pieces(object, reach, pieces);
+    return pieces;
+  };
+  follow_stream(find, file_size, read, cursor);
+}
+
+void ReadAhead::follow_stream(const PieceFinder& find, uint64_t file_size, Span read, ReadCursor& cursor) {
   const TurnLock turn(cursor.turn);
   const std::optional<Window> window = advance(file_size, read, cursor);
   if (!window) return;
-  const Span reach{window->span.from, window->span.to + kLongestCellBytes};
-  const std::vector<Object> objects = catalog_.transact([&](Transaction& txn) {
-    return txn.objects().of_file(inode, reach.from / kObjectBytes,
-                                 divide_up(reach.length(), kObjectBytes) + 1);
-  });
-  std::vector<Piece> pieces;
-  for (const Object& object : objects) add_pieces(object, reach, pieces);
+  std::vector<Piece> pieces = find({window->span.from, window->span.to + kLongestCellBytes});
   cursor.ahead = end_of_cell(cursor.ahead, pieces);
   std::vector<StripeRange> ranges;
   for (auto& [offset, range] : pieces) {

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <array>
+#include <functional>
 #include <map>
 #include <vector>
 
@@ -11,6 +12,9 @@
 #include "tiering/store/sources.h"
 
 namespace terrace {
+
+// Up to this size a file's neighbours are read ahead, and past it the file itself.
+constexpr uint64_t kSmallFileBytes = 256 * kKiB;
 
 // One reader's position in a file. Keep one for each open handle.
 struct ReadCursor {
@@ -27,18 +31,22 @@ class ReadAhead {
   ReadAhead(const Members& members, Catalog& catalog, StripeReader& reader)
       : members_(members), catalog_(catalog), reader_(reader) {}
 
+  struct Piece {
+    uint64_t offset = 0;  // in the file
+    StripeRange range;
+  };
+  // Gives the pieces of a span of the file, in order.
+  using PieceFinder = std::function<std::vector<Piece>(Span)>;
+
   // Each is told of a read that is about to be made.
   void follow_stream(InodeId inode, uint64_t file_size, Span read, ReadCursor& cursor);
+  void follow_stream(const PieceFinder& find, uint64_t file_size, Span read, ReadCursor& cursor);
   void follow_small_file(const Source& source);
 
  private:
   struct Window {
     Span span;
     bool whole_rows = false;
-  };
-  struct Piece {
-    uint64_t offset = 0;  // in the file
-    StripeRange range;
   };
   std::optional<Window> advance(uint64_t file_size, Span read, ReadCursor& cursor) REQUIRES(cursor.turn);
   uint64_t share_of_cache(const ReadCursor& cursor);

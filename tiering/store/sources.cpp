@@ -47,7 +47,7 @@ SourceRun find_sources(Tables& tables, const Object& object, uint32_t from, uint
       const bool covered = copy != cache.end() && copy->offset <= at;
       uint32_t end = std::min(to, extent.end());
       if (copy != cache.end()) end = std::min(end, covered ? copy->end() : copy->offset);
-      sources.push_back({at, range_of(tables, extent.clipped(at, end))});
+      sources.push_back({at, range_of(tables, extent.clipped(at, end)), std::nullopt, extent.born});
       if (covered) sources.back().cached = range_of(tables, copy->clipped(at, end));
       at = end;
     }

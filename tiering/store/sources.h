@@ -15,6 +15,7 @@ struct Source {
   uint32_t offset = 0;  // in the object
   StripeRange primary;
   std::optional<StripeRange> cached;
+  SnapshotId born{};
 
   uint32_t length() const { return static_cast<uint32_t>(primary.length); }
   // Takes the first `bytes` away.

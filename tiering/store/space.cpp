@@ -55,7 +55,7 @@ void Space::refresh() {
   for (const auto& entry : filesystems) share_filesystem(entry.second.second, entry.second.first);
   for (MemberSpace& space : spaces_) {
     const uint64_t catalog_reserve =
-        (space.record.replica ? 1 : 2) * (pages_.committed_bytes() + log_bytes) + 64 * kKiB;
+        (space.record.replica ? 1 : 2) * (pages_.committed_bytes() + log_bytes) + history_room() + 64 * kKiB;
     space.working_reserve = std::clamp(space.nominal_bytes / 128, 2 * kMiB, kGiB);
     space.working_room = minus(space.working_room, catalog_reserve + claims_.claimed_on(space.record.id));
   }
@@ -167,7 +167,16 @@ uint64_t Space::longest_shard(StripeKind kind) {
 }
 
 uint64_t Space::catalog_room() const {
-  return kCatalogCopiesPerMember * (pages_.committed_bytes() + log_limit(members_));
+  return kCatalogCopiesPerMember * (pages_.committed_bytes() + log_limit(members_)) + history_room();
+}
+
+// Under a snapshot, deleting a file adds rows. So that it always works, there is room for every file's.
+uint64_t Space::history_room() const {
+  constexpr uint64_t kHistoryBytesPerInode = 384;
+  const Ledger& ledger = tables_.ledger();
+  if (ledger.get(Account::kSnapshots) == 0) return 0;
+  return kCatalogCopiesPerMember * kHistoryBytesPerInode *
+         (ledger.get(Account::kInodes) - ledger.get(Account::kShadows));
 }
 
 }  // namespace terrace

@@ -142,6 +142,7 @@ class Space {
     uint64_t elsewhere = 0;
   };
   void refresh();
+  uint64_t history_room() const;
   void share_filesystem(const std::vector<MemberSpace*>& sharers, const DiskSpace& space);
   const Figures& figures(uint32_t redundancy);
   Figures calculate(uint32_t redundancy);

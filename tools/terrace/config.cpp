@@ -5,6 +5,7 @@
 #include "tiering/base/text.h"
 #include "tiering/base/units.h"
 #include "tiering/pool/policy_admin.h"
+#include "tiering/pool/retention.h"
 #include "tools/terrace/command.h"
 #include "tools/terrace/terminal.h"
 
@@ -15,6 +16,7 @@ std::vector<std::string> setting_names() {
   std::vector<std::string> names(kSettings.size());
   std::ranges::transform(kSettings, names.begin(),
                          [](const SettingInfo& info) { return std::string(info.name); });
+  names.emplace_back(kRetentionSetting);
   names.emplace_back("name");
   return names;
 }
@@ -31,9 +33,11 @@ std::string setting_text(const Json& setting) {
 ControlRequest config_request(const Arguments& arguments) {
   if (!arguments.has("KEY")) return {"config"};
   const std::string& key = arguments.text("KEY");
-  if (key == "name" && arguments.has("VALUE"))
+  if (key == "name" || key == kRetentionSetting) {
+    if (!arguments.has("VALUE")) return {"config"};
+    if (key == kRetentionSetting) as_usage([&] { return parse_retention(arguments.text("VALUE")); });
     return {"config", {{"key", key}, {"value", arguments.text("VALUE")}}};
-  if (key == "name") return {"config"};
+  }
   const auto* info = std::ranges::find(kSettings, key, &SettingInfo::name);
   if (info == kSettings.end()) {
     throw UsageError(
@@ -85,6 +89,7 @@ Commands config_commands() {
             {"[KEY]", "One of " + join(setting_names(), ", ")},
             {"[VALUE]",
              "A size such as 50G; a time such as 10m, or never; a rate such as 100M/s, or unlimited; a name; "
+             "counts such as 48h,30d,12m, or off; "
              "or default"},
             json_flag()},
            {"terrace config /mnt/pool", "terrace config /mnt/pool hot-size 200G"},

@@ -8,6 +8,7 @@
 #include <spdlog/spdlog.h>
 #include <syslog.h>
 
+#include <algorithm>
 #include <csignal>
 #include <filesystem>
 #include <new>
@@ -19,10 +20,14 @@
 #include "fs/control/service.h"
 #include "fs/control/umount_notice.h"
 #include "fs/fuse/session.h"
+#include "fs/fuse/snapshot_mounts.h"
+#include "fs/tree/tree_with_snapshots.h"
 #include "tiering/base/log.h"
 #include "tiering/base/text.h"
 #include "tiering/disk/hint.h"
 #include "tiering/pool/recruit.h"
+#include "tiering/pool/snapshot_keeper.h"
+#include "tiering/pool/snapshot_space.h"
 #include "tools/terrace/members.h"
 #include "tools/terrace/remount.h"
 
@@ -116,26 +121,41 @@ void send_dirty_pages(const std::string& mount_point) {
 void serve_pool(Pool& pool, const DaemonPlan& plan, std::optional<ControlServer>& server,
                 const std::function<void()>& mounted) {
   Tree tree(pool);
+  TreeWithSnapshots view(tree, pool.file_access());
   ControlService service(pool, plan.mount_point);
   const std::shared_ptr<const Roster> roster = pool.members().roster();
   std::optional<HealthHook> hook;
   Durability durability;
   RemountService remounts(plan.options, durability);
+  SnapshotMounts snapshot_mounts(pool, tree, std::ranges::count(plan.options.for_fuse, "allow_other") != 0);
+  // Only the writeback cache keeps writes that have returned.
+  SnapshotKeeper keeper(pool, [&] {
+    if (!plan.options.writeback) return;
+    send_dirty_pages(plan.mount_point);
+    durability.cached_writes.await_lull();
+  });
+  std::optional<Worker> keeping;
   const auto answer = [&](const ControlRequest& request) -> Json {
     if (request.operation == "remount") return remounts.handle(request), Json();
     if (request.operation == "heard-syncfs") return durability.heard_syncfs.load();
-    if (request.operation == "sync") durability.cached_writes.await_lull();
+    if (request.operation == "snapshot-mount")
+      return snapshot_mounts.mount(snapshot_named(pool.catalog(), request.text("name")),
+                                   request.text("path")),
+             Json();
+    if (request.operation == "sync" || (request.operation == "snapshot-create" && plan.options.writeback))
+      durability.cached_writes.await_lull();
     return service.handle(request);
   };
   try {
     const UmountNotice notice(plan.mount_point);
     Session session(
-        tree, durability,
+        tree, view, durability,
         {plan.mount_point, plan.source, plan.options.for_fuse, plan.options.writeback, plan.options.syncfs});
     const std::string device = device_mounted_on(plan.mount_point);
     server.emplace(ControlAddress{device, roster->pool, new_token()}, answer);
     if (!plan.options.health_program.empty())
       hook.emplace(service.health(), plan.options.health_program, plan.mount_point);
+    keeping.emplace("snapshots", std::chrono::seconds(1), [&] { return keeper.step(), false; });
     log_info("the pool {} is mounted on {}", quote(roster->name), quote(plan.mount_point));
     mounted();
     session.serve([&] {

@@ -36,7 +36,8 @@ int run_export(const Arguments& arguments) {
       system_environment(), discover_for_export(member_paths(arguments.text("DISK"))), destination,
       {.note = [&](const std::string& line) { say("note", line); },
        .shortfall = [&](const Shortfall& shortfall) { say(quote(shortfall.path), shortfall.what); },
-       .progress = [&](uint64_t done, uint64_t total) { meter.show(done, total); }});
+       .progress = [&](uint64_t done, uint64_t total) { meter.show(done, total); }},
+      arguments.has("--snapshot") ? std::optional(arguments.text("--snapshot")) : std::nullopt);
   meter.erase();
   print(fmt::format("Exported {} whole, and wrote {} to {}.\n", count_of(report.files, "file"),
                     format_size(report.bytes), quote(destination)));
@@ -63,7 +64,8 @@ Commands export_commands() {
        "came out. "
        "Run it as root to restore owners and devices.",
        {{"DISK", "Any member; more, joined by colons, if their paths have changed or all labels are lost"},
-        {"DEST", "A new or an empty directory, outside the members"}},
+        {"DEST", "A new or an empty directory, outside the members"},
+        {"--snapshot NAME", "Copy this snapshot instead of the live tree"}},
        {"terrace export /mnt/disk1:/mnt/disk3 /mnt/rescue/files"},
        run_export}};
 }

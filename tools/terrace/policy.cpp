@@ -14,16 +14,21 @@ int run_policy(const Arguments& arguments) {
     request.arguments["redundancy"] = arguments.text("--redundancy");
   }
   if (arguments.has("--pin")) request.arguments["pin"] = arguments.text("--pin");
+  if (arguments.has("--snapshots")) request.arguments["snapshots"] = arguments.text("--snapshots");
   const bool changes = !request.arguments.empty();
   const Target target = find_target(arguments.text("PATH"));
   request.arguments["inode"] = target.inode;
   const Json policy = tell_remarks(ControlClient(target.mount).call(request));
+  if (arguments.has("--snapshots") && !policy.contains("snapshots"))
+    fail(ENOTSUP, "the daemon does not know of snapshots: mount the pool again");
   if (arguments.has("--json")) return print_json(policy), kExitSuccess;
   const auto origin = [&](const char* key) {
     return policy.at("inherited").at(key) == true ? "inherited" : "set here";
   };
   print(fmt::format("redundancy: {} ({})\n       pin: {} ({})\n", number_at(policy, "redundancy"),
                     origin("redundancy"), text_at(policy, "pin"), origin("pin")));
+  if (policy.contains("snapshots"))
+    print(fmt::format(" snapshots: {} ({})\n", text_at(policy, "snapshots"), origin("snapshots")));
   if (changes) print("Existing data follows in the background: 'terrace jobs wait' waits for it.\n");
   return kExitSuccess;
 }
@@ -37,6 +42,7 @@ Commands policy_commands() {
            {{"PATH", "A file or a directory in a mounted pool"},
             {"--redundancy M", "How many disks it must outlive: 0 to 3, or inherit"},
             {"--pin hot|cold|auto|inherit", "Keep it in the hot tier, keep it out, or let its use decide"},
+            {"--snapshots on|off|inherit", "Whether new snapshots have it"},
             json_flag()},
            {"terrace policy --redundancy 2 /mnt/pool/photos", "terrace policy --pin cold /mnt/pool/backups"},
            run_policy}};

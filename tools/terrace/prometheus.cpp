@@ -81,6 +81,9 @@ void add_usage_metrics(Metrics& metrics, const Json& stats) {
   metrics.single("dead_bytes", "Space on the members that is not yet given back.", stats.at("dead_bytes"));
   metrics.single("catalog_bytes", "The size of one copy of the catalog.", stats.at("catalog_bytes"));
   metrics.single("inodes", "Files, directories and links.", stats.at("inodes"));
+  metrics.single("snapshots", "Snapshots that are kept.", stats.value("snapshots", Json(0)));
+  metrics.single("snapshot_bytes", "Users' data that only snapshots hold.",
+                 stats.value("snapshot_bytes", Json(0)));
   using Described = std::pair<const char*, const char*>;
   for (const Described& part : {Described{"objects", "Objects in the tier."},
                                 {"bytes", "Users' data in the tier."},

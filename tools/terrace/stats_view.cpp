@@ -80,6 +80,9 @@ std::string stats_text(const Json& stats, const Json& status) {
   text += field("other", fmt::format("{} buffered, {} to be given back, a catalog of {}",
                                      size_at(stats, "buffered_bytes"), size_at(stats, "dead_bytes"),
                                      size_at(stats, "catalog_bytes")));
+  if (const uint64_t count = stats.value("snapshots", uint64_t{0}); count != 0)
+    text += field("held", fmt::format("{} of the data only by {}", size_at(stats, "snapshot_bytes"),
+                                      count_of(count, "snapshot")));
   text += "\n" + paint("Since the mount", Colour::kBold) + "\n";
   text += field("reads", hits_text(number_at(counters, "hot_reads"), number_at(counters, "cold_reads")));
   text += field("writes", written == 0 ? "none"

@@ -1,3 +1,5 @@
+#include <fcntl.h>
+
 #include <algorithm>
 #include <filesystem>
 
@@ -48,7 +50,23 @@ MountEntry find_unmount_target(const std::string& typed, bool may_be_detached) {
   return OpenPath(typed).require_mount();
 }
 
+// False if the path is in no mount of a snapshot.
+bool unmount_snapshot(const Arguments& arguments) {
+  const std::string& typed = arguments.text("MOUNT");
+  if (!Descriptor(open(typed.c_str(), O_PATH | O_CLOEXEC))) return false;
+  const std::optional<MountEntry> mount = OpenPath(typed).snapshot_mount();
+  if (!mount) return false;
+  if (chdir("/") != 0) fail_errno("enter", "/");
+  if (arguments.has("--disconnect") || is_dead(*mount)) {
+    abort_mount(*mount);
+  } else if (!remove_unless_busy(*mount)) {
+    refuse_busy(*mount);
+  }
+  return true;
+}
+
 int run_unmount(const Arguments& arguments) {
+  if (unmount_snapshot(arguments)) return kExitSuccess;
   const MountEntry mount = find_unmount_target(arguments.text("MOUNT"), arguments.has("--disconnect"));
   if (chdir("/") != 0) fail_errno("enter", "/");
   if (clear_if_dead(mount)) return kExitSuccess;
@@ -75,7 +93,7 @@ int run_unmount(const Arguments& arguments) {
 
 Commands unmount_commands() {
   return {{"unmount",
-           "Unmount a pool",
+           "Unmount a pool, or a snapshot",
            "Returns once all is durable and the daemon is gone. 'terrace umount' is the same. The system's "
            "umount waits too, if the helper umount.fuse.terrace is installed.",
            {mount_operand(),

@@ -7,30 +7,30 @@
 namespace terrace::test {
 namespace {
 
-void collect_names(TestPool& pool, InodeId directory, const std::string& prefix, ModelNames& names) {
+void collect_names(ReadableTree& tree, InodeId directory, const std::string& prefix, ModelNames& names) {
   std::vector<std::pair<std::string, InodeId>> entries;
-  pool.tree().list(directory, 2, false, [&](const Listed& listed) {
+  tree.list(directory, 2, false, [&](const Listed& listed) {
     entries.emplace_back(prefix + std::string(listed.name), listed.inode);
     return true;
   });
   for (const auto& [path, inode] : entries) {
-    const ModelNode& node = names[path] = {inode, pool.tree().attributes(inode).mode,
-                                           pool.tree().get_xattr(inode, kModelXattr).value_or("")};
-    if (S_ISDIR(node.mode)) collect_names(pool, inode, path + "/", names);
+    const ModelNode& node =
+        names[path] = {inode, tree.attributes(inode).mode, tree.get_xattr(inode, kModelXattr).value_or("")};
+    if (S_ISDIR(node.mode)) collect_names(tree, inode, path + "/", names);
   }
 }
 
-ModelNames names_in(TestPool& pool) {
+}  // namespace
+
+ModelNames names_in(ReadableTree& tree) {
   ModelNames names;
-  collect_names(pool, kRootInode, "", names);
+  collect_names(tree, kRootInode, "", names);
   return names;
 }
 
-FileVersion contents_of(TestPool& pool, InodeId inode) {
-  return {pool.tree().attributes(inode).size, pool.read(inode, Model::base_of(inode))};
+FileVersion contents_of(ReadableTree& tree, InodeId inode) {
+  return {tree.attributes(inode).size, read_from(tree, inode, Model::base_of(inode))};
 }
-
-}  // namespace
 
 void Model::set_names(ModelNames names) {
   states_.push_back({std::move(names), states_.back().oldest_version});
@@ -88,17 +88,17 @@ bool Model::may_hold(InodeId inode, const FileVersion& found, size_t oldest) con
 }
 
 void Model::verify_live(TestPool& pool) const {
-  if (names_in(pool) != names()) throw Violation("the names are not as they were left");
+  if (names_in(pool.tree()) != names()) throw Violation("the names are not as they were left");
   for (const auto& [path, node] : names()) {
     if (S_ISDIR(node.mode)) continue;
-    const FileVersion found = contents_of(pool, node.inode);
+    const FileVersion found = contents_of(pool.tree(), node.inode);
     if (found.size != file(node.inode).size || found.bytes != file(node.inode).bytes)
       throw Violation(path + " has wrong contents");
   }
 }
 
 void Model::verify_recovered(TestPool& pool) {
-  const ModelNames found = names_in(pool);
+  const ModelNames found = names_in(pool.tree());
   // The earliest state that fits demands the least.
   const auto state = std::ranges::find(states_, found, &State::names);
   if (state == states_.end())
@@ -106,7 +106,8 @@ void Model::verify_recovered(TestPool& pool) {
   std::map<InodeId, History> files;
   for (const auto& [path, node] : found) {
     if (S_ISDIR(node.mode) || files.contains(node.inode)) continue;
-    const FileVersion& contents = files[node.inode].versions.emplace_back(contents_of(pool, node.inode));
+    const FileVersion& contents =
+        files[node.inode].versions.emplace_back(contents_of(pool.tree(), node.inode));
     const auto oldest = state->oldest_version.find(node.inode);
     if (!may_hold(node.inode, contents, oldest == state->oldest_version.end() ? 0 : oldest->second)) {
       throw Violation(path + " holds what it cannot have held since it was last acknowledged");

@@ -32,9 +32,13 @@ using ModelNames = std::map<std::string, ModelNode>;
 struct FileVersion {
   uint64_t size = 0;
   std::string bytes;  // from `base` to `size`
+  bool operator==(const FileVersion&) const = default;
 };
 
 inline constexpr std::string_view kModelXattr = "user.note";
+
+ModelNames names_in(ReadableTree& tree);
+FileVersion contents_of(ReadableTree& tree, InodeId inode);
 
 class Model {
  public:

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "tests/faults/simulator/model.h"
-#include "tiering/jobs/tree_walk.h"
+
 #include "tiering/store/sources.h"
 
 namespace terrace::test {
@@ -12,8 +12,13 @@ std::map<ObjectId, ProtectionWatch::Protection> ProtectionWatch::survey(TestPool
   Catalog& catalog = pool.catalog();
 
   std::map<ObjectId, Protection> found;
-  for (TreeWalk walk(catalog, kRootInode); !walk.done();) {
-    for (const Object& object : walk.next()) {
+  // Shadows too, which no walk of the tree meets.
+  for (Object last;;) {
+    const std::vector<Object> objects = catalog.transact(
+        [&](Transaction& txn) { return txn.objects().after(last.inode, last.part, txn.portion()); });
+    if (objects.empty()) return found;
+    last = objects.back();
+    for (const Object& object : objects) {
       uint32_t least = kMaxParityShards;
       for (const Source& source : sources_of(catalog, object.id))
         least = std::min(least, source.primary.stripe->geometry.m);
@@ -24,7 +29,6 @@ std::map<ObjectId, ProtectionWatch::Protection> ProtectionWatch::survey(TestPool
       });
     }
   }
-  return found;
 }
 
 void ProtectionWatch::verify() {

@@ -40,7 +40,10 @@ TestPoolOptions Simulation::options_for(uint64_t seed) {
 }
 
 Simulation::Simulation(const TestPoolOptions& options)
-    : pool(options), random(mix(options.seed, 3)), redundancy_(options.redundancy) {}
+    : pool(options),
+      random(mix(options.seed, 3)),
+      redundancy_(options.redundancy),
+      takes_snapshots_(options.seed % 4 != 0) {}
 
 void Simulation::allowing_refusals(const std::function<void()>& work, std::initializer_list<int> codes) {
   try {
@@ -110,6 +113,8 @@ void Simulation::interrupt_by_user() {
   const AtExit done([&] { user_interrupts_ = false; });
   allowing_refusals([&] { user.act(); }, {});
   if (random.below(2) == 0) allowing_refusals([&] { user.sync_all(); }, {});
+  // It may need the turn of the work that it has interrupted.
+  if (takes_snapshots_ && random.below(4) == 0) allowing_refusals([&] { archivist.act(); }, {EDEADLK});
 }
 
 // While background work reads or writes shards, or copies the catalog, it holds no lock that users or the
@@ -181,6 +186,7 @@ void Simulation::act(SimulationCounts& counts) {
     user.sync_all();
   };
   if (choice < 6) return allowing_refusals([&] { striking_during(act_and_sync); }, {});
+  if (choice < 18 && takes_snapshots_) return allowing_refusals([&] { archivist.act(); }, {});
   if (choice < 130) return allowing_refusals([&] { user.act(); }, {});
   if (choice < 175) return allowing_refusals([&] { work_in_background(); }, {});
   if (choice < 177)
@@ -206,6 +212,7 @@ void Simulation::act(SimulationCounts& counts) {
     model.acknowledge_all();
     open();
     model.verify_live(pool);
+    archivist.verify_recovered();
   }
 }
 
@@ -245,6 +252,7 @@ void Simulation::recover() {
       throw Violation(fmt::format("check: {}", fmt::join(report.problems, "; ")));
     open();
     model.verify_recovered(pool);
+    archivist.verify_recovered();
   } catch (const Error& error) {
     throw Violation(std::string("after a crash: ") + error.what());
   }
@@ -263,6 +271,7 @@ void Simulation::run(uint64_t crashes, SimulationCounts& counts) {
     });
     const auto count = [&] {
       ++counts.crashes;
+      counts.crashes_with_snapshots += archivist.has_snapshots() ? 1 : 0;
       counts.crashes_with_faulty_disks += saboteur_.tainted().empty() ? 0 : 1;
     };
     if (random.below(4) == 0) saboteur_.strike();

@@ -3,6 +3,7 @@
 
 #include <functional>
 
+#include "tests/faults/simulator/archivist.h"
 #include "tests/faults/simulator/saboteur.h"
 #include "tests/faults/simulator/user.h"
 
@@ -13,6 +14,7 @@ struct SimulationCounts {
   uint64_t crashes_in_recovery = 0;
   uint64_t crashes_with_faulty_disks = 0;
   uint64_t crashes_during_jobs = 0;
+  uint64_t crashes_with_snapshots = 0;
   uint64_t calls = 0;
   uint64_t heals = 0;
 };
@@ -37,6 +39,7 @@ class Simulation {
   Model model;
   Random random;
   User user{pool, model, random};
+  Archivist archivist{pool, model, random};
 
  private:
   void act(SimulationCounts& counts);
@@ -51,6 +54,7 @@ class Simulation {
   void open();
 
   const uint32_t redundancy_;
+  const bool takes_snapshots_;
   Saboteur saboteur_{pool, random, redundancy_};
   std::vector<Crew> crews_at_work_;  // each has been interrupted by the next
   bool user_interrupts_ = false;

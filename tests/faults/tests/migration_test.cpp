@@ -127,6 +127,20 @@ TEST_CASE("the jobs and the policy queue of format 1 keep their meaning") {
   pool.sync();
   pool.catalog().transact([](Transaction& txn) {
     txn.tables().database().run_script(R"(
+      DROP TABLE snapshots;
+      DROP TABLE old_inodes;
+      DROP TABLE old_entries;
+      DROP TABLE old_xattrs;
+      DROP TABLE held_sums;
+      DROP TABLE history_queue;
+      ALTER TABLE inodes DROP COLUMN snapshots;
+      ALTER TABLE inodes DROP COLUMN born;
+      ALTER TABLE inodes DROP COLUMN written;
+      ALTER TABLE inodes DROP COLUMN origin;
+      ALTER TABLE entries DROP COLUMN born;
+      ALTER TABLE xattrs DROP COLUMN born;
+      ALTER TABLE extents DROP COLUMN born;
+      ALTER TABLE policies DROP COLUMN snapshots;
       ALTER TABLE jobs DROP COLUMN stage;
       ALTER TABLE jobs DROP COLUMN gap;
       ALTER TABLE jobs RENAME COLUMN spare_shards TO pass;

@@ -7,7 +7,7 @@ import time
 
 import rig
 from harness import Pool, terrace
-from life.programs import Archive, Editor, Ledger, Programs
+from life.programs import Archive, Editor, Keepsakes, Ledger, Programs
 
 # Notices that a careful owner acts on too.
 WORTH_DOING = ("is paused", "did not finish")
@@ -31,6 +31,7 @@ class Owner:
         self.programs = Programs([Editor(self.pool / "work", seed), Editor(self.pool / "mail", seed + 1),
                                   Ledger(self.pool / "notes.db"),
                                   Archive(home / "camera", self.pool / "photos", seed)])
+        self.keepsakes = Keepsakes(self.pool, self.pool / "work")
 
     def buy(self, sizes):
         disks = self.shelf.enter_context(rig.disks(sizes))

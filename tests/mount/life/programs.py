@@ -142,6 +142,26 @@ class Archive:
         assert fingerprint(self.directory) == self.expected
 
 
+class Keepsakes:
+    """Snapshots of a directory, of which the two newest stay."""
+
+    def __init__(self, pool, directory):
+        self.pool, self.directory = pool, directory
+        self.expected = {}
+
+    def take(self):
+        """No program may run meanwhile."""
+        if len(self.expected) == 2:
+            oldest = next(iter(self.expected))
+            self.pool.command("snapshot delete", oldest)
+            del self.expected[oldest]
+        self.expected[self.pool.command("snapshot create").stdout.strip()] = fingerprint(self.directory)
+
+    def verify(self):
+        for name, expected in self.expected.items():
+            assert fingerprint(self.directory / ".snapshots" / name) == expected, name
+
+
 def is_lack_of_space(error):
     if isinstance(error, OSError):
         return error.errno == errno.ENOSPC

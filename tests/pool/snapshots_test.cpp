@@ -1,0 +1,260 @@
+
+
+#include <future>
+
+#include "fs/tree/frozen_tree.h"
+#include "tests/pool/filling.h"
+#include "tiering/offline/check.h"
+#include "tiering/pool/snapshot_keeper.h"
+#include "tiering/pool/snapshot_space.h"
+
+namespace terrace::test {
+namespace {
+
+SnapshotId take_snapshot(TestPool& pool, const std::string& name = "") {
+  return pool.pool().snapshotter().take(name, false).id;
+}
+
+// Of a file in the root.
+std::string read_then(TestPool& pool, SnapshotId snapshot, const std::string& name) {
+  FrozenTree tree(pool.pool().file_access(), snapshot);
+  const std::optional<Attributes> file = tree.lookup(kRootInode, name);
+  return file ? read_from(tree, file->id) : "absent";
+}
+
+uint64_t history_rows(TestPool& pool) {
+  return pool.catalog().transact([](Transaction& txn) {
+    return *txn.tables().database().value<uint64_t>(
+        "SELECT (SELECT count(*) FROM old_inodes) + (SELECT count(*) FROM old_entries) + (SELECT count(*) "
+        "FROM old_xattrs) + "
+        "(SELECT count(*) FROM held_sums) + (SELECT count(*) FROM snapshots)");
+  });
+}
+
+std::vector<int64_t> automatic_hours(TestPool& pool, int64_t since) {
+  std::vector<int64_t> hours;
+  const SnapshotSpace space(pool.catalog());
+  for (const Snapshot& snapshot : space.snapshots()) {
+    if (snapshot.automatic) hours.push_back((snapshot.created_at - since) / 3600);
+  }
+  return hours;
+}
+
+}  // namespace
+
+TEST_CASE("a small change after a snapshot holds only the old bytes, and they are soon coded") {
+  TestPool pool;
+  const std::string old = pattern(1, 600 * kKiB);
+  pool.write("file", old);
+  const SnapshotId snapshot = take_snapshot(pool);
+  pool.write("file", pattern(2, 4096), 8192);
+  pool.sync();
+  CHECK(gather_stats(pool.pool()).snapshot_bytes == 4096);
+  pool.idle(std::chrono::seconds(2));
+  CHECK(gather_stats(pool.pool()).coded.bytes == 4096);
+  pool.run(JobKind::kDemote);
+  CHECK(read_then(pool, snapshot, "file") == old);
+  CHECK(gather_stats(pool.pool()).snapshot_bytes == 4096);
+}
+
+TEST_CASE("the price of any set of snapshots is what deleting them frees, and in the end nothing is left") {
+  const uint32_t doomed = GENERATE(1U, 2U, 5U, 6U, 8U, 14U);
+  TestPool pool;
+  Random dice(doomed);
+  std::vector<SnapshotId> snapshots;
+  std::vector<std::string> versions;
+  for (int round = 0; round < 5; ++round) {
+    for (int i = 0; i < 10; ++i)
+      pool.write("file", pattern(dice.next(), 1 + dice.below(9000)), dice.below(60'000));
+    pool.tree().set_xattr(pool.find("file"), "user.round", std::to_string(round), XattrMode::kEither);
+    versions.push_back(pool.read("file"));
+    snapshots.push_back(take_snapshot(pool));
+    if (round == 2) pool.run(JobKind::kDemote);
+  }
+  pool.remove("file");
+  std::set<SnapshotId> chosen;
+  for (size_t i = 0; i < snapshots.size(); ++i) {
+    if ((doomed >> i & 1) != 0) chosen.insert(snapshots[i]);
+  }
+  const SnapshotSpace before(pool.catalog());
+  const uint64_t price = before.freed_by(chosen);
+  REQUIRE(price != 0);
+  if (chosen.size() == 1) CHECK(before.unique_bytes(*chosen.begin()) == price);
+  pool.pool().snapshotter().remove({chosen.begin(), chosen.end()});
+  CHECK(SnapshotSpace(pool.catalog()).freeing_bytes() == price);
+  pool.settle();
+  const Stats stats = gather_stats(pool.pool());
+  CHECK(stats.mirrored.bytes + stats.coded.bytes == before.held_bytes() - price);
+  for (size_t i = 0; i < snapshots.size(); ++i) {
+    if (!chosen.contains(snapshots[i])) CHECK(read_then(pool, snapshots[i], "file") == versions[i]);
+  }
+  pool.pool().snapshotter().remove(snapshots);
+  pool.settle();
+  CHECK(pool.shard_bytes() == 0);
+  CHECK(history_rows(pool) == 0);
+  require_to_rest(pool);
+}
+
+TEST_CASE("on a full pool files and snapshots can be deleted, and status says which") {
+  TestPool pool({.sizes = equal_disks(3, 20 * kMiB)});
+  for (int i = 0; i < 1000; ++i) pool.write(fmt::format("small{}", i), "x");
+  pool.write("large", pattern(1, 6 * kMiB));
+  const SnapshotId first = take_snapshot(pool, "first");
+  pool.remove("large");
+  take_snapshot(pool, "second");
+  fill(pool, "filler");
+  for (int i = 0; i < 1000; ++i) pool.remove(fmt::format("small{}", i));
+  pool.sync();
+  fill(pool, "filler");
+  const Finding finding = finding_about(pool, "full");
+  CHECK(mentions(finding.command, "snapshot delete"));
+  CHECK(finding.command.ends_with(" first"));
+  pool.pool().snapshotter().remove({first});
+  CHECK(fill(pool, "more") > 5 * kMiB);
+}
+
+TEST_CASE("what snapshots hold follows a new redundancy, also if its file is gone") {
+  TestPool pool;
+  pool.make_directory("d");
+  pool.write("d/gone", pattern(1, 50'000));
+  pool.write("changed", pattern(2, 50'000));
+  take_snapshot(pool);
+  pool.remove("d/gone");
+  pool.remove("d");
+  pool.write("changed", pattern(3, 50'000));
+  pool.sync();
+  for (const uint32_t redundancy : {2U, 1U}) {
+    set_policy(pool.pool(), kRootInode, {.redundancy = redundancy});
+    pool.settle();
+    CHECK(pool.catalog()
+              .transact([](Transaction& txn) { return stored_by_redundancy(txn.ledger()); })
+              .at(redundancy) == 150'000);
+    CHECK(pool.members().roster()->redundancy == redundancy);
+  }
+}
+
+TEST_CASE("a directory that is left out costs nothing, and older snapshots keep it") {
+  TestPool pool;
+  pool.make_directory("cache");
+  pool.write("cache/file", "one");
+  const SnapshotId with = take_snapshot(pool);
+  set_policy(pool.pool(), pool.find("cache"), {.snapshots = false});
+  pool.settle();
+  pool.write("cache/file", "two");
+  const SnapshotId without = take_snapshot(pool);
+  pool.write("cache/file", "six");
+  pool.sync();
+  // No background work comes between these two.
+  set_policy(pool.pool(), pool.find("cache"), {.snapshots = true});
+  const SnapshotId again = take_snapshot(pool);
+  CHECK(gather_stats(pool.pool()).snapshot_bytes == 3);
+  CHECK(read_then(pool, without, "cache") == "absent");
+  for (const auto& [snapshot, contents] : {std::pair(with, "one"), std::pair(again, "six")}) {
+    FrozenTree tree(pool.pool().file_access(), snapshot);
+    CHECK(read_from(tree, tree.lookup(pool.find("cache"), "file").value().id) == contents);
+  }
+}
+
+TEST_CASE("status and check name damage in a snapshot as such, and deleting that heals the pool") {
+  TestPool pool;
+  take_snapshot(pool, "before");
+  pool.write("file", pattern(1, 100'000));
+  const SnapshotId first = take_snapshot(pool, "first");
+  const SnapshotId second = take_snapshot(pool, "second");
+  pool.remove("file");
+  take_snapshot(pool, "after");
+  pool.settle();
+  pool.close();
+  for (size_t disk = 1; disk <= 4; ++disk) zero_block(pool, disk, "shards/", 2);
+  const CheckReport report = check_pool(pool.environment, pool.discover(), {.read_data = true});
+  CHECK(std::ranges::any_of(
+      report.problems, [](const std::string& line) { return mentions(line, ".snapshots/second/file"); }));
+  pool.open();
+  pool.wait_for(start_job(pool.pool(), {.kind = JobKind::kScrub}));
+  CHECK(errno_of([&] { read_then(pool, first, "file"); }) == EIO);
+  CHECK(pool.health().damaged.paths == std::vector<std::string>{".snapshots/second/file"});
+  CHECK(finding_about(pool, "in snapshots").command.ends_with(" first..second"));
+  pool.pool().snapshotter().remove({first, second});
+  pool.settle();
+  CHECK(pool.health().state == PoolState::kHealthy);
+}
+
+TEST_CASE("past the limit a snapshot is refused", "[bulk]") {
+  TestPool pool;
+  pool.catalog().transact([](Transaction& txn) {
+    for (size_t i = 1; i < kMostSnapshots; ++i) txn.snapshots().add("", static_cast<int64_t>(i), false);
+  });
+  const SnapshotId last = take_snapshot(pool);
+  CHECK(mentions(message_of([&] { take_snapshot(pool); }), "at most 10000 snapshots"));
+  pool.pool().snapshotter().remove({last});
+  CHECK(take_snapshot(pool) > last);
+}
+
+TEST_CASE("the schedule prunes only its own, skips quiet hours, and outlasts a clock that jumps") {
+  using std::chrono::hours;
+  TestPool pool;
+  // The clock begins at 08:00 UTC.
+  const int64_t start = Timestamp::of(pool.clock.wall()).seconds - 1;
+  take_snapshot(pool, "mine");
+  set_retention(pool.pool(), parse_retention("3h,2d"));
+  SnapshotKeeper keeper(pool.pool(), [] {});
+  const auto work_for = [&](int count) {
+    for (int hour = 0; hour < count; ++hour, pool.clock.advance(hours(1))) {
+      pool.write("file", pattern(pool.random.next(), 10));
+      keeper.step();
+      keeper.step();
+    }
+  };
+  work_for(45);
+  CHECK(automatic_hours(pool, start) == std::vector<int64_t>{16, 40, 42, 43, 44});
+  pool.settle();
+  const uint64_t changes = total_traffic(pool).changes;
+  for (int hour = 0; hour < 100; ++hour, pool.clock.advance(hours(1))) keeper.step();
+  CHECK(total_traffic(pool).changes == changes);
+  pool.clock.set_wall_by(hours(100'000));
+  work_for(1);
+  pool.clock.set_wall_by(hours(-100'000));
+  work_for(1);
+  CHECK(automatic_hours(pool, start) == std::vector<int64_t>{44, 100'145, 146});
+  CHECK(snapshot_named(pool.catalog(), "mine").name == "mine");
+}
+
+TEST_CASE("snapshot-keep takes only counts of periods") {
+  CHECK(format_retention(parse_retention("12m,48h,30d")) == "48h,30d,12m");
+  CHECK(format_retention(parse_retention("default")) == "off");
+  for (const char* wrong :
+       {"", "48", "h", "0h", "1h,", ",1h", "1h,2h", "-1d", "1 h", "1hh", "9999h", "99999999999d"})
+    CHECK(errno_of([&] { parse_retention(wrong); }) == EINVAL);
+}
+
+TEST_CASE("a snapshot that is taken among writers has each file as it was at one moment", "[threads]") {
+  TestPool pool({.hot_size = 300 * kKiB, .execution = Execution::kThreads});
+  const std::array files = {pool.write("first", std::string(70'000, 'a')),
+                            pool.write("second", std::string(70'000, 'a'))};
+  std::atomic<bool> stop = false;
+  std::future<void> writer = std::async(std::launch::async, [&] {
+    for (int round = 1; !stop; ++round) {
+      for (const InodeId file : files)
+        pool.tree().write(file, 0, bytes_of(std::string(70'000, static_cast<char>('a' + round % 20))));
+    }
+  });
+  std::vector<std::pair<std::string, std::string>> seen;
+  std::vector<SnapshotId> snapshots;
+  for (int i = 0; i < 20; ++i) {
+    snapshots.push_back(take_snapshot(pool));
+    seen.emplace_back(read_then(pool, snapshots.back(), "first"),
+                      read_then(pool, snapshots.back(), "second"));
+    if (i % 3 == 2) pool.pool().snapshotter().remove({snapshots.at(i - 1)});
+  }
+  stop = true;
+  writer.get();
+  for (size_t i = 0; i < seen.size(); i += 3) {
+    const auto& [first, second] = seen[i];
+    CHECK((first == std::string(70'000, first.front()) && second == std::string(70'000, second.front())));
+    CHECK((first.front() - second.front() + 20) % 20 <= 1);
+    CHECK((read_then(pool, snapshots[i], "first") == first &&
+           read_then(pool, snapshots[i], "second") == second));
+  }
+}
+
+}  // namespace terrace::test

@@ -1,0 +1,199 @@
+#include "tiering/catalog/history.h"
+
+namespace terrace {
+namespace {
+
+std::optional<OldInode> first_old_inode(Rows&& row) {
+  if (!row.next()) return std::nullopt;
+  return OldInode{read_inode(row), row.get<SnapshotId>(), row.get<InodeId>()};
+}
+
+OldEntry read_old_entry(Rows& row) { return {read_entry(row), row.get<SnapshotId>()}; }
+
+std::optional<OldEntry> first_old_entry(Rows&& row) {
+  return row.next() ? std::optional(read_old_entry(row)) : std::nullopt;
+}
+
+#define SELECT_OLD_INODES "SELECT " INODE_COLUMNS ", died, shadow FROM old_inodes "
+#define SELECT_OLD_ENTRIES "SELECT " ENTRY_COLUMNS ", died FROM old_entries "
+
+}  // namespace
+
+// Each table is in order of death. So new rows lie together, as do those that deleting a snapshot frees.
+const char* const OldInodeTable::kSchema = R"(
+  CREATE TABLE old_inodes (
+    died INTEGER, id INTEGER, shadow INTEGER, mode INTEGER, uid INTEGER, gid INTEGER, links INTEGER,
+    size INTEGER, stored_bytes INTEGER, device INTEGER,
+    atime INTEGER, atime_ns INTEGER, mtime INTEGER, mtime_ns INTEGER, ctime INTEGER, ctime_ns INTEGER,
+    parent INTEGER, redundancy INTEGER, pin INTEGER, has_xattrs INTEGER, has_own_policy INTEGER, target BLOB,
+    snapshots INTEGER, born INTEGER, written INTEGER, origin INTEGER,
+    PRIMARY KEY (died, id)) WITHOUT ROWID;
+  CREATE INDEX old_inodes_by_id ON old_inodes (id, died, shadow);
+)";
+
+const char* const OldEntryTable::kSchema = R"(
+  CREATE TABLE old_entries (
+    died INTEGER, parent INTEGER, cookie INTEGER, name BLOB, inode INTEGER, type INTEGER, born INTEGER,
+    PRIMARY KEY (died, parent, cookie)) WITHOUT ROWID;
+  CREATE INDEX old_entries_by_cookie ON old_entries (parent, cookie, died);
+  CREATE INDEX old_entries_by_name ON old_entries (parent, name, died);
+  CREATE INDEX old_entries_by_inode ON old_entries (inode, died);
+)";
+
+const char* const OldXattrTable::kSchema = R"(
+  CREATE TABLE old_xattrs (
+    died INTEGER, inode INTEGER, name BLOB, born INTEGER, value BLOB,
+    PRIMARY KEY (died, inode, name)) WITHOUT ROWID;
+  CREATE INDEX old_xattrs_by_name ON old_xattrs (inode, name, died, born);
+)";
+
+void OldInodeTable::add(const OldInode& old) {
+  run_with_inode(database_,
+                 "INSERT INTO old_inodes (" INODE_COLUMNS ", died, shadow) VALUES (" INODE_VALUES ",?,?)",
+                 old.inode, old.died, old.shadow);
+}
+
+std::optional<OldInode> OldInodeTable::first_from(InodeId inode, SnapshotId from) {
+  return first_old_inode(database_.query(
+      SELECT_OLD_INODES "INDEXED BY old_inodes_by_id WHERE id = ? AND died >= ? ORDER BY died LIMIT 1", inode,
+      from));
+}
+
+std::optional<OldInode> OldInodeTable::last(InodeId inode) {
+  return first_old_inode(database_.query(
+      SELECT_OLD_INODES "INDEXED BY old_inodes_by_id WHERE id = ? ORDER BY died DESC LIMIT 1", inode));
+}
+
+std::optional<OldInode> OldInodeTable::next_after(SnapshotId died, InodeId inode) {
+  return first_old_inode(
+      database_.query(SELECT_OLD_INODES "WHERE (died, id) > (?, ?) ORDER BY died, id LIMIT 1", died, inode));
+}
+
+std::optional<InodeId> OldInodeTable::next_id(InodeId after) {
+  return database_.value<InodeId>(
+      "SELECT id FROM old_inodes INDEXED BY old_inodes_by_id WHERE id > ? ORDER BY id LIMIT 1", after);
+}
+
+void OldInodeTable::set_shadow(InodeId inode, SnapshotId died, InodeId shadow) {
+  database_.run("UPDATE old_inodes SET shadow = ? WHERE died = ? AND id = ?", shadow, died, inode);
+}
+
+void OldInodeTable::remove(const OldInode& old) {
+  database_.run("DELETE FROM old_inodes WHERE died = ? AND id = ?", old.died, old.inode.id);
+}
+
+std::optional<std::pair<SnapshotId, ObjectId>> OldInodeTable::seek_object(InodeId file, uint64_t part,
+                                                                          SnapshotId from, size_t limit) {
+  std::optional<std::pair<SnapshotId, ObjectId>> reached;
+  for (Rows rows = database_.query(
+           "SELECT died, coalesce((SELECT o.id FROM objects o WHERE inode = shadow AND part = ?), 0) "
+           "FROM old_inodes v INDEXED BY old_inodes_by_id WHERE v.id = ? AND died >= ? ORDER BY died LIMIT ?",
+           part, file, from, limit);
+       rows.next();) {
+    reached = {rows.get<SnapshotId>(), rows.get<ObjectId>()};
+    if (reached->second != ObjectId{}) break;
+  }
+  return reached;
+}
+
+std::optional<uint64_t> OldInodeTable::next_part(InodeId file, uint64_t part, SnapshotId from) {
+  return database_.value<uint64_t>(
+      "SELECT min((SELECT min(part) FROM objects WHERE inode = shadow AND part >= ?)) "
+      "FROM old_inodes INDEXED BY old_inodes_by_id WHERE id = ? AND died >= ?",
+      part, file, from);
+}
+
+void OldEntryTable::add(const OldEntry& old) {
+  const Entry& entry = old.entry;
+  database_.run("INSERT INTO old_entries (" ENTRY_COLUMNS ", died) VALUES (?, ?, ?, ?, ?, ?, ?)",
+                entry.parent, entry.cookie, entry.name, entry.inode, entry.type >> kTypeShift, entry.born,
+                old.died);
+}
+
+std::optional<OldEntry> OldEntryTable::first_from(InodeId parent, std::string_view name, SnapshotId from) {
+  return first_old_entry(database_.query(
+      SELECT_OLD_ENTRIES
+      "INDEXED BY old_entries_by_name WHERE parent = ? AND name = ? AND died >= ? ORDER BY died LIMIT 1",
+      parent, name, from));
+}
+
+std::optional<OldEntry> OldEntryTable::first_from(InodeId parent, uint64_t cookie, SnapshotId from) {
+  return first_old_entry(database_.query(
+      SELECT_OLD_ENTRIES
+      "INDEXED BY old_entries_by_cookie WHERE parent = ? AND cookie = ? AND died >= ? ORDER BY died LIMIT 1",
+      parent, cookie, from));
+}
+
+std::vector<OldEntry> OldEntryTable::list(InodeId parent, uint64_t after_cookie, size_t limit) {
+  return database_.all(
+      read_old_entry,
+      SELECT_OLD_ENTRIES
+      "INDEXED BY old_entries_by_cookie WHERE parent = ? AND cookie > ? ORDER BY cookie, died LIMIT ?",
+      parent, after_cookie, limit);
+}
+
+std::vector<Entry> OldEntryTable::links_to(InodeId inode, SnapshotId seen_by, size_t limit) {
+  return database_.all(
+      read_entry,
+      SELECT_OLD_ENTRIES
+      "INDEXED BY old_entries_by_inode WHERE inode = ?1 AND died >= ?2 AND born < ?2 LIMIT ?3",
+      inode, seen_by, limit);
+}
+
+std::optional<OldEntry> OldEntryTable::next_after(const OldEntry& last) {
+  return first_old_entry(database_.query(
+      SELECT_OLD_ENTRIES "WHERE (died, parent, cookie) > (?, ?, ?) ORDER BY died, parent, cookie LIMIT 1",
+      last.died, last.entry.parent, last.entry.cookie));
+}
+
+void OldEntryTable::remove(const OldEntry& old) {
+  database_.run("DELETE FROM old_entries WHERE died = ? AND parent = ? AND cookie = ?", old.died,
+                old.entry.parent, old.entry.cookie);
+}
+
+void OldXattrTable::keep(InodeId inode, std::string_view name, const Horizon& horizon) {
+  if (horizon.viewer == SnapshotId{}) return;
+  database_.run(
+      "INSERT INTO old_xattrs SELECT ?, inode, name, born, value FROM xattrs WHERE inode = ? AND name = ? "
+      "AND born < ?",
+      horizon.died, inode, name, horizon.viewer);
+}
+
+void OldXattrTable::keep_all(InodeId inode, const Horizon& horizon) {
+  if (horizon.viewer == SnapshotId{}) return;
+  database_.run(
+      "INSERT INTO old_xattrs SELECT ?, inode, name, born, value FROM xattrs WHERE inode = ? AND born < ?",
+      horizon.died, inode, horizon.viewer);
+}
+
+std::optional<std::string> OldXattrTable::find(InodeId inode, std::string_view name, SnapshotId seen_by) {
+  return database_.value<std::string>(
+      "SELECT value FROM xattrs WHERE inode = ?1 AND name = ?2 AND born < ?3 UNION ALL "
+      "SELECT value FROM old_xattrs INDEXED BY old_xattrs_by_name WHERE inode = ?1 AND name = ?2 AND died >= "
+      "?3 AND born < ?3",
+      inode, name, seen_by);
+}
+
+std::vector<std::string> OldXattrTable::names(InodeId inode, SnapshotId seen_by) {
+  return database_.column<std::string>(
+      "SELECT name FROM xattrs WHERE inode = ?1 AND born < ?2 UNION ALL "
+      "SELECT name FROM old_xattrs INDEXED BY old_xattrs_by_name WHERE inode = ?1 AND died >= ?2 AND born < "
+      "?2 ORDER BY name",
+      inode, seen_by);
+}
+
+std::optional<OldXattr> OldXattrTable::next_after(const OldXattr& last) {
+  Rows row = database_.query(
+      "SELECT died, inode, name, born FROM old_xattrs WHERE (died, inode, name) > (?, ?, ?) ORDER BY died, "
+      "inode, name LIMIT 1",
+      last.died, last.inode, last.name);
+  if (!row.next()) return std::nullopt;
+  return OldXattr{row.get<SnapshotId>(), row.get<InodeId>(), row.get<std::string>(), row.get<SnapshotId>()};
+}
+
+void OldXattrTable::remove(const OldXattr& old) {
+  database_.run("DELETE FROM old_xattrs WHERE died = ? AND inode = ? AND name = ?", old.died, old.inode,
+                old.name);
+}
+
+}  // namespace terrace

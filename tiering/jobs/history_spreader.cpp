@@ -1,0 +1,59 @@
+#include "tiering/jobs/history_spreader.h"
+
+#include <sys/stat.h>
+
+#include "tiering/catalog/slices.h"
+
+namespace terrace {
+namespace {
+
+void set_redundancy_of_shadow(Transaction& txn, InodeId shadow, uint32_t redundancy) {
+  if (shadow == InodeId{} || txn.inodes().get(shadow).policy.redundancy == redundancy) return;
+  txn.demand().change_redundancy(txn.inodes().get(shadow), redundancy);
+  txn.inodes().adjust(shadow).policy.redundancy = redundancy;
+  txn.policies().enqueue(shadow);
+}
+
+// A directory follows only the last that it was in, so that the spreading cannot go round in a circle.
+bool is_deleted_and_follows(Transaction& txn, const Entry& entry) {
+  if (!S_ISDIR(entry.type) && !S_ISREG(entry.type)) return false;
+  if (const Inode* live = txn.inodes().find(entry.inode); live != nullptr && live->links != 0) return false;
+  const std::optional<OldInode> last = txn.tables().old_inodes().last(entry.inode);
+  return last && !last->inode.has_own_policy && (S_ISREG(entry.type) || last->inode.parent == entry.parent);
+}
+
+}  // namespace
+
+bool HistorySpreader::advance(Transaction& txn, Progress& progress) {
+  constexpr uint64_t kRowsPerStep = 2048;
+  const std::optional<std::pair<InodeId, uint32_t>> queued =
+      txn.policies().next_history(progress.queued.first);
+  if (!queued) return false;
+  if (*queued != progress.queued) progress = {.queued = *queued, .rows = progress.rows};
+  const auto [inode, redundancy] = *queued;
+  if (const std::optional<OldInode> old = txn.tables().old_inodes().first_from(inode, progress.next_death)) {
+    set_redundancy_of_shadow(txn, old->shadow, redundancy);
+    progress.next_death = SnapshotId{number(old->died) + 1};
+  } else if (const std::vector<OldEntry> next = txn.tables().old_entries().list(inode, progress.cookie, 1);
+             !next.empty()) {
+    // A name that was replaced has had several inodes.
+    const std::optional<OldEntry> child =
+        txn.tables().old_entries().first_from(inode, next.front().entry.cookie, progress.next_child_death);
+    if (child && is_deleted_and_follows(txn, child->entry))
+      txn.policies().enqueue_history(child->entry.inode, redundancy);
+    progress.next_child_death = child ? SnapshotId{number(child->died) + 1} : SnapshotId{};
+    if (!child) progress.cookie = next.front().entry.cookie;
+  } else {
+    txn.policies().dequeue_history(inode);
+    progress.queued = {};
+  }
+  return ++progress.rows < kRowsPerStep;
+}
+
+bool HistorySpreader::step() {
+  progress_.rows = 0;
+  progress_ = repeat(catalog_, progress_, advance);
+  return progress_.rows != 0;
+}
+
+}  // namespace terrace

@@ -1,0 +1,75 @@
+#include "tiering/store/shadows.h"
+
+#include <sys/stat.h>
+
+#include <algorithm>
+
+namespace terrace {
+namespace {
+
+InodeId find_or_make_shadow(Transaction& txn, InodeId id, SnapshotId died) {
+  OldInodeTable& old_inodes = txn.tables().old_inodes();
+  const std::optional<OldInode> old = old_inodes.first_from(id, died);
+  const bool has_version = old && old->died == died;
+  if (has_version && old->shadow != InodeId{}) return old->shadow;
+  const Inode file = txn.inodes().get(id);
+  const InodeId shadow = txn.inodes()
+                             .add({.mode = S_IFREG,
+                                   .links = 1,
+                                   .parent = file.parent,
+                                   .policy = {file.policy.redundancy, Pin::kCold},
+                                   .born = died,
+                                   .origin = id})
+                             .id;
+  has_version ? old_inodes.set_shadow(id, died, shadow) : old_inodes.add({file, died, shadow});
+  return shadow;
+}
+
+void hold_for_snapshots(Transaction& txn, HotTier& hot_tier, const Object& object, const ExtentRun& freed) {
+  const Horizon horizon = txn.inodes().horizon(object.inode);
+  const auto is_held = [&](const Extent& extent) {
+    return horizon.keeps(extent.born) && extent.stripe != StripeId{} && extent.end() > freed.from &&
+           extent.offset < freed.to;
+  };
+  if (std::ranges::none_of(freed.extents, is_held)) return;
+  const InodeId shadow = find_or_make_shadow(txn, object.inode, horizon.died);
+  const Object before = txn.objects().find_or_start(shadow, object.part);
+  Object holder = before;
+  Inode& record = txn.inodes().adjust(shadow);
+  bool is_off_policy = false;
+  for (const Extent& extent : freed.extents) {
+    if (!is_held(extent)) continue;
+    Extent part = extent.clipped(freed.from, freed.to);
+    part.object = holder.id;
+    txn.extents().add(holder, part);
+    record.size = std::max(record.size, holder.start() + part.end());
+    is_off_policy = is_off_policy || txn.stripes().get(part.stripe)->redundancy != record.policy.redundancy;
+  }
+  if (is_off_policy) txn.policies().enqueue(shadow);
+  holder.generation = txn.ledger().next(Account::kLastGeneration);
+  hot_tier.save(before, holder,
+                holder.mirrored_bytes != before.mirrored_bytes ? Touch::kWritten : Touch::kNone);
+}
+
+// It comes first, so that snapshots keep the inode with its old sums.
+void note_new_contents(Transaction& txn, InodeId inode) {
+  txn.inodes().edit(inode).written = txn.snapshots().last_taken();
+}
+
+}  // namespace
+
+uint32_t displace_front(Transaction& txn, HotTier& hot_tier, Object& object, uint32_t from, uint32_t to) {
+  note_new_contents(txn, object.inode);
+  const ExtentRun freed = txn.extents().clear_front(object, from, to);
+  hold_for_snapshots(txn, hot_tier, object, freed);
+  return freed.to;
+}
+
+uint32_t displace_back(Transaction& txn, HotTier& hot_tier, Object& object, uint32_t from, uint32_t to) {
+  note_new_contents(txn, object.inode);
+  const ExtentRun freed = txn.extents().clear_back(object, from, to);
+  hold_for_snapshots(txn, hot_tier, object, freed);
+  return freed.from;
+}
+
+}  // namespace terrace

@@ -1,0 +1,159 @@
+#include "tools/terrace/file_copy.h"
+
+#include <dirent.h>
+#include <fcntl.h>
+#include <linux/limits.h>
+#include <sys/xattr.h>
+
+#include <array>
+#include <map>
+#include <memory>
+#include <sstream>
+
+#include "fs/tree/snapshot_nodes.h"
+#include "tiering/base/error.h"
+#include "tiering/base/units.h"
+
+namespace terrace::cli {
+namespace {
+
+using XattrValues = std::map<std::string, std::string>;
+
+// For the calls that take no directory.
+std::string path_through_proc(const Place& place) {
+  return fmt::format("/proc/self/fd/{}/{}", place.directory, place.name);
+}
+
+std::string xattr_of(const Place& place, const std::string& name) {
+  std::array<char, XATTR_SIZE_MAX> value;
+  const ssize_t size = lgetxattr(path_through_proc(place).c_str(), name.c_str(), value.data(), value.size());
+  if (size < 0) fail_errno("read the xattrs of", place.path);
+  return {value.data(), static_cast<size_t>(size)};
+}
+
+XattrValues xattrs_of(const Place& place) {
+  std::array<char, XATTR_LIST_MAX> names;
+  const ssize_t size = llistxattr(path_through_proc(place).c_str(), names.data(), names.size());
+  if (size < 0 && errno != EOPNOTSUPP) fail_errno("list the xattrs of", place.path);
+  XattrValues values;
+  for (ssize_t at = 0; at < size;) {
+    const std::string name = names.data() + at;
+    values[name] = xattr_of(place, name);
+    at += std::ssize(name) + 1;
+  }
+  return values;
+}
+
+XattrValues original_xattrs(const Place& from, const Original& original) {
+  XattrValues values = xattrs_of(from);
+  if (!original.capabilities.empty()) values[std::string(kCapabilityXattr)] = original.capabilities;
+  return values;
+}
+
+void copy_contents(const Place& from, off_t size, const Place& to) {
+  const Descriptor source(openat(from.directory, from.name.c_str(), O_RDONLY | O_NOFOLLOW | O_CLOEXEC));
+  if (!source) fail_errno("read", from.path);
+  const Descriptor target(
+      openat(to.directory, to.name.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, S_IRUSR | S_IWUSR));
+  if (!target) fail_errno("make", to.path);
+  std::vector<char> buffer(std::min<uint64_t>(size, kMiB));
+  for (off_t at = 0, data_end = 0; at < size;) {
+    if (at >= data_end) {
+      at = lseek(source.get(), at, SEEK_DATA);
+      if (at < 0 && errno == ENXIO) break;
+      if (at < 0 || (data_end = lseek(source.get(), at, SEEK_HOLE)) < 0) fail_errno("read", from.path);
+    }
+    const ssize_t got =
+        pread(source.get(), buffer.data(), std::min<size_t>(buffer.size(), data_end - at), at);
+    if (got <= 0) fail_errno("read", from.path);
+    const ssize_t written = pwrite(target.get(), buffer.data(), got, at);
+    if (written <= 0) fail_errno("write", to.path);
+    at += written;
+  }
+  if (ftruncate(target.get(), size) != 0) fail_errno("write", to.path);
+}
+
+}  // namespace
+
+std::optional<struct stat> Place::status() const {
+  struct stat found {};
+  if (fstatat(directory, name.c_str(), &found, AT_SYMLINK_NOFOLLOW) == 0) return found;
+  if (errno != ENOENT && errno != ENOTDIR) fail_errno("examine", path);
+  return std::nullopt;
+}
+
+Descriptor Place::open_directory() const {
+  Descriptor opened(openat(directory, name.c_str(), O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC));
+  if (!opened) fail_errno("open", path);
+  return opened;
+}
+
+Original original_of(const Place& place) {
+  const std::optional<struct stat> status = place.status();
+  if (!status) fail_errno("examine", place.path);
+  Original original{*status};
+  std::istringstream withheld(xattr_of(place, std::string(kWithheldXattr)));
+  (withheld >> original.status.st_mode >> original.status.st_rdev).ignore();
+  original.capabilities.assign(std::istreambuf_iterator<char>(withheld), {});
+  return original;
+}
+
+std::vector<std::string> names_in(const Place& directory) {
+  const std::unique_ptr<DIR, int (*)(DIR*)> listing(opendir(path_through_proc(directory).c_str()), closedir);
+  if (!listing) fail_errno("list", directory.path);
+  std::vector<std::string> names;
+  errno = 0;
+  while (const dirent* entry = readdir(listing.get())) {
+    if (const std::string_view name = entry->d_name; name != "." && name != "..") names.emplace_back(name);
+    errno = 0;
+  }
+  if (errno != 0) fail_errno("list", directory.path);
+  return names;
+}
+
+void copy_node(const Place& from, const Original& original, const Place& to) {
+  const struct stat& status = original.status;
+  if (S_ISREG(status.st_mode)) return copy_contents(from, status.st_size, to);
+  std::array<char, PATH_MAX + 1> target{};
+  if (S_ISLNK(status.st_mode) && readlinkat(from.directory, from.name.c_str(), target.data(), PATH_MAX) < 0)
+    fail_errno("read", from.path);
+  const int result = S_ISLNK(status.st_mode)
+                         ? symlinkat(target.data(), to.directory, to.name.c_str())
+                         : mknodat(to.directory, to.name.c_str(),
+                                   (status.st_mode & S_IFMT) | S_IRUSR | S_IWUSR, status.st_rdev);
+  if (result != 0) fail_errno("make", to.path);
+}
+
+// In this order, because a new owner drops setuid and capabilities, and an ACL changes the mode.
+void copy_attributes(const Place& from, const Original& original, const Place& to) {
+  const struct stat& status = original.status;
+  const bool has_owner =
+      fchownat(to.directory, to.name.c_str(), status.st_uid, status.st_gid, AT_SYMLINK_NOFOLLOW) == 0;
+  if (!has_owner && (errno != EPERM || geteuid() == 0)) fail_errno("set the owner of", to.path);
+  const std::string path = path_through_proc(to);
+  const XattrValues wanted = original_xattrs(from, original);
+  for (const auto& entry : xattrs_of(to)) {
+    // The host's security labels are not ours to take away.
+    if (wanted.contains(entry.first) || entry.first.starts_with("security.")) continue;
+    if (lremovexattr(path.c_str(), entry.first.c_str()) != 0) fail_errno("set the xattrs of", to.path);
+  }
+  for (const auto& [name, value] : wanted) {
+    if (lsetxattr(path.c_str(), name.c_str(), value.data(), value.size(), 0) != 0)
+      fail_errno("set the xattrs of", to.path);
+  }
+  const mode_t mode = status.st_mode & (has_owner ? ALLPERMS : ACCESSPERMS | S_ISVTX);
+  if (!S_ISLNK(status.st_mode) && fchmodat(to.directory, to.name.c_str(), mode, AT_SYMLINK_NOFOLLOW) != 0)
+    fail_errno("set the mode of", to.path);
+  const std::array times = {status.st_atim, status.st_mtim};
+  if (utimensat(to.directory, to.name.c_str(), times.data(), AT_SYMLINK_NOFOLLOW) != 0)
+    fail_errno("set the times of", to.path);
+}
+
+bool has_attributes(const Place& from, const Original& original, const Place& to) {
+  const std::optional<struct stat> present = to.status();
+  return present && present->st_mode == original.status.st_mode &&
+         present->st_uid == original.status.st_uid && present->st_gid == original.status.st_gid &&
+         xattrs_of(to) == original_xattrs(from, original);
+}
+
+}  // namespace terrace::cli
