@@ -88,6 +88,19 @@ def terrace(disks, mnt):
             sh(TERRACE, "unmount", mnt)
 
 
+@contextlib.contextmanager
+def terrace_with_snapshots(disks, mnt):
+    """It has 200, and takes another after each workload, so that the next must keep all that it changes."""
+    def take():
+        sh(TERRACE, "snapshot", "create", mnt)
+
+    with terrace(disks, mnt):
+        for number in range(200):
+            (mnt / "diary").write_text(str(number))
+            take()
+        yield take
+
+
 SYSTEMS = {
     "ext4": ext4,
     "mergerfs": mergerfs,
@@ -95,6 +108,7 @@ SYSTEMS = {
     "btrfs-raid5": btrfs("raid5"),
     "zfs-fuse": zfs_fuse,
     "terrace": terrace,
+    "snapshots": terrace_with_snapshots,
 }
 
 
@@ -166,9 +180,11 @@ def main():
             for name in names:
                 print(f"running {name}", file=sys.stderr)
                 mnt.mkdir(exist_ok=True)
-                with rig.disks([4096] * 6, hdd=args.hdd) as disks, SYSTEMS[name](disks, mnt):
+                with rig.disks([4096] * 6, hdd=args.hdd) as disks, SYSTEMS[name](disks, mnt) as between:
                     for workload, rate in workloads(mnt, inputs, mib, files):
                         figures.setdefault(workload, {}).setdefault(name, []).append(rate)
+                        if between:
+                            between()
     medians = {w: {n: statistics.median(v) for n, v in row.items()} for w, row in figures.items()}
     if args.json:
         print(json.dumps(medians))
