@@ -1,6 +1,7 @@
 // Labels: which directories are members, and which history is the newest.
 #include "codec/checksum.h"
 #include "tests/pool/helpers.h"
+#include "tiering/disk/label_files.h"
 
 namespace terrace::test {
 
@@ -152,6 +153,22 @@ TEST_CASE("what a former member only proposed does not count as another history"
 TEST_CASE("a pool that is open cannot be opened again") {
   TestPool pool;
   CHECK(errno_of([&] { pool.discover(); }) == EBUSY);
+}
+
+TEST_CASE("a replica whose label a power cut has torn counts, although the other has lost its writes") {
+  TestPool pool;
+  pool.write("file", "kept");
+  const std::vector<size_t> replicas = disks_with_replica(pool);
+  pool.close();
+  const auto torn = pool.disks.open(TestPool::disk(replicas.front()));
+  Label next = read_labels(*torn).value().label();
+  ++next.roster.epoch;
+  ++next.roster.nonce;
+  write_label(*torn, kProposedLabelFile, next);
+  torn->open(kSettledLabelFile, Access::kWrite, Caching::kBuffered)->write(100, bytes_of("torn"));
+  delete_files(pool, replicas.back(), "catalog/");
+  pool.open();
+  CHECK(pool.read("file") == "kept");
 }
 
 }  // namespace terrace::test

@@ -43,7 +43,16 @@ uint64_t LabelPair::highest_epoch() const {
 }
 
 bool LabelPair::took_part_in(const Roster& roster) const {
-  return label().roster.nonce == roster.nonce || (proposed && proposed->roster.nonce == roster.nonce);
+  if (label().roster.nonce == roster.nonce || (proposed && proposed->roster.nonce == roster.nonce))
+    return true;
+  // A power cut has torn the settled label during the next epoch. If both epochs name the member's replica,
+  // that was in use all along. It may be the only sound one, where another disk has lost the writes of that
+  // next epoch.
+  const auto names_replica = [self = label().self](const Roster& one) {
+    return one.find(self) != nullptr && one.find(self)->replica;
+  };
+  return !settled && proposed->roster.epoch > roster.epoch && proposed->roster.descends_from(roster) &&
+         names_replica(roster) && names_replica(proposed->roster);
 }
 
 std::optional<LabelPair> read_labels(Disk& disk) {
