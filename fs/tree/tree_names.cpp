@@ -52,7 +52,7 @@ std::optional<Attributes> Tree::lookup(InodeId parent, std::string_view name) {
     // An NFS handle comes as "." in its inode, of any type.
     if (name == "." || name == "..") {
       const Inode* inode = txn.inodes().find(parent);
-      if (inode == nullptr || (inode->links == 0 && !references_(txn).contains(parent)))
+      if (inode == nullptr || inode->is_shadow() || (inode->links == 0 && !references_(txn).contains(parent)))
         fail(ESTALE, "the file has been deleted");
       return refer_to(txn, name == "." ? *inode : txn.inodes().get(inode->parent));
     }

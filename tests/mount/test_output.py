@@ -161,7 +161,9 @@ def test_the_reference_has_every_json_key_and_no_other(pool, make_pool, scratch)
         ("plan", "1T", "1T"), ("create", "--redundancy", 0, scratch / "alone"), ("tier", "demote", mount),
         ("stats", mount), ("where", mount), ("policy", mount), ("config", mount, "hot-size"),
         ("disk", "remove", "--dry-run", mount, 1), ("disk", "set", "--size", "64M", mount, 1),
-        ("jobs", mount)]]
+        ("jobs", mount), ("snapshot", "create", "--name", "one", mount), ("snapshot", "list", mount)]]
+    (pool / "file").rename(pool / "moved")
+    replies += [terrace_json("snapshot", command, mount, "one") for command in ("diff", "delete")]
     move_contents(pool.members[3], scratch / "away")
     replies.append(wait_until(lambda: (status := pool.status())["findings"] and status, "a finding"))
     replies.append(status_with_lost_data_and_stuck_work(make_pool(3), scratch))

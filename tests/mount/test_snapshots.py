@@ -173,6 +173,9 @@ def test_restore_puts_a_tree_back_and_destroys_nothing(pool, scratch):
     terrace("snapshot", "restore", "--to", scratch, "one", pool / "a/note")
     assert (pool / "a/b/link").read_text() == (scratch / "note").read_text() == "first"
     assert len(listed(pool)["snapshots"]) == count
+    (scratch / "shared").mkdir(0o711)
+    terrace("snapshot", "restore", "--to", scratch / "shared", "one", pool / "a")
+    assert (scratch / "shared/note").exists() and stat.S_IMODE((scratch / "shared").stat().st_mode) == 0o711
     assert "has no" in terrace("snapshot", "restore", "one", pool / "typo", status=1).stderr
 
 

@@ -133,6 +133,38 @@ TEST_CASE("what snapshots hold follows a new redundancy, also if its file is gon
   }
 }
 
+TEST_CASE("a deleted file does not follow a directory that it had left") {
+  TestPool pool;
+  pool.make_directory("inbox");
+  pool.write("inbox/file", pattern(1, 50'000));
+  take_snapshot(pool);
+  pool.rename("inbox/file", "file");
+  take_snapshot(pool);
+  pool.remove("file");
+  set_policy(pool.pool(), pool.find("inbox"), {.redundancy = 0});
+  pool.settle();
+  CHECK(pool.health().failures_tolerated == 1);
+}
+
+TEST_CASE("a restripe also widens what passes to a shadow while it moves") {
+  TestPool pool({.sizes = equal_disks(3)});
+  pool.write("file", pattern(1, 400'000));
+  pool.run(JobKind::kDemote);
+  finish(pool, add_disk(pool.pool(), {pool.new_disk(64 * kMiB)}, false));
+  const SnapshotId snapshot = take_snapshot(pool);
+  const StripeId narrow = pool.first_stripe("file")->id;
+  bool removed = false;
+  pool.disks.before_call = [&](const SimCall& call) {
+    if (call.kind == SimCallKind::kWrite && call.name.starts_with("shards/") && !std::exchange(removed, true))
+      pool.remove("file");
+  };
+  pool.run(JobKind::kRestripe);
+  pool.disks.before_call = nullptr;
+  REQUIRE(removed);
+  CHECK(extents_in(pool.catalog(), narrow).empty());
+  CHECK(read_then(pool, snapshot, "file") == pattern(1, 400'000));
+}
+
 TEST_CASE("a directory that is left out costs nothing, and older snapshots keep it") {
   TestPool pool;
   pool.make_directory("cache");

@@ -18,7 +18,7 @@ constexpr uint64_t kSmallestWriteBufferBytes = 8 * kMiB;
 // Three streams' windows of read-ahead.
 constexpr uint64_t kReadCacheBytes = 96 * kMiB;
 // All background moves together hold so many of Tuning::batch_bytes. One can be read while another is
-// written.
+// written. While users need memory too they hold one, and a quarter for each further move.
 constexpr uint64_t kBatchesInMemory = 2;
 
 // Commits. A write is durable within five seconds: a flush that is under way takes about one, because the
@@ -40,7 +40,7 @@ constexpr uint64_t kSmallestLogBytes = 128 * kKiB;
 constexpr uint64_t kLargestLogBytes = 4 * kMiB;
 // While a checkpoint runs beside the commits, the log grows on. At this many times its size, whoever makes
 // changes helps with the checkpoint. At the second, commits wait for it too.
-constexpr uint64_t kLogOverrunForWriters = 8;
+constexpr uint64_t kLogOverrunForWriters = 4;
 constexpr uint64_t kLogOverrunForCommits = 32;
 
 // The working reserve, which lets destage and compaction work on a full pool: how much of it, in percent,

@@ -151,6 +151,10 @@ void Replicas::append_to_logs() {
   const uint64_t commit = pages_.commit();
   const PageSet fresh = pages_.take_unlogged();
   if (logged_ == commit) return;
+  // The next round has their new versions. The old ones would only take memory, and the disks' time.
+  if (!write_ahead_.left_in_round.empty()) {
+    for (const auto& page : fresh) write_ahead_.left_in_round.erase(page.first);
+  }
   std::vector<Steps> started;
   for (Replica& replica : replicas_) {
     if (replica.log_state() != LogState::kOpen) {

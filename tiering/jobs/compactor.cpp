@@ -6,6 +6,7 @@
 
 #include "tiering/catalog/slices.h"
 #include "tiering/moves/cached_copies.h"
+#include "tiering/moves/stragglers.h"
 
 namespace terrace {
 namespace {
@@ -133,6 +134,9 @@ void Compactor::move_out(const std::vector<StripePtr>& stripes, Layer layer, con
   };
   try {
     use_.mover.move(std::move(ranges), purpose, outcome);
+    const std::set<StripeId> ids = ids_of(stripes);
+    if (layer == Layer::kPrimary)
+      move_stragglers(use_.catalog, use_.mover, {ids.begin(), ids.end()}, purpose, outcome);
   } catch (const Error&) {
     take_stock();
     throw;

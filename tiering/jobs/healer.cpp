@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "tiering/catalog/slices.h"
+#include "tiering/moves/stragglers.h"
 
 namespace terrace {
 namespace {
@@ -36,6 +37,7 @@ bool Healer::restore_protection() {
       stripes_by(use_.catalog, &StripeTable::underprotected, underprotected_cursor_, kStripesHealedAtOnce);
   weak.resize(first_batch(weak, use_.members.environment().tuning.batch_bytes / 2).size());
   std::map<StripeKind, std::vector<MoveRange>> ranges;
+  std::map<StripeKind, std::vector<StripeId>> emptied;
   StripeId reached = underprotected_cursor_;
   for (const StripePtr& stripe : weak) {
     if (use_.catalog.transact([&](Transaction& txn) {
@@ -43,10 +45,14 @@ bool Healer::restore_protection() {
         }) > stripe->geometry.m) {
       if (!use_.open_stripes.close(stripe->id)) break;
       std::ranges::copy(ranges_in(use_.catalog, stripe->id), std::back_inserter(ranges[stripe->kind]));
+      emptied[stripe->kind].push_back(stripe->id);
     }
     reached = stripe->id;
   }
-  for (const auto& [kind, some] : ranges) use_.mover.move(some, Reprotecting(kind));
+  for (const auto& [kind, some] : ranges) {
+    MoveOutcome outcome = use_.mover.move(some, Reprotecting(kind));
+    move_stragglers(use_.catalog, use_.mover, emptied[kind], Reprotecting(kind), outcome);
+  }
   return std::exchange(underprotected_cursor_, reached) != reached;
 }
 

@@ -14,12 +14,13 @@ void set_redundancy_of_shadow(Transaction& txn, InodeId shadow, uint32_t redunda
   txn.policies().enqueue(shadow);
 }
 
-// A directory follows only the last that it was in, so that the spreading cannot go round in a circle.
+// It follows only the last directory that it was in, and no link that may be the weakest of several.
 bool is_deleted_and_follows(Transaction& txn, const Entry& entry) {
   if (!S_ISDIR(entry.type) && !S_ISREG(entry.type)) return false;
   if (const Inode* live = txn.inodes().find(entry.inode); live != nullptr && live->links != 0) return false;
   const std::optional<OldInode> last = txn.tables().old_inodes().last(entry.inode);
-  return last && !last->inode.has_own_policy && (S_ISREG(entry.type) || last->inode.parent == entry.parent);
+  return last && !last->inode.has_own_policy && last->inode.parent == entry.parent &&
+         (S_ISDIR(entry.type) || last->inode.links <= 1);
 }
 
 }  // namespace

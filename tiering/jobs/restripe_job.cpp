@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "tiering/catalog/slices.h"
+#include "tiering/moves/stragglers.h"
 
 namespace terrace {
 
@@ -23,6 +24,7 @@ JobStep RestripeJob::step(JobRecord& record) {
   const uint64_t most_bytes =
       use_.catalog.transact([&](Transaction& txn) { return use_.mover.step_bytes(txn); });
   std::vector<MoveRange> ranges;
+  std::vector<StripeId> emptied;
   uint64_t live = 0;
   uint64_t recoded = 0;
   uint64_t passed_over = 0;
@@ -36,6 +38,7 @@ JobStep RestripeJob::step(JobRecord& record) {
     if (!narrow) continue;
     std::ranges::copy(ranges_in(use_.catalog, stripe->id), std::back_inserter(ranges));
     live += stripe->live_bytes;
+    emptied.push_back(stripe->id);
   }
   if (reached == record.cursor) {
     use_.reclaimer.reclaim_all();
@@ -45,7 +48,9 @@ JobStep RestripeJob::step(JobRecord& record) {
         use_.catalog.transact([](Transaction& txn) { return txn.ledger().get(Account::kLastStripe); })};
     return JobStep::kWorked;
   }
-  if (!use_.mover.move(std::move(ranges), Rehoming(StripeKind::kCoded)).waiting.empty())
+  MoveOutcome outcome = use_.mover.move(std::move(ranges), Rehoming(StripeKind::kCoded));
+  move_stragglers(use_.catalog, use_.mover, emptied, Rehoming(StripeKind::kCoded), outcome);
+  if (!outcome.waiting.empty())
     throw JobFailure(ENXIO, "too few disks can be written to keep the redundancy");
   if (live != 0 && !use_.catalog.transact([&](Transaction& txn) { return use_.mover.has_ample_room(txn); }))
     use_.reclaimer.reclaim_all();

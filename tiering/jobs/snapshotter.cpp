@@ -46,12 +46,15 @@ Snapshot Snapshotter::take(const std::string& name, bool automatic) {
   TurnLock turn(taking_);
   use_.catalog.transact([&](Transaction& txn) { require_may_take(txn, name); });
   std::optional<Snapshot> taken;
-  while (!taken) {
-    const uint64_t taken_in = spread_policies();
-    // The first flush is so that writers are held up only for what they add during it.
+  for (int tries_left = 100; !taken; --tries_left) {
+    if (tries_left == 0)
+      fail(EBUSY, "directories keep moving in from one that snapshots leave out: try again");
+    // Both are done twice, so that writers are held up only for what has come during the first time.
+    spread_policies();
     use_.syncer.flush_all();
     const AtExit closed = use_.fence.close();
     use_.syncer.flush_all();
+    const uint64_t taken_in = spread_policies();
     taken = use_.gate.change(Growth::kNone, [&](Transaction& txn) -> std::optional<Snapshot> {
       use_.catalog.replicas().require_commits();
       if (txn.policies().directories_taken_in() != taken_in) return std::nullopt;

@@ -114,7 +114,8 @@ class Mover::Convoy {
     // Batches of equal size leave no small rest, which would make a stripe of its own.
     uint64_t bytes = divide_up(bytes_left_, divide_up(bytes_left_, largest));
     if (others != 0) {
-      const uint64_t memory = minus(kBatchesInMemory * (largest + kObjectBytes), others);
+      const uint64_t batches = use_.members.are_unused() ? kBatchesInMemory : 1;
+      const uint64_t memory = minus(batches * (largest + kObjectBytes), others);
       if (room <= others + bytes || (!idle && memory < bytes)) return nullptr;
       bytes = std::min(bytes, std::max(memory, usual / 4));
     }

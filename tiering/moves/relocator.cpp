@@ -6,6 +6,7 @@
 #include "tiering/base/log.h"
 #include "tiering/catalog/slices.h"
 #include "tiering/moves/cached_copies.h"
+#include "tiering/moves/stragglers.h"
 #include "tiering/stripe/shard_copy.h"
 
 namespace terrace {
@@ -133,15 +134,18 @@ std::optional<uint32_t> Relocator::next_to_go(StripeId id, const MustGo& must_go
 
 void Relocator::recode(const std::vector<StripeId>& stripes, Evacuation& outcome) {
   std::map<StripeKind, std::vector<MoveRange>> ranges;
+  std::map<StripeKind, std::vector<StripeId>> emptied;
   for (const StripeId id : stripes) {
     const StripePtr stripe = use_.catalog.transact([&](Transaction& txn) { return txn.stripes().find(id); });
     if (!stripe) continue;
     if (stripe->hot()) drop_cached_copies(use_.catalog, use_.hot_tier, id, kAllCopies);
-    std::ranges::copy(ranges_in(use_.catalog, id),
-                      std::back_inserter(ranges[stripe->hot() ? StripeKind::kMirrored : StripeKind::kCoded]));
+    const StripeKind kind = stripe->hot() ? StripeKind::kMirrored : StripeKind::kCoded;
+    std::ranges::copy(ranges_in(use_.catalog, id), std::back_inserter(ranges[kind]));
+    emptied[kind].push_back(id);
   }
   for (const auto& [kind, some] : ranges) {
     MoveOutcome moved = use_.mover.move(some, Evacuating(kind));
+    move_stragglers(use_.catalog, use_.mover, emptied[kind], Evacuating(kind), moved);
     outcome.moved_bytes += moved.moved_bytes;
     outcome.unreadable.merge(moved.unreadable);
     outcome.too_few_disks = outcome.too_few_disks || !moved.waiting.empty();

@@ -55,7 +55,7 @@ std::string overview_help(const std::string& group) {
   std::vector<std::string> examples;
   for (const Command& command : all_commands()) {
     if (!group.empty() && split(command.name, ' ').front() != group) continue;
-    text += wrap(fmt::format("  {:14}", command.name), command.summary);
+    text += wrap(fmt::format("  {:18}", command.name), command.summary);
     if (!group.empty() || command.name == "create" || command.name == "mount" || command.name == "status")
       examples.push_back(command.examples.front());
   }

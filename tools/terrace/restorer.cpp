@@ -52,16 +52,28 @@ void Restorer::prepare_to_replace(const struct stat& present) {
   is_taking_snapshot_ = false;
 }
 
-// Afterwards the name is free, or that of a file which a snapshot has as it is.
-void Restorer::secure(const Place& place) {
-  const std::optional<struct stat> present = place.status();
-  if (!present) return;
+bool Restorer::is_in_safety_snapshot(const Place& place, const struct stat& present) const {
+  if (!safety_snapshot_) return false;
+  // The pool's root has no directory above it in the pool.
   const std::optional<struct stat> kept =
-      safety_snapshot_
-          ? place.sibling(fmt::format("{}/{}/{}", kSnapshotsDirectory, *safety_snapshot_, place.name))
-                .status()
-          : std::nullopt;
-  if (S_ISDIR(present->st_mode) || !kept || !is_version_of(*kept, *present)) rename_aside(place);
+      place
+          .sibling(S_ISDIR(present.st_mode)
+                       ? fmt::format("{}/{}/{}", place.name, kSnapshotsDirectory, *safety_snapshot_)
+                       : fmt::format("{}/{}/{}", kSnapshotsDirectory, *safety_snapshot_, place.name))
+          .status();
+  if (!kept || S_ISDIR(present.st_mode)) return kept && SnapshotNode::of(InodeId{kept->st_ino}).slot != 0;
+  return is_version_of(*kept, present) &&
+         (same_time(kept->st_ctim, present.st_ctim) || unlinked_.contains(present.st_ino));
+}
+
+void Restorer::put_in_place(const Place& draft, const Place& to) {
+  const std::optional<struct stat> present = to.status();
+  const bool replaces = present && !S_ISDIR(present->st_mode) && is_in_safety_snapshot(to, *present);
+  if (present && !replaces) rename_aside(to);
+  if (replaces && present->st_nlink > 1) unlinked_.insert(present->st_ino);
+  if (renameat2(draft.directory, draft.name.c_str(), to.directory, to.name.c_str(),
+                replaces ? 0 : RENAME_NOREPLACE) != 0)
+    fail_errno("restore", to.path);
 }
 
 void Restorer::restore_file(const Place& from, const Original& original, const Place& to) {
@@ -79,9 +91,7 @@ void Restorer::restore_file(const Place& from, const Original& original, const P
       copy_node(from, original, draft);
       copy_attributes(from, original, draft);
     }
-    secure(to);
-    if (renameat(draft.directory, draft.name.c_str(), to.directory, to.name.c_str()) != 0)
-      fail_errno("restore", to.path);
+    put_in_place(draft, to);
     ++counts_.restored;
   }
   if (old.st_nlink > 1) linked_.try_emplace(old.st_ino, to.path);
@@ -99,7 +109,12 @@ void Restorer::restore_directory(const Place& from, const Original& original, co
   const uint64_t restored = counts_.restored;
   for (const std::string& name : names_in(from))
     restore_entry({source.get(), name, from.path + "/" + name}, {target.get(), name, to.path + "/" + name});
-  if (!is_as_it_was || counts_.restored != restored) copy_attributes(from, original, to);
+  if (merges && !is_as_it_was && !is_in_safety_snapshot(to, *present)) {
+    print(
+        fmt::format("{} keeps its owner, mode and xattrs, because no snapshot has them.\n", quote(to.path)));
+  } else if (!is_as_it_was || counts_.restored != restored) {
+    copy_attributes(from, original, to);
+  }
   ++(is_as_it_was ? counts_.unchanged : counts_.restored);
 }
 

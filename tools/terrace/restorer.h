@@ -8,6 +8,7 @@
 #include <functional>
 #include <map>
 #include <optional>
+#include <set>
 #include <string>
 
 #include "tools/terrace/file_copy.h"
@@ -33,13 +34,15 @@ class Restorer {
   void restore_file(const Place& from, const Original& original, const Place& to);
   void make_parents(const std::filesystem::path& source, const std::filesystem::path& destination);
   void prepare_to_replace(const struct stat& present);
-  void secure(const Place& place);
+  bool is_in_safety_snapshot(const Place& place, const struct stat& present) const;
+  void put_in_place(const Place& draft, const Place& to);
 
   const std::function<std::string()> take_snapshot_;
   dev_t pool_device_ = 0;
   std::optional<std::string> safety_snapshot_;
   bool is_taking_snapshot_ = false;
   std::map<ino_t, std::string> linked_;  // where files with several names have been put
+  std::set<ino_t> unlinked_;  // live files of which it has replaced a name, and so changed the ctime
   RestoreCounts counts_;
 };
 

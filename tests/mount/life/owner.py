@@ -21,7 +21,7 @@ class Owner:
         count = self.redundancy + self.dice.choice([1, 2, 2, 3])
         self.shelf = stack.enter_context(contextlib.ExitStack())  # outlives the pool
         self.disks = []
-        self.buy([self.dice.choice([128, 128, 192]) for _ in range(8)])
+        self.buy([self.dice.choice([160, 160, 224]) for _ in range(8)])
         members = [disk.member for disk in self.disks[:count]]
         self.name = "tank"
         terrace("create", "--name", self.name, "--redundancy", self.redundancy, "--hot-size", "24M", *members)
@@ -31,6 +31,7 @@ class Owner:
         self.programs = Programs([Editor(self.pool / "work", seed), Editor(self.pool / "mail", seed + 1),
                                   Ledger(self.pool / "notes.db"),
                                   Archive(home / "camera", self.pool / "photos", seed)])
+        terrace("policy", "--snapshots", "off", self.pool / "mail")
         self.keepsakes = Keepsakes(self.pool, self.pool / "work")
 
     def buy(self, sizes):
@@ -52,7 +53,7 @@ class Owner:
         in_use = self.members().values()
         spares = [disk for disk in self.disks if disk not in in_use]
         large = [disk for disk in spares if disk.size() >= at_least]
-        disk = self.dice.choice(large) if large else self.buy([192])[0]
+        disk = self.dice.choice(large) if large else self.buy([224])[0]
         disk.format()
         return disk.member
 
