@@ -84,7 +84,7 @@ int run_snapshot_restore(const Arguments& arguments) {
   raise_file_limit();
   Restorer restorer([&] {
     if (const Descriptor root{open(mount->mount_point.c_str(), O_RDONLY | O_CLOEXEC)}) syncfs(root.get());
-    const std::string taken = client.call({"snapshot-create"}).at("name");
+    std::string taken = client.call({"snapshot-create"}).at("name");
     print(fmt::format("What is replaced stays in the snapshot {}.\n", quote(taken)));
     return taken;
   });
