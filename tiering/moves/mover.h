@@ -37,7 +37,8 @@ class Mover {
     Activity& activity;
     const std::atomic<bool>& stopping;  // ends every move with ECANCELED
   };
-  explicit Mover(const Uses& uses) : use_(uses), traffic_(uses.members.environment().execution) {}
+  explicit Mover(const Uses& uses)
+      : use_(uses), traffic_(uses.members.environment().execution, uses.activity.moving_bytes) {}
 
   // The ranges may overlap. After an error a part may have moved, and `outcome` tells of that part.
   void move(std::vector<MoveRange> ranges, const MovePurpose& purpose, MoveOutcome& outcome);

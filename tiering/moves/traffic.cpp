@@ -4,13 +4,6 @@
 
 namespace terrace {
 
-uint64_t Traffic::bytes() const {
-  const MutexLock lock(mutex_);
-  uint64_t sum = 0;
-  for (const auto& entry : batches_) sum += entry.second.bytes;
-  return sum;
-}
-
 AtExit Traffic::admit(const void* move, std::set<ObjectId> objects, uint64_t bytes, uint64_t seen) {
   const MutexLock lock(mutex_);
   for (const auto& entry : batches_) {
@@ -22,9 +15,11 @@ AtExit Traffic::admit(const void* move, std::set<ObjectId> objects, uint64_t byt
       return {};
   }
   batches_[++admitted_] = {move, std::move(objects), bytes};
-  return AtExit([this, key = admitted_] {
+  bytes_ += bytes;
+  return AtExit([this, bytes, key = admitted_] {
     const MutexLock again(mutex_);
     batches_.erase(key);
+    bytes_ -= bytes;
     batch_ended_.ring();
   });
 }

@@ -56,7 +56,7 @@ struct Wiring {
   HotTier hot_tier{clock, catalog.unguarded_tables(), space, activity};
   ScatteredFiles scattered;
   Depositor depositor{{members, catalog, space, placer, claims, open_stripes}};
-  Flusher flusher{{members, catalog, space, buffer, hot_tier, depositor, memory}};
+  Flusher flusher{{members, catalog, space, buffer, hot_tier, depositor, memory, activity}};
   Committer committer{{members, catalog, space, buffer, flusher}};
   FileEraser eraser{{catalog, hot_tier, flusher, committer, work_bell}};
   SnapshotEraser snapshot_eraser{{catalog, hot_tier, committer}};

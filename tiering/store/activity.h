@@ -25,6 +25,8 @@ struct Activity : ActivityCounts<std::atomic<uint64_t>> {
   }
   // Rises whenever background work has moved or dropped something.
   uint64_t progress() const { return moved_bytes + demotes; }
+
+  std::atomic<uint64_t> moving_bytes = 0;  // in the batches that are under way now
 };
 
 }  // namespace terrace

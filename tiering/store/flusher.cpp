@@ -213,19 +213,25 @@ void Flusher::learn_speed(uint64_t bytes, Duration took) {
   limit_ = std::clamp((limit_ + per_second) / 2, kSmallestWriteBufferBytes, kLargestWriteBufferBytes);
 }
 
+// Background moves take their memory from the buffer's: their batches, and half as much again on its way.
+uint64_t Flusher::limit() const {
+  const uint64_t left = minus(kLargestWriteBufferBytes, use_.activity.moving_bytes / 2 * 3);
+  return std::min<uint64_t>(limit_, std::max(left, 2 * kSmallestWriteBufferBytes));
+}
+
 // One flush fills at most a quarter of the hot tier.
 uint64_t Flusher::hot_limit(Transaction& txn, uint32_t redundancy) {
-  return std::clamp<uint64_t>(use_.space(txn).hot_size() / (4 * (redundancy + 1)), kMiB, limit_);
+  return std::clamp<uint64_t>(use_.space(txn).hot_size() / (4 * (redundancy + 1)), kMiB, limit());
 }
 
 bool Flusher::is_outrun(Transaction& txn, uint64_t bytes) {
-  return use_.buffer(txn).load().total + bytes + ByteRanges::kOverhead > limit_;
+  return use_.buffer(txn).load().total + bytes + ByteRanges::kOverhead > limit();
 }
 
 bool Flusher::is_full(Transaction& txn, uint64_t bytes, bool stream, uint32_t redundancy) {
   const BufferLoad& load = use_.buffer(txn).load();
   if (load.total == 0) return false;
-  if (load.total + bytes > limit_ || load.runs >= kMostBufferedRuns ||
+  if (load.total + bytes > limit() || load.runs >= kMostBufferedRuns ||
       use_.memory > kLargestWriteBufferBytes / 4 * 5)
     return true;
   return !stream && load.total_for_hot_tier != 0 &&
@@ -235,7 +241,7 @@ bool Flusher::is_full(Transaction& txn, uint64_t bytes, bool stream, uint32_t re
 // At half of each limit, so that the other half fills while this is written.
 bool Flusher::is_eager(Transaction& txn) {
   const BufferLoad& load = use_.buffer(txn).load();
-  return 2 * load.dirty >= limit_ || 2 * load.dirty_runs >= kMostBufferedRuns ||
+  return 2 * load.dirty >= limit() || 2 * load.dirty_runs >= kMostBufferedRuns ||
          (2 * load.dirty_for_hot_tier >= kMiB &&
           2 * load.dirty_for_hot_tier >= hot_limit(txn, use_.space(txn).highest_redundancy()));
 }

@@ -26,6 +26,7 @@ class Flusher {
     Guarded<HotTier> hot_tier;
     Depositor& depositor;
     const BufferMemory& memory;
+    const Activity& activity;
   };
   explicit Flusher(const Uses& uses) : use_(uses), flush_ended_(uses.members.environment().execution) {}
 
@@ -62,6 +63,7 @@ class Flusher {
     std::map<InodeId, const BufferedFile*> files;
     std::map<InodeId, uint64_t> sizes;
   };
+  uint64_t limit() const;
   uint64_t hot_limit(Transaction& txn, uint32_t redundancy);
   Group begin_group(Transaction& txn, std::vector<Wanted>& wanted);
   void write_group(const Group& group);
