@@ -1,7 +1,5 @@
 #include "tiering/catalog/entries.h"
 
-#include <set>
-
 namespace terrace {
 
 const char* const EntryTable::kSchema = R"(
@@ -67,15 +65,7 @@ void EntryTable::visit_parents(InodeId inode, const std::function<bool(InodeId)>
 }
 
 std::string EntryTable::path_of(const Entry& link) {
-  std::string path = link.name;
-  std::set<InodeId> seen;  // a damaged catalog may have a cycle
-  for (InodeId at = link.parent; at != kRootInode && seen.insert(at).second;) {
-    const std::vector<Entry> above = links_to(at, 1);
-    if (above.empty()) break;
-    path.insert(0, above.front().name + "/");
-    at = above.front().parent;
-  }
-  return path;
+  return path_through(link, [this](InodeId directory) { return links_to(directory, 1); });
 }
 
 std::vector<std::string> EntryTable::paths_of(InodeId inode, size_t limit) {

@@ -114,12 +114,21 @@ std::vector<Extent> ExtentTable::all_of(ObjectId object, Layer layer) {
                        object, layer);
 }
 
-void ExtentTable::count(int64_t sign, Object& object, const Extent& extent) {
-  if (extent.layer == Layer::kPrimary) {
-    Inode& file = inodes_.adjust(object.inode);
-    file.stored_bytes += static_cast<uint64_t>(sign * extent.length);
-    if (file.is_shadow()) held_.add({file.born, extent.born}, sign * extent.length);
+void ExtentTable::count_in_file(int64_t sign, InodeId inode, const Extent& extent) {
+  Inode& file = inodes_.adjust(inode);
+  file.stored_bytes += static_cast<uint64_t>(sign * extent.length);
+  if (file.is_shadow()) held_.add({file.born, extent.born}, sign * extent.length);
+}
+
+void ExtentTable::change_owner(const std::vector<Extent>& extents, InodeId from, InodeId to) {
+  for (const Extent& extent : extents) {
+    count_in_file(-1, from, extent);
+    count_in_file(1, to, extent);
   }
+}
+
+void ExtentTable::count(int64_t sign, Object& object, const Extent& extent) {
+  if (extent.layer == Layer::kPrimary) count_in_file(sign, object.inode, extent);
   if (extent.stripe == StripeId{}) return extent.count(sign, object, nullptr);
   stripes_.edit(extent.stripe, [&](Stripe& stripe) {
     ensure(extent.position + extent.length <= stripe.geometry.payload_bytes() &&

@@ -68,6 +68,8 @@ class ExtentTable {
   // The range must be free in its layer.
   void add(Object& object, const Extent& extent);
   void remove(Object& object, const Extent& extent);
+  // Counts an object's primary extents for another file. The caller saves the object as that file's.
+  void change_owner(const std::vector<Extent>& extents, InodeId from, InodeId to);
   // Frees the run's range, shortening and splitting its extents.
   void cut(Object& object, const ExtentRun& run);
   // Frees the front of a range in one layer, and returns where that ends.
@@ -77,6 +79,7 @@ class ExtentTable {
   ExtentRun clear_back(Object& object, uint32_t from, uint32_t to);
 
  private:
+  void count_in_file(int64_t sign, InodeId inode, const Extent& extent);
   void count(int64_t sign, Object& object, const Extent& extent);
 
   Database& database_;

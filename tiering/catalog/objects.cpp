@@ -103,6 +103,9 @@ void ObjectTable::save(const Object& before, const Object& after) {
                   after.inode, after.part, after.generation, after.mirrored_bytes, after.coded_bytes,
                   after.cached_bytes, after.reserved_bytes, after.mirrored_raw_bytes, after.cached_raw_bytes,
                   after.expiry, after.written_at);
+  } else if (after.inode != before.inode) {
+    database_.run("UPDATE objects SET inode = ?, generation = ?, expiry = ?, written_at = ? WHERE id = ?",
+                  after.inode, after.generation, after.expiry, after.written_at, after.id);
   } else {
     // Setting an indexed column rewrites its index, even to the same value.
     database_.run(

@@ -57,7 +57,8 @@ class ObjectTable {
   // Of all files, in order of inode and part.
   std::vector<Object> after(InodeId inode, uint64_t part, size_t limit);
   std::optional<Object> last_of_file(InodeId inode);
-  // `before` is the object as it was found. One that is left with nothing is deleted.
+  // `before` is the object as it was found. One that is left with nothing is deleted. One that passes to
+  // another file must keep its sums.
   void save(const Object& before, const Object& after);
 
   // These two give up to `limit` of those that come after the given pair, and none only at the end. The first

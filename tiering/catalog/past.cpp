@@ -1,7 +1,6 @@
 #include "tiering/catalog/past.h"
 
 #include <algorithm>
-#include <set>
 
 #include "tiering/base/error.h"
 
@@ -67,15 +66,7 @@ std::vector<Entry> Past::links_to(InodeId inode, size_t limit) {
 }
 
 std::string Past::path_of(const Entry& link) {
-  std::string path = link.name;
-  std::set<InodeId> seen;  // a damaged catalog may have a cycle
-  for (InodeId at = link.parent; at != kRootInode && seen.insert(at).second;) {
-    const std::vector<Entry> above = links_to(at, 1);
-    if (above.empty()) break;
-    path.insert(0, above.front().name + "/");
-    at = above.front().parent;
-  }
-  return path;
+  return path_through(link, [this](InodeId directory) { return links_to(directory, 1); });
 }
 
 std::optional<std::string> path_of_shadow(Tables& tables, InodeId shadow) {

@@ -1,5 +1,7 @@
 #include "tiering/catalog/tree_rows.h"
 
+#include <set>
+
 namespace terrace {
 namespace {
 
@@ -41,6 +43,18 @@ Entry read_entry(Rows& row) {
           row.get<InodeId>(),
           row.get<uint32_t>() << kTypeShift,
           row.get<SnapshotId>()};
+}
+
+std::string path_through(const Entry& link, const std::function<std::vector<Entry>(InodeId)>& links_to) {
+  std::string path = link.name;
+  std::set<InodeId> seen;  // a damaged catalog may have a cycle
+  for (InodeId at = link.parent; at != kRootInode && seen.insert(at).second;) {
+    const std::vector<Entry> above = links_to(at);
+    if (above.empty()) break;
+    path.insert(0, above.front().name + "/");
+    at = above.front().parent;
+  }
+  return path;
 }
 
 }  // namespace terrace

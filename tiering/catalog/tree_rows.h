@@ -1,7 +1,9 @@
 // Inodes and entries, as the live tables and the history both store them.
 #pragma once
 
+#include <functional>
 #include <string>
+#include <vector>
 
 #include "tiering/base/clock.h"
 #include "tiering/base/ids.h"
@@ -73,6 +75,9 @@ constexpr int kTypeShift = 12;
 
 Inode read_inode(Rows& row);
 Entry read_entry(Rows& row);
+
+// From the root, without a first slash. `links_to` gives a directory's entry, or none.
+std::string path_through(const Entry& link, const std::function<std::vector<Entry>(InodeId)>& links_to);
 
 // Runs a statement that takes INODE_VALUES, and then `more`.
 template <typename... More>

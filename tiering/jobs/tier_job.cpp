@@ -21,15 +21,26 @@ std::optional<uint64_t> bytes_to_move(JobKind kind, const Object& object) {
 
 }  // namespace
 
+// The walk meets a file again if it is linked or renamed meanwhile. So the objects that are large enough to
+// matter are remembered, until the tier is full.
+void TierJob::count_for_hot_tier(const Object& object, uint64_t hot_size) {
+  constexpr uint64_t kMostRemembered = 1U << 16;
+  if (counted_.contains(object.id)) return;
+  if (tree_bytes_ <= hot_size && object.coded_bytes > hot_size / kMostRemembered) counted_.insert(object.id);
+  tree_bytes_ += object.coded_bytes;
+}
+
 void TierJob::measure(JobRecord& record) {
   if (!walk_) {
     walk_.emplace(use_.catalog, record.inode);
     record.total_bytes = record.done_bytes;
   }
+  const uint64_t hot_size =
+      use_.catalog.transact([&](Transaction& txn) { return use_.space(txn).hot_size(); });
   for (size_t steps = 0; steps < kWalkStepsAtOnce && !walk_->done(); ++steps) {
     for (const Object& object : walk_->next()) {
       record.total_bytes += bytes_to_move(record.kind, object).value_or(0);
-      tree_bytes_ += object.coded_bytes;
+      if (record.kind == JobKind::kPromote) count_for_hot_tier(object, hot_size);
     }
   }
   if (!walk_->done()) return;
@@ -39,6 +50,7 @@ void TierJob::measure(JobRecord& record) {
       throw JobFailure(ENOSPC, space.explain_small_hot_tier(tree_bytes_, "promote"));
   });
   measured_ = true;
+  counted_.clear();
   walk_.emplace(use_.catalog, record.inode);
 }
 

@@ -27,6 +27,7 @@ class TierJob final : public Job {
   std::string summary(const JobRecord& record) const override;
 
  private:
+  void count_for_hot_tier(const Object& object, uint64_t hot_size);
   void measure(JobRecord& record);
   bool find_more(const JobRecord& record);
   JobStep finish();
@@ -37,6 +38,7 @@ class TierJob final : public Job {
   std::optional<ObjectId> last_held_ =
       ObjectId{};  // for the whole pool it goes on to shadows. Empty at their end
   uint64_t tree_bytes_ = 0;
+  std::set<ObjectId> counted_;
   std::deque<Object> due_;  // found, and kept until a step has moved them
   MoveOutcome stuck_;
 };

@@ -36,7 +36,9 @@ class Destaging final : public Rehoming {
 
   Touch finish(Tables& tables, Space& space, Object& object, const Target& target,
                std::span<const Extent> replaced) const override {
-    if (target.kind != StripeKind::kCoded || !stay_cached_.contains(object.id)) return Touch::kNone;
+    if (target.kind != StripeKind::kCoded || !stay_cached_.contains(object.id) ||
+        tables.inodes().get(object.inode).is_shadow())
+      return Touch::kNone;
     for (Extent extent : replaced) {
       const StripePtr stripe = tables.stripes().get(extent.stripe);
       extent.layer = Layer::kCache;

@@ -91,7 +91,9 @@ void switch_some(const Switchover& how, Transaction& txn, const Placed& placed, 
   const Extent fresh =
       placed.extent(how.sources[placed.tag].object,
                     how.target.kind == StripeKind::kCached ? Layer::kCache : Layer::kPrimary);
-  const std::optional<Object> object = txn.objects().find(fresh.object);
+  std::optional<Object> object = txn.objects().find(fresh.object);
+  // It may have passed to a shadow, and those are never cached.
+  if (object && fresh.layer == Layer::kCache && txn.inodes().get(object->inode).is_shadow()) object.reset();
   // A disk may have gone, or filled up, since the move was ordered.
   const StripePtr stripe = txn.stripes().get(placed.stripe);
   const bool fit = stripe->geometry.m >= how.least_parity && how.purpose.accepts(how.space(txn), *stripe);

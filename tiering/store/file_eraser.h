@@ -1,5 +1,5 @@
-// Deletes inodes that have no links and no users: at once, or in the background if they are large.
-// Thread-safe.
+// Deletes inodes that have no links and no users: at once, or in the background if they are large or
+// snapshots hold them. Thread-safe.
 #pragma once
 
 #include <deque>
@@ -12,6 +12,7 @@ class FileEraser {
  public:
   struct Uses {
     Catalog& catalog;
+    Guarded<WriteBuffer> buffer;
     Guarded<HotTier> hot_tier;
     Flusher& flusher;
     Committer& committer;
@@ -27,7 +28,8 @@ class FileEraser {
   bool step();
 
  private:
-  bool erase_some(InodeId inode, int transactions);
+  bool erase_some(Transaction& txn, InodeId inode);
+  bool can_wait(Transaction& txn, InodeId inode);
 
   const Uses use_;
   Mutex mutex_;

@@ -101,6 +101,8 @@ uint64_t cut_front(Transaction& txn, HotTier& hot_tier, InodeId inode, Span span
   const std::optional<Object> before =
       txn.inodes().get(inode).stored_bytes == 0 ? std::nullopt : first_object_in(txn, inode, span);
   if (!before) return span.to;
+  const uint64_t end = before->start() + kObjectBytes;
+  if (span.from <= before->start() && span.to >= end && hand_over_object(txn, hot_tier, *before)) return end;
   Object object = *before;
   const uint32_t reach =
       displace_front(txn, hot_tier, object, object.within(span.from), object.within(span.to));

@@ -48,7 +48,9 @@ void HotTier::save(const Object& before, Object& after, Touch touch) {
   // A demoted object must earn its place again.
   if (before.hot_raw_bytes() != 0 && after.hot_raw_bytes() == 0) passes_.forget(after.id);
   tables_.objects().save(before, after);
-  tables_.demand().note_change(tables_.inodes().get(after.inode), before, after);
+  const Object none{.part = after.part};
+  tables_.demand().note_change(tables_.inodes().get(before.inode), before, none);
+  tables_.demand().note_change(tables_.inodes().get(after.inode), none, after);
 }
 
 void HotTier::note_read(const Object& object, Pin pin, Span span, bool served_hot) {

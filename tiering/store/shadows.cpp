@@ -25,6 +25,13 @@ InodeId find_or_make_shadow(Transaction& txn, InodeId id, SnapshotId died) {
   return shadow;
 }
 
+void note_held(Transaction& txn, const Object& holder, const Extent& extent) {
+  Inode& shadow = txn.inodes().adjust(holder.inode);
+  shadow.size = std::max(shadow.size, holder.start() + extent.end());
+  if (txn.stripes().get(extent.stripe)->redundancy != shadow.policy.redundancy)
+    txn.policies().enqueue(holder.inode);
+}
+
 void hold_for_snapshots(Transaction& txn, HotTier& hot_tier, const Object& object, const ExtentRun& freed) {
   const Horizon horizon = txn.inodes().horizon(object.inode);
   const auto is_held = [&](const Extent& extent) {
@@ -35,17 +42,14 @@ void hold_for_snapshots(Transaction& txn, HotTier& hot_tier, const Object& objec
   const InodeId shadow = find_or_make_shadow(txn, object.inode, horizon.died);
   const Object before = txn.objects().find_or_start(shadow, object.part);
   Object holder = before;
-  Inode& record = txn.inodes().adjust(shadow);
-  bool is_off_policy = false;
+
   for (const Extent& extent : freed.extents) {
     if (!is_held(extent)) continue;
     Extent part = extent.clipped(freed.from, freed.to);
     part.object = holder.id;
     txn.extents().add(holder, part);
-    record.size = std::max(record.size, holder.start() + part.end());
-    is_off_policy = is_off_policy || txn.stripes().get(part.stripe)->redundancy != record.policy.redundancy;
+    note_held(txn, holder, part);
   }
-  if (is_off_policy) txn.policies().enqueue(shadow);
   holder.generation = txn.ledger().next(Account::kLastGeneration);
   hot_tier.save(before, holder,
                 holder.mirrored_bytes != before.mirrored_bytes ? Touch::kWritten : Touch::kNone);
@@ -70,6 +74,23 @@ uint32_t displace_back(Transaction& txn, HotTier& hot_tier, Object& object, uint
   const ExtentRun freed = txn.extents().clear_back(object, from, to);
   hold_for_snapshots(txn, hot_tier, object, freed);
   return freed.from;
+}
+
+bool hand_over_object(Transaction& txn, HotTier& hot_tier, const Object& object) {
+  const Horizon horizon = txn.inodes().horizon(object.inode);
+  if (horizon.viewer == SnapshotId{} || object.cached_bytes + object.reserved_bytes != 0) return false;
+  const ExtentRun all = txn.extents().back(object.id, Layer::kPrimary, 0, kObjectBytes);
+  const auto is_held = [&](const Extent& extent) { return horizon.keeps(extent.born); };
+  if (all.from != 0 || !std::ranges::all_of(all.extents, is_held)) return false;
+  note_new_contents(txn, object.inode);
+  Object holder = object;
+  holder.inode = find_or_make_shadow(txn, object.inode, horizon.died);
+  if (txn.inodes().get(holder.inode).size > object.start()) return false;  // it may have this part already
+  txn.extents().change_owner(all.extents, object.inode, holder.inode);
+  for (const Extent& extent : all.extents) note_held(txn, holder, extent);
+  holder.generation = txn.ledger().next(Account::kLastGeneration);
+  hot_tier.save(object, holder, holder.mirrored_bytes != 0 ? Touch::kWritten : Touch::kNone);
+  return true;
 }
 
 }  // namespace terrace

@@ -12,4 +12,8 @@ namespace terrace {
 uint32_t displace_front(Transaction& txn, HotTier& hot_tier, Object& object, uint32_t from, uint32_t to);
 uint32_t displace_back(Transaction& txn, HotTier& hot_tier, Object& object, uint32_t from, uint32_t to);
 
+// A short cut for freeing all of an object: if snapshots see all of it, the shadow gets the object itself.
+// False if it has to be freed in the usual way.
+bool hand_over_object(Transaction& txn, HotTier& hot_tier, const Object& object);
+
 }  // namespace terrace
