@@ -2,7 +2,7 @@
 //
 // A shard is a row of 4 KiB blocks, each ending in its checksum. Block 0 is the header. The
 // stripe's payload fills one cell of each data shard in turn, row after row; the cells of the
-// last row may be shorter.
+// last row may be shorter. In a parity group it fills one data shard after the other instead.
 #pragma once
 
 #include <cstdint>
@@ -43,8 +43,11 @@ struct Geometry {
   uint32_t m = 0;
   uint32_t cell_blocks = kMaxCellBlocks;
   uint32_t shard_blocks = 0;  // without the header
+  bool is_group = false;
 
   uint32_t width() const { return k + m; }
+  // Whether all its shards are alike.
+  bool is_mirror() const { return k == 1 && !is_group; }
   uint64_t payload_bytes() const { return uint64_t{k} * shard_blocks * kPayloadBytes; }
   uint64_t shard_bytes() const { return (uint64_t{shard_blocks} + 1) * kBlockBytes; }
   bool valid() const;
@@ -52,6 +55,8 @@ struct Geometry {
   BlockRange row_of(uint32_t block) const;
   // The start of a payload range, as far as it stays in one cell. `position` < payload_bytes().
   CellRun locate(uint64_t position, uint64_t length) const;
+  // Where in the payload a block of a data shard begins.
+  uint64_t position_of(uint32_t shard, uint32_t block) const;
   bool operator==(const Geometry&) const = default;
 };
 

@@ -20,6 +20,15 @@ Json disk_report(const DiskHealth& disk) {
           {"note", disk.note}};
 }
 
+Json waking_report(const DiskLoad& disk) {
+  if (!disk.woken_by) return {};
+  const auto unless_empty = [](const std::string& text) { return text.empty() ? Json() : Json(text); };
+  const char* const work = disk.woken_by->errand.work;
+  return {{"path", unless_empty(disk.woken_for)},
+          {"program", unless_empty(disk.woken_by->program)},
+          {"job", work != nullptr ? Json(work) : Json()}};
+}
+
 Json load_report(const DiskLoad& disk) {
   return {{"id", number(disk.id)},
           {"path", disk.path},
@@ -31,7 +40,13 @@ Json load_report(const DiskLoad& disk) {
           {"written_bytes", disk.written_bytes},
           {"queued_seconds", disk.busy_seconds},
           {"seek_seconds", disk.seek_seconds},
-          {"bytes_per_second", static_cast<uint64_t>(disk.bytes_per_second)}};
+          {"bytes_per_second", static_cast<uint64_t>(disk.bytes_per_second)},
+          {"whole_bytes", disk.whole_bytes},
+          {"parity_bytes", disk.parity_bytes},
+          {"idle_seconds", static_cast<uint64_t>(disk.idle_seconds)},
+          {"may_be_asleep", disk.may_be_asleep},
+          {"wakings", disk.wakings},
+          {"woken_by", waking_report(disk)}};
 }
 
 Json tier_report(const TierUsage& tier) {
@@ -129,6 +144,7 @@ Json report(const Stats& stats) {
           {"write_amplification", ratio_or_null(stats.member_written_bytes, activity.user_written_bytes)},
           {"buffered_bytes", stats.buffered_bytes},
           {"dead_bytes", stats.dead_bytes},
+          {"whole_bytes", stats.whole_bytes},
           {"snapshots", stats.snapshots},
           {"snapshot_bytes", stats.snapshot_bytes},
           {"catalog_bytes", stats.catalog_bytes},
@@ -143,11 +159,13 @@ Json report(const Whereabouts& where) {
       {"redundancy", where.redundancy},
       {"disks", where.disks},
       {"disks_away", where.disks_away},
+      {"homes", where.homes},
       {"extents", where.extents},
       {"policy",
        {{"redundancy", where.policy.redundancy},
         {"pin", pin_name(where.policy.pin)},
-        {"snapshots", where.policy.snapshots ? "on" : "off"}}}};
+        {"snapshots", where.policy.snapshots ? "on" : "off"},
+        {"layout", layout_name(where.policy.layout)}}}};
 }
 
 Json report(const RemovalPlan& plan) {
@@ -165,10 +183,12 @@ Json report(const PolicyView& policy) {
   return {{"redundancy", policy.effective.redundancy},
           {"pin", pin_name(policy.effective.pin)},
           {"snapshots", policy.effective.snapshots ? "on" : "off"},
+          {"layout", layout_name(policy.effective.layout)},
           {"inherited",
            {{"redundancy", !policy.own.redundancy},
             {"pin", !policy.own.pin},
-            {"snapshots", !policy.own.snapshots}}}};
+            {"snapshots", !policy.own.snapshots},
+            {"layout", !policy.own.layout}}}};
 }
 
 Json report(const std::vector<SettingView>& settings) {

@@ -183,7 +183,8 @@ Json ControlService::policy(const ControlRequest& request) {
   if (request.has("redundancy")) change.redundancy.emplace(parse_redundancy(request.text("redundancy")));
   if (request.has("pin")) change.pin.emplace(parse_pin(request.text("pin")));
   if (request.has("snapshots")) change.snapshots.emplace(parse_switch(request.text("snapshots")));
-  if (change.redundancy || change.pin || change.snapshots) set_policy(pool_, inode, change);
+  if (request.has("layout")) change.layout.emplace(parse_layout(request.text("layout")));
+  if (change.redundancy || change.pin || change.snapshots || change.layout) set_policy(pool_, inode, change);
   Json policy = report(get_policy(pool_, inode));
   const std::shared_ptr<const Roster> roster = pool_.members().roster();
   Remarks remarks;
@@ -199,6 +200,8 @@ Json ControlService::config(const ControlRequest& request) {
     rename_pool(pool_, request.text("value") == "default" ? usual_name : request.text("value"));
   } else if (request.has("value") && request.text("key") == kRetentionSetting) {
     set_retention(pool_, parse_retention(request.text("value")));
+  } else if (request.has("value") && request.text("key") == kWorkHoursSetting) {
+    set_work_hours(pool_, WorkHours::parse(request.text("value")));
   } else if (request.has("value")) {
     const auto* setting = std::ranges::find(kSettings, request.text("key"), &SettingInfo::name);
     if (setting == kSettings.end()) fail(EINVAL, "there is no setting {}", quote(request.text("key")));
@@ -211,12 +214,16 @@ Json ControlService::config(const ControlRequest& request) {
   Json settings = report(get_settings(pool_));
   const std::string name = pool_.members().roster()->name;
   const Retention retention = get_retention(pool_.catalog());
-  settings[std::string(kRetentionSetting)] = {{"value", format_retention(retention)},
-                                              {"unit", "text"},
-                                              {"is_default", retention == Retention{}},
-                                              {"meaning", "snapshots to take and keep"}};
-  settings["name"] = {
-      {"value", name}, {"unit", "text"}, {"is_default", name == usual_name}, {"meaning", "the pool's name"}};
+  const auto add_text = [&](std::string_view key, const std::string& value, bool is_default,
+                            const char* meaning) {
+    settings[std::string(key)] = {
+        {"value", value}, {"unit", "text"}, {"is_default", is_default}, {"meaning", meaning}};
+  };
+  const WorkHours hours = get_work_hours(pool_);
+  add_text(kWorkHoursSetting, hours.text(), hours.packed() == 0, "when work that can wait may wake disks");
+  add_text(kRetentionSetting, format_retention(retention), retention == Retention{},
+           "snapshots to take and keep");
+  add_text("name", name, name == usual_name, "the pool's name");
   settings["remarks"] = remarks;
   return settings;
 }

@@ -10,6 +10,7 @@
 #include <numeric>
 #include <utility>
 
+#include "tiering/base/errand.h"
 #include "tiering/base/error.h"
 #include "tiering/base/units.h"
 
@@ -28,6 +29,12 @@ constexpr microseconds kTakeOverAfter(1000);
 // other slow, so it takes several such requests in a row.
 constexpr microseconds kWorthAThread(100);
 constexpr uint8_t kLongInARow = 8;
+
+Errand errand_of(Bytes request) {
+  fuse_in_header header{};
+  std::memcpy(&header, request.data(), std::min(request.size(), sizeof header));
+  return {nullptr, InodeId{header.nodeid}, header.pid};
+}
 
 // Large reads and writes have a history of their own.
 size_t history_index(Bytes request) {
@@ -96,6 +103,7 @@ bool Listener::listen_and_serve() {
 void Listener::serve(const KernelRequest& request) {
   History& history = histories_.at(history_index(request.bytes));
   const Time start = steady_clock::now();
+  const OnErrand errand(errand_of(request.bytes));
   server_(request.bytes, request.memory);
   const auto took = steady_clock::now() - start;
   history.held_up = took > kTakeOverAfter;

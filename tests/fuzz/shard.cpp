@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "codec/group_header.h"
 #include "tests/fuzz/fuzz.h"
 
 namespace terrace::fuzz {
@@ -11,7 +12,8 @@ constexpr ShardKey kKey{7, 9, 1};
 
 // Whatever geometry is accepted, a read of it must stay within its shards.
 void parse_header(Bytes block, uint64_t position, uint64_t length) {
-  const std::optional<Geometry> geometry = decode_shard_header(kKey, block);
+  const std::optional<GroupHeader> group = decode_group_header(kKey, block);
+  const std::optional<Geometry> geometry = group ? group->geometry() : decode_shard_header(kKey, block);
   if (!geometry || geometry->payload_bytes() == 0) return;
   const CellRun run = geometry->locate(position % geometry->payload_bytes(), std::max<uint64_t>(length, 1));
   require(run.shard < geometry->k && run.length != 0 && run.blocks.first >= 1 &&
@@ -28,6 +30,7 @@ void fuzz_header(Bytes input) {
   parse_header(input, position, length);
   std::vector<uint8_t> block(kBlockBytes);
   encode_shard_header(kKey, {.k = 3, .m = 1, .cell_blocks = 16, .shard_blocks = 100}, block);
+  if (length % 2 == 0) encode_group_header(kKey, {2, {{5, 3, 300}}}, block);
   for (size_t i = 0; i < 64; ++i) block[i] ^= in.u8();
   seal_blocks(kKey, 0, block);
   parse_header(block, position, length);

@@ -5,6 +5,8 @@
 // - after a jump, it waits for the wanted bytes to come round;
 // - its rate falls evenly from 4/3 of the average at its start to 2/3 at its end;
 // - a flush after a write takes one revolution.
+//
+// Any disk may go to sleep when it is left alone. The next read or write then waits for it to start.
 #pragma once
 
 #include <algorithm>
@@ -20,12 +22,19 @@ class DiskModel {
     double bytes = 0;
     double bytes_per_second = 0;
     double longest_seek = 0;
-    double revolution = 0;  // 0 for a plain disk
+    double revolution = 0;   // 0 for a plain disk
+    double sleep_after = 0;  // 0 for never
+    double start_up = 0;
   };
   explicit DiskModel(const Kind& kind) : kind_(kind) {}
 
   // Each returns when a request that arrives `now` ends.
   double read(double now, double offset, double bytes) {
+    if (kind_.sleep_after != 0 && has_run_ && now >= free_at_ + kind_.sleep_after) {
+      ++wakings_;
+      free_at_ = now + kind_.start_up;
+    }
+    has_run_ = true;
     // The drive's own buffer hides a short pause between two requests of one stream.
     constexpr double kHiddenPause = 0.002;
     const double start = std::max(free_at_, now - (offset == head_ ? kHiddenPause : 0));
@@ -51,6 +60,8 @@ class DiskModel {
     return free_at_ = std::max(free_at_, now) + kind_.revolution;
   }
 
+  int wakings() const { return wakings_; }
+
  private:
   // How long reading everything before `offset` takes.
   double time_from_start(double offset) const {
@@ -62,6 +73,8 @@ class DiskModel {
   double head_ = 0;
   double free_at_ = 0;
   bool has_written_ = false;
+  bool has_run_ = false;
+  int wakings_ = 0;
 };
 
 }  // namespace terrace::test

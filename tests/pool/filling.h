@@ -28,9 +28,14 @@ inline uint64_t available(TestPool& pool, const std::string& path = "") {
   return pool.tree().volume_stats(pool.find(path)).space.available_bytes;
 }
 
+// Homes get their salvage copies half a minute after their last column.
 inline void require_to_rest(TestPool& pool) {
   pool.settle();
-  pool.idle(std::chrono::seconds(5));
+  pool.idle(std::chrono::seconds(pool.catalog().transact([](Transaction& txn) {
+    return txn.ledger().by_key(Account::kDiskColumnBytes).empty();
+  })
+                                     ? 5
+                                     : 60));
   const uint64_t changes = total_traffic(pool).changes;
   pool.idle(std::chrono::minutes(5));
   REQUIRE(total_traffic(pool).changes == changes);

@@ -221,11 +221,23 @@ TEST_CASE("moves that name the same bytes twice move them once") {
     const ObjectId id =
         parts.catalog.transact([&](Transaction& txn) { return txn.objects().find(file, 0)->id; });
     const MoveOutcome outcome =
-        parts.mover.move({{id, 50, 9000}, {id}, {id, 0, 100}, {id}}, Rehoming(StripeKind::kCoded));
+        parts.mover.move({{id, 50, 9000}, {id}, {id, 0, 100}, {id}}, Rewriting(Tier::kCoded));
     CHECK(outcome.moved_bytes == 100 * kKiB);
   });
   CHECK(where(pool).coded_bytes == 100 * kKiB);
   library.require_to_outlive(1);
+}
+
+TEST_CASE("a file that is renamed while a promote measures it is counted once") {
+  TestPool pool({.hot_size = 512 * kKiB});
+  const InodeId file = pool.write("file", pattern(1, 400 * kKiB));
+  for (int i = 0; i < 5000; ++i) pool.write(std::to_string(i), "");
+  pool.run(JobKind::kDemote);
+  const JobId job = start_job(pool.pool(), {.kind = JobKind::kPromote, .inode = kRootInode});
+  pool.pool().scheduler().step(Crew::kTiering);
+  pool.rename("file", "renamed");
+  CHECK(pool.wait_for(job).state == JobState::kDone);
+  CHECK(locate(pool.pool(), file).cached_bytes == 400 * kKiB);
 }
 
 }  // namespace terrace::test

@@ -42,7 +42,10 @@ TestPool::TestPool(const TestPoolOptions& options)
   environment.tuning = options.tuning;
   if (std::getenv("TERRACE_TEST_LOG") == nullptr) silence_log();
   if (options.keeps_hint) disks.add(environment.hint_directory = kHostDisk, kMiB);
-  CreateOptions create{.redundancy = options.redundancy, .hot_size = options.hot_size};
+  CreateOptions create{
+      .redundancy = options.redundancy,
+      .layout = options.layout == FileLayout::kWhole ? std::optional(options.layout) : std::nullopt,
+      .hot_size = options.hot_size};
   for (const uint64_t size : options.sizes) {
     const DiskClass disk_class = paths_.size() < options.hot_disks ? DiskClass::kHot : DiskClass::kAny;
     create.disks.push_back({.path = new_disk(size), .disk_class = disk_class});

@@ -35,6 +35,7 @@ std::string read_from(ReadableTree& tree, InodeId inode, uint64_t offset = 0, ui
 struct TestPoolOptions {
   std::vector<uint64_t> sizes = std::vector<uint64_t>(4, 64 * kMiB);  // of "/disk1", "/disk2", ...
   uint32_t redundancy = 1;
+  FileLayout layout = FileLayout::kStriped;
   std::optional<uint64_t> hot_size;
   size_t hot_disks = 0;  // the first so many
   uint64_t seed = 1;

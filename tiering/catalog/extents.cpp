@@ -55,6 +55,17 @@ void Extent::count(int64_t sign, Object& owner, Stripe* in) const {
   if (in->hot()) owner.mirrored_raw_bytes += bytes * times;
 }
 
+std::vector<Extent> extents_held_by(const Stripe& stripe,
+                                    const std::function<std::vector<Extent>(StripeId)>& list) {
+  if (!stripe.is_group()) return list(stripe.id);
+  std::vector<Extent> all;
+  for (const Seat& seat : stripe.seats) {
+    for (const Extent& extent : list(StripeId{seat.column}))
+      all.emplace_back(extent).position += stripe.start_of(extent.stripe);
+  }
+  return all;
+}
+
 ExtentRun ExtentTable::back(ObjectId object, Layer layer, uint32_t from, uint32_t to) {
   ExtentRun run{{}, from, to};
   for (Rows rows =

@@ -34,6 +34,11 @@ struct Extent {
   bool operator==(const Extent&) const = default;
 };
 
+// A stripe's extents, which `list` gives in order of position. For a group they are its columns', with their
+// positions in it.
+std::vector<Extent> extents_held_by(const Stripe& stripe,
+                                    const std::function<std::vector<Extent>(StripeId)>& list);
+
 // A range of an object in which few extents lie, and those extents: whole and in order.
 struct ExtentRun {
   std::vector<Extent> extents;

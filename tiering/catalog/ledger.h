@@ -30,9 +30,12 @@ enum class Account : uint8_t {
   kReservedBytes,
   kMirroredRawBytes,
   kCachedRawBytes,
-  kDiskShards,  // by disk, as are the next two
+  kDiskShards,  // by disk, as are the next four
   kDiskBytes,
   kDiskHotBytes,
+  kDiskColumnBytes,  // of whole files that have their home there
+  kDiskParityBytes,  // of their parity, and of the copies that stand in for it
+  kGroupBytes,     // by group_bytes_key(): the length of the groups that the disk is in, if they are not full
   kShapeRawBytes,  // by shape, as are the next two
   kShapeLiveBytes,
   kShapePrimaryBytes,
@@ -46,9 +49,10 @@ enum class Account : uint8_t {
   kChecksumErrors,
   kAwaySince,
   kSalvageDue,
-  kSalvageBase,  // the commit of its salvage copy's database file, if a log may be added to that
+  kSalvageBase,      // the commit of its salvage copy's database file, if a log may be added to that
+  kSalvagedColumns,  // its kDiskColumnBytes when that copy was last written
   kLastCapacity,
-  kReplacedBy,
+  kReplacedBy,   // it outlasts the disk, since files may still name that as their home
   kAcceptsLoss,  // 1 while a job may take the disk out although some data can come only from it
   // The rest.
   kMounted,
@@ -60,6 +64,7 @@ enum class Account : uint8_t {
   kLastSnapshot,
   kLastChange,     // what the last change that a snapshot would see was born with
   kSnapshotsKept,  // by Period
+  kWorkHours,      // see WorkHours::packed()
   kSetting,        // by Setting; the value plus 1, so that 0 is "not set"
 };
 constexpr Account kFirstTotal = Account::kInodes;

@@ -19,6 +19,16 @@ constexpr double kSeekOfHardDisk = 0.001;
 
 bool is_late(const Member& member) { return member.stuck_for() >= kSecondOpinion; }
 
+// Hard disks are left to sleep, if another replica will do.
+std::vector<MemberPtr> without_sleepers(std::vector<MemberPtr> members) {
+  const auto can_sleep = [](const MemberPtr& member) { return member->spindle().can_sleep(); };
+  if (std::ranges::any_of(members, [&](const MemberPtr& member) {
+        return !can_sleep(member) && member->readable() && !member->stalled();
+      }))
+    std::erase_if(members, can_sleep);
+  return members;
+}
+
 }  // namespace
 
 void PageReader::use(std::vector<MemberPtr> replicas) {
@@ -38,7 +48,10 @@ std::vector<MemberPtr> PageReader::replicas_from_home(uint32_t page_number) cons
 PagePtr PageReader::read_cached(uint32_t page_number) {
   const uint64_t expected = generations_->of(page_number);
   PagePtr agreed;
-  for (const MemberPtr& member : replicas_from_home(page_number)) {
+  std::vector<MemberPtr> members = replicas_from_home(page_number);
+  // Looking in the page cache may start a read.
+  if (expected != Generations::kUnknown) members = without_sleepers(std::move(members));
+  for (const MemberPtr& member : members) {
     const auto cached =
         member->read_promptly(file_, page_offset(page_number), kPageBytes, Caching::kBuffered);
     if (!cached && expected != Generations::kUnknown) continue;
@@ -107,8 +120,14 @@ bool PageReader::gather(std::vector<Answer>& answers, Search& search) const {
 
 bool PageReader::read_from_one(Search& search) const {
   const PageRequest& request = search.request;
-  std::vector<MemberPtr> members = replicas_from_home(request.numbers.front());
-  std::erase_if(members, [](const MemberPtr& member) { return !member->readable() || is_late(*member); });
+  const std::vector<MemberPtr> replicas = replicas_from_home(request.numbers.front());
+  std::vector<MemberPtr> members = without_sleepers(replicas);
+  // A second opinion that has to wake a disk is worth a longer wait.
+  const auto gives_up_on = [spares = members.size() < replicas.size()](const Member& member) {
+    return spares ? member.stalled() : is_late(member);
+  };
+  std::erase_if(members,
+                [&](const MemberPtr& member) { return !member->readable() || gives_up_on(*member); });
   if (members.empty()) return false;
   const MemberPtr chosen = request.reading == Reading::kOnDemand
                                ? *std::ranges::min_element(members, {}, &Member::busy_seconds)
@@ -117,7 +136,7 @@ bool PageReader::read_from_one(Search& search) const {
       request.reading == Reading::kOnDemand && chosen->speed().seek_seconds() >= kSeekOfHardDisk;
   Answer answer = ask(chosen, request, Caching::kBuffered, with_neighbours ? kNeighbourhoodBytes : 0);
   while (!Operation::wait_any({&answer.operation, 1}, kSecondOpinion / 5)) {
-    if (is_late(*chosen)) return false;
+    if (gives_up_on(*chosen)) return false;
   }
   hear(answer, search);
   return std::ranges::find(search.found, nullptr) == search.found.end();

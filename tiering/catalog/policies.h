@@ -15,6 +15,9 @@ struct OwnPolicy {
   std::optional<uint32_t> redundancy;
   std::optional<Pin> pin;
   std::optional<bool> snapshots;
+  std::optional<FileLayout> layout;
+
+  bool operator==(const OwnPolicy&) const = default;
 };
 
 struct QueuedInode {
@@ -63,7 +66,7 @@ class PolicyTable {
   void dequeue_history(InodeId inode);
 
  private:
-  static constexpr Policy kStrongest{kMaxParityShards, Pin::kHot};
+  static constexpr Policy kStrongest{kMaxParityShards, Pin::kHot, true, FileLayout::kWhole};
   Policy inherited(InodeId inode, const Policy& at_most);
   void inherit(InodeId inode, const Policy& at_most);
 

@@ -41,7 +41,8 @@ std::map<uint64_t, std::vector<MemberPtr>> SalvageCopies::find_due(Renewal renew
   std::map<uint64_t, std::vector<MemberPtr>> by_base = catalog_.transact([&](Transaction& txn) {
     std::map<uint64_t, std::vector<MemberPtr>> due;
     for (const MemberPtr& member : members_.all()) {
-      if (salvage_copy_is_due(txn.ledger(), member->id(), renewal, members_.environment().clock) &&
+      if (salvage_copy_is_due(txn.ledger(), member->id(), member->spindle(), renewal,
+                              members_.environment().clock) &&
           member->writable() && !member->stalled() &&
           member->view().space.available_bytes >= catalog_.bytes()) {
         due[txn.ledger().get(Account::kSalvageBase, number(member->id()))].push_back(member);
@@ -100,6 +101,9 @@ void SalvageCopies::renew(Renewal renewal, const std::atomic<bool>& stop) {
   const std::map<uint64_t, std::vector<MemberPtr>> due = find_due(renewal);
   if (due.empty()) return;
   retry_at_ = clock.steady() + kPauseAfterFailure;
+  // The copies are of the last commit, so what is not committed yet may be missed until they are next due.
+  std::map<uint64_t, uint64_t> column_bytes =
+      catalog_.transact([](Transaction& txn) { return txn.ledger().by_key(Account::kDiskColumnBytes); });
   std::map<uint64_t, Written> written;
   bool all = true;
   for (const auto& [base, targets] : due) {
@@ -114,6 +118,7 @@ void SalvageCopies::renew(Renewal renewal, const std::atomic<bool>& stop) {
       for (const MemberPtr& member : done.members) {
         note_salvage_copy_written(txn.ledger(), member->id(),
                                   unchanged && done.commit == catalog_.pages().commit(), clock);
+        txn.ledger().set(Account::kSalvagedColumns, number(member->id()), column_bytes[number(member->id())]);
         if (base == 0) txn.ledger().set(Account::kSalvageBase, number(member->id()), done.commit);
       }
     }

@@ -16,12 +16,21 @@ uint64_t wall_seconds(const Clock& clock) {
 
 }  // namespace
 
-bool salvage_copy_is_due(const Ledger& ledger, DiskId disk, Renewal renewal, const Clock& clock) {
+bool salvage_copy_is_due(const Ledger& ledger, DiskId disk, const Spindle& spindle, Renewal renewal,
+                         const Clock& clock) {
   const uint64_t due = ledger.get(Account::kSalvageDue, number(disk));
   const uint64_t now = wall_seconds(clock);
   // A time that lies further ahead than the lag was noted before the clock was set back.
   const bool lies_ahead = due > now && due <= now + kSalvageLagSeconds;
-  return due != kNeverDue && (renewal == Renewal::kAllBehind || !lies_ahead);
+  if (due == kNeverDue || renewal == Renewal::kAllBehind) return due != kNeverDue;
+  const auto of_disk = [&](Account account) { return ledger.get(account, number(disk)); };
+  const bool has_new_columns = of_disk(Account::kDiskColumnBytes) != of_disk(Account::kSalvagedColumns);
+  if (lies_ahead) return has_new_columns && spindle.is_dozing();
+  const bool has_only_whole = of_disk(Account::kDiskBytes) ==
+                                  of_disk(Account::kDiskColumnBytes) + of_disk(Account::kDiskParityBytes) &&
+                              !ledger.by_key(Account::kDiskColumnBytes).empty();
+  return due != 0 && has_only_whole && !has_new_columns ? !spindle.may_be_asleep()
+                                                        : spindle.is_open_to_chores();
 }
 
 void note_salvage_copy_written(Ledger& ledger, DiskId disk, bool lacks_nothing, const Clock& clock) {

@@ -4,6 +4,7 @@
 #include "tiering/base/clock.h"
 #include "tiering/base/ids.h"
 #include "tiering/catalog/ledger.h"
+#include "tiering/disk/spindle.h"
 
 namespace terrace {
 
@@ -12,7 +13,10 @@ enum class Renewal {
   kAllBehind,  // every copy that lacks any
 };
 
-bool salvage_copy_is_due(const Ledger& ledger, DiskId disk, Renewal renewal, const Clock& clock);
+// A disk is woken for it only in the work hours. One that has only whole files is not woken at all, unless
+// those have changed; and then it gets its copy before it goes to sleep.
+bool salvage_copy_is_due(const Ledger& ledger, DiskId disk, const Spindle& spindle, Renewal renewal,
+                         const Clock& clock);
 void note_salvage_copy_written(Ledger& ledger, DiskId disk, bool lacks_nothing, const Clock& clock);
 // For each commit that changes something.
 void note_salvage_copies_behind(Ledger& ledger, const Clock& clock);

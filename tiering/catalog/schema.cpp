@@ -27,16 +27,19 @@ constexpr std::array<const char*, kSchemaVersion - 1> kMigrations = {
   ALTER TABLE inodes ADD COLUMN born INTEGER DEFAULT 0;
   ALTER TABLE inodes ADD COLUMN written INTEGER DEFAULT 0;
   ALTER TABLE inodes ADD COLUMN origin INTEGER DEFAULT 0;
+  ALTER TABLE inodes ADD COLUMN layout INTEGER DEFAULT 0;
+  ALTER TABLE inodes ADD COLUMN home INTEGER DEFAULT 0;
   ALTER TABLE entries ADD COLUMN born INTEGER DEFAULT 0;
   ALTER TABLE xattrs ADD COLUMN born INTEGER DEFAULT 0;
   ALTER TABLE extents ADD COLUMN born INTEGER DEFAULT 0;
   ALTER TABLE policies ADD COLUMN snapshots INTEGER;
+  ALTER TABLE policies ADD COLUMN layout INTEGER;
   CREATE TABLE history_queue (inode INTEGER PRIMARY KEY, redundancy INTEGER);
 )"};
 
 void create_tables_new_in_version_2(Database& database) {
   for (const char* schema : {SnapshotTable::kSchema, OldInodeTable::kSchema, OldEntryTable::kSchema,
-                             OldXattrTable::kSchema, HeldSums::kSchema})
+                             OldXattrTable::kSchema, HeldSums::kSchema, GroupTable::kSchema})
     database.run_script(schema);
 }
 

@@ -5,13 +5,17 @@
 namespace terrace {
 
 std::vector<Extent> extents_in(Catalog& catalog, StripeId stripe) {
-  return collect<Extent>(
-      catalog, uint64_t{0}, [&](Transaction& txn, uint64_t& position, std::vector<Extent>& found) {
-        const std::vector<Extent> some = txn.extents().in_stripe(stripe, position, txn.portion());
-        found.insert(found.end(), some.begin(), some.end());
-        if (!some.empty()) position = some.back().position + 1;
-        return some.size() == txn.portion();
-      });
+  const StripePtr holder = catalog.transact([&](Transaction& txn) { return txn.stripes().find(stripe); });
+  if (!holder) return {};
+  return extents_held_by(*holder, [&](StripeId owner) {
+    return collect<Extent>(
+        catalog, uint64_t{0}, [&](Transaction& txn, uint64_t& position, std::vector<Extent>& found) {
+          const std::vector<Extent> some = txn.extents().in_stripe(owner, position, txn.portion());
+          found.insert(found.end(), some.begin(), some.end());
+          if (!some.empty()) position = some.back().position + 1;
+          return some.size() == txn.portion();
+        });
+  });
 }
 
 std::vector<Extent> extents_of(Catalog& catalog, ObjectId object, Layer layer, uint32_t from, uint32_t to) {
@@ -48,6 +52,24 @@ std::vector<StripePtr> stripes_by(Catalog& catalog, const StripeQuery& query, St
 StripeQuery stripes_on(DiskId disk) {
   return
       [disk](StripeTable& table, StripeId after, size_t limit) { return table.on_disk(disk, after, limit); };
+}
+
+std::vector<StripePtr> holders_of(Catalog& catalog, const std::vector<StripeId>& stripes) {
+  std::vector<StripePtr> holders = collect_from<StripePtr>(
+      catalog, stripes, [](Transaction& txn, StripeId id, std::vector<StripePtr>& found) {
+        if (StripePtr holder = txn.stripes().holder_of(txn.stripes().find(id)))
+          found.push_back(std::move(holder));
+      });
+  std::set<StripeId> seen;
+  std::erase_if(holders, [&](const StripePtr& holder) { return !seen.insert(holder->id).second; });
+  return holders;
+}
+
+std::vector<StripeId> ids_of(const std::vector<StripePtr>& stripes) {
+  std::vector<StripeId> ids;
+  ids.reserve(stripes.size());
+  for (const StripePtr& stripe : stripes) ids.push_back(stripe->id);
+  return ids;
 }
 
 }  // namespace terrace

@@ -75,7 +75,7 @@ std::vector<Item> collect_from(Catalog& catalog, const Items& items, Visit visit
 }
 
 // All the extents of a stripe, in order of position. Some may be gone by now, but none is lacking that was
-// there at the call and is there still.
+// there at the call and is there still. For a group they are its columns', with their positions in it.
 std::vector<Extent> extents_in(Catalog& catalog, StripeId stripe);
 // An object's extents in a range, each as it was at some moment of the call.
 std::vector<Extent> extents_of(Catalog& catalog, ObjectId object, Layer layer, uint32_t from = 0,
@@ -88,5 +88,8 @@ std::vector<std::string> paths_of(Catalog& catalog, InodeId inode);
 using StripeQuery = std::function<std::vector<StripeId>(StripeTable&, StripeId after, size_t limit)>;
 std::vector<StripePtr> stripes_by(Catalog& catalog, const StripeQuery& query, StripeId after, size_t limit);
 StripeQuery stripes_on(DiskId disk);
+// See StripeTable::holder_of(). Each comes once, and none for a stripe that is gone.
+std::vector<StripePtr> holders_of(Catalog& catalog, const std::vector<StripeId>& stripes);
+std::vector<StripeId> ids_of(const std::vector<StripePtr>& stripes);
 
 }  // namespace terrace

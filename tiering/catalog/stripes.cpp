@@ -56,39 +56,6 @@ const char* const StripeTable::kSchema = R"(
   CREATE TABLE losses (stripe INTEGER, position INTEGER, length INTEGER, PRIMARY KEY (stripe, position)) WITHOUT ROWID;
 )";
 
-Shape Shape::of(uint64_t key) {
-  const auto byte = [&](int index) { return static_cast<uint8_t>(key >> (8 * index)); };
-  return {StripeKind{byte(3)}, byte(2), byte(1), byte(0)};
-}
-
-uint64_t Stripe::raw_bytes() const {
-  uint64_t bytes = 0;
-  for (const Shard& shard : shards) bytes += shard.bytes;
-  return bytes;
-}
-
-uint32_t Stripe::fill_percent() const {
-  return static_cast<uint32_t>(
-      std::min<uint64_t>(100, 100 * live_bytes / std::max<uint64_t>(held_bytes(), 1)));
-}
-
-uint64_t Stripe::reclaimable_bytes() const {
-  return !hot() && fill_percent() < kSparseFill ? held_bytes() - live_bytes : 0;
-}
-
-void Stripe::tally(const std::function<void(Account, uint64_t, uint64_t)>& add) const {
-  for (const Shard& shard : shards) {
-    if (shard.disk == DiskId{}) continue;
-    add(Account::kDiskShards, number(shard.disk), 1);
-    add(Account::kDiskBytes, number(shard.disk), shard.bytes);
-    if (hot()) add(Account::kDiskHotBytes, number(shard.disk), shard.bytes);
-  }
-  add(Account::kShapeRawBytes, shape().key(), raw_bytes());
-  add(Account::kShapeLiveBytes, shape().key(), live_bytes);
-  add(Account::kShapePrimaryBytes, shape().key(), primary_bytes);
-  if (reclaimable_bytes() != 0) add(Account::kReclaimableBytes, 0, reclaimable_bytes());
-}
-
 void StripeTable::count(const Stripe& stripe, int64_t sign) {
   stripe.tally([&](Account account, uint64_t key, uint64_t amount) {
     ledger_.add(account, key, sign * static_cast<int64_t>(amount));
@@ -96,10 +63,9 @@ void StripeTable::count(const Stripe& stripe, int64_t sign) {
   if (is_futile(stripe.id)) futile_bytes_ += static_cast<uint64_t>(sign) * stripe.reclaimable_bytes();
 }
 
-StripePtr StripeTable::find(StripeId id) {
-  if (const Versions* cached = cache_.find(id)) return cached->current;
+std::optional<Stripe> StripeTable::load(StripeId id) {
   Rows row = database_.query("SELECT " STRIPE_COLUMNS " FROM stripes WHERE id = ?", id);
-  if (!row.next()) return nullptr;
+  if (!row.next()) return std::nullopt;
   Stripe stripe{
       .id = row.get<StripeId>(),
       .kind = row.get<StripeKind>(),
@@ -117,7 +83,19 @@ StripePtr StripeTable::find(StripeId id) {
     ensure(index < stripe.shards.size(), "stripe {} has too many shards", number(id));
     stripe.shards[index] = {rows.get<DiskId>(), rows.get<uint64_t>(), rows.get<bool>()};
   }
-  auto loaded = std::make_shared<const Stripe>(std::move(stripe));
+  return stripe;
+}
+
+StripePtr StripeTable::find(StripeId id) {
+  if (const Versions* cached = cache_.find(id)) return cached->current;
+  std::optional<Stripe> stripe = load(id);
+  if (!stripe) return nullptr;
+  if (stripe->kind == StripeKind::kColumn) stripe->group = groups_.group_of(id);
+  if (stripe->is_group()) {
+    stripe->seats = groups_.seats_in(id);
+    take_from_columns(*stripe);
+  }
+  auto loaded = std::make_shared<const Stripe>(std::move(*stripe));
   cache_.remember(id, {loaded, loaded});
   return loaded;
 }
@@ -128,42 +106,62 @@ StripePtr StripeTable::get(StripeId id) {
   return stripe;
 }
 
-void StripeTable::add(const Stripe& stripe) {
-  ensure_sound(stripe);
+// `old` is null for a new one.
+void StripeTable::put(const StripePtr& old, const StripePtr& stripe) {
+  const StripeId id = stripe->id;
+  ensure_sound(*stripe);
   database_.note_change();
-  cache_.put(stripe.id, {nullptr, std::make_shared<const Stripe>(stripe)});
-  count(stripe, 1);
+  (cache_.is_changed(id) ? cache_.edit(id) : cache_.put(id, {old})).current = stripe;
+  if (old) count(*old, -1);
+  if (old && stripe->live_bytes != old->live_bytes) unmark_futile(id);
+  count(*stripe, 1);
+  if (stripe->is_group()) groups_.save_group(*stripe, old.get());
+}
+
+void StripeTable::add(const Stripe& stripe) {
+  put(nullptr, std::make_shared<const Stripe>(stripe));
+  // One with too little parity is written again instead.
+  if (stripe.kind == StripeKind::kColumn && stripe.redundancy != 0 && stripe.geometry.m == stripe.redundancy)
+    groups_.add_lone(stripe.id);
 }
 
 void StripeTable::edit(StripeId id, const std::function<void(Stripe&)>& change) {
   const StripePtr old = get(id);
   const auto stripe = std::make_shared<Stripe>(*old);
   change(*stripe);
-  ensure_sound(*stripe);
-  database_.note_change();
-  (cache_.is_changed(id) ? cache_.edit(id) : cache_.put(id, {old})).current = stripe;
-  count(*old, -1);
-  if (stripe->live_bytes != old->live_bytes) unmark_futile(id);
-  count(*stripe, 1);
+  if (stripe->is_whole()) keep_in_step(*old, *stripe);
+  put(old, stripe);
+}
+
+void StripeTable::erase(const Stripe& stripe) {
+  count(stripe, -1);
+  unmark_futile(stripe.id);
+  cache_.erase(stripe.id);
+  database_.run("DELETE FROM stripes WHERE id = ?", stripe.id);
+  database_.run("DELETE FROM shards WHERE stripe = ?", stripe.id);
+  database_.run("DELETE FROM losses WHERE stripe = ?", stripe.id);
+  if (stripe.is_whole())
+    stripe.is_group() ? groups_.remove_group(stripe.id) : groups_.remove_column(stripe.id);
 }
 
 void StripeTable::remove(StripeId id) {
   const StripePtr stripe = get(id);
-  ensure(stripe->live_bytes == 0, "stripe {} was to be deleted while it has data", number(id));
-  count(*stripe, -1);
-  unmark_futile(id);
-  cache_.erase(id);
-  database_.run("DELETE FROM stripes WHERE id = ?", id);
-  database_.run("DELETE FROM shards WHERE stripe = ?", id);
-  database_.run("DELETE FROM losses WHERE stripe = ?", id);
+  ensure(stripe->live_bytes == 0 && stripe->group == StripeId{},
+         "stripe {} was to be deleted while it is needed", number(id));
+  stripe->is_group() ? regroup({id}, {}) : erase(*stripe);
 }
 
 void StripeTable::store(const Versions& change) {
   const Stripe& stripe = *change.current;
   const Geometry& geometry = stripe.geometry;
-  const auto untidy = [](const Stripe& one) { return one.untidy || one.live_bytes == 0; };
+  // A dead column in a group can be neither freed nor compacted: it has to leave the group first.
+  const auto untidy = [](const Stripe& one) {
+    return one.group == StripeId{} && (one.untidy || one.live_bytes == 0);
+  };
   const auto sparse_fill = [](const Stripe& one) {
-    return one.fill_percent() < kSparseFill ? std::optional(one.fill_percent()) : std::nullopt;
+    const bool is_sparse =
+        one.fill_percent() < kSparseFill && (one.live_bytes != 0 || one.group == StripeId{});
+    return is_sparse ? std::optional(one.fill_percent()) : std::nullopt;
   };
   // Setting an indexed column rewrites its index, even to the same value.
   if (change.stored && change.stored->shape().key() == stripe.shape().key() &&
@@ -179,7 +177,7 @@ void StripeTable::store(const Versions& change) {
                   stripe.redundancy, stripe.altitude, stripe.live_bytes, stripe.primary_bytes, untidy(stripe),
                   sparse_fill(stripe));
   }
-  for (size_t i = 0; i < stripe.shards.size(); ++i) {
+  for (size_t i = stripe.seats.size(); i < stripe.shards.size(); ++i) {
     const Shard& shard = stripe.shards[i];
     const Shard stored = change.stored ? change.stored->shards[i] : Shard{};
     if (shard == stored) continue;
@@ -284,9 +282,9 @@ std::vector<StripeFill> StripeTable::coded_fills(StripeId after, size_t limit) {
       [](Rows& row) {
         return StripeFill{row.get<uint32_t>(), row.get<StripeId>()};
       },
-      "SELECT CASE kind WHEN ? THEN 100 * live_bytes / (k * (shard_blocks + 1) * ?) ELSE 100 END, id FROM "
-      "stripes WHERE id > ? ORDER BY id LIMIT ?",
-      StripeKind::kCoded, kBlockBytes, after, limit);
+      "SELECT CASE WHEN kind IN (?, ?) AND live_bytes > 0 THEN 100 * live_bytes / (k * (shard_blocks + 1) * "
+      "?) ELSE 100 END, id FROM stripes WHERE id > ? ORDER BY id LIMIT ?",
+      StripeKind::kCoded, StripeKind::kColumn, kBlockBytes, after, limit);
 }
 
 void StripeTable::mark_futile(StripeId id) {

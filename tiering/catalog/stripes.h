@@ -11,59 +11,12 @@
 #include "codec/geometry.h"
 #include "tiering/base/ids.h"
 
+#include "tiering/catalog/groups.h"
 #include "tiering/catalog/ledger.h"
 #include "tiering/catalog/row_cache.h"
+#include "tiering/catalog/stripe.h"
 
 namespace terrace {
-
-enum class StripeKind : uint8_t {
-  kMirrored,  // k = 1; grows by appends; holds new bytes, and later their cached copy
-  kCached,    // k = 1; grows by appends; holds only copies of coded bytes
-  kCoded,     // written once
-};
-
-// What the ledger groups stripes by.
-struct Shape {
-  StripeKind kind{};
-  uint32_t k = 0;
-  uint32_t m = 0;
-  uint32_t redundancy = 0;
-
-  uint64_t key() const {
-    return (uint64_t{static_cast<uint8_t>(kind)} << 24) | (k << 16) | (m << 8) | redundancy;
-  }
-  static Shape of(uint64_t key);
-};
-
-struct Shard {
-  DiskId disk{};       // none: a copy that was given up
-  uint64_t bytes = 0;  // taken on the member, without holes
-  bool damaged = false;
-  bool operator==(const Shard&) const = default;
-};
-
-struct Stripe {
-  StripeId id{};
-  StripeKind kind{};
-  Geometry geometry;
-  uint32_t redundancy = 0;  // asked for; more than geometry.m if there were too few disks
-  uint64_t altitude = 0;
-  uint64_t live_bytes = 0;     // of its extents with their records; in a hot stripe, of every live copy
-  uint64_t primary_bytes = 0;  // of the extents that are no cached copy
-  bool untidy = false;         // may hold space that can be given back in place
-  std::vector<Shard> shards;
-
-  bool hot() const { return kind != StripeKind::kCoded; }
-  Shape shape() const { return {kind, geometry.k, geometry.m, redundancy}; }
-  uint64_t raw_bytes() const;
-  // The space that live_bytes could fill.
-  uint64_t held_bytes() const { return hot() ? raw_bytes() : geometry.k * geometry.shard_bytes(); }
-  uint32_t fill_percent() const;
-  uint64_t reclaimable_bytes() const;
-  // Calls add(account, key, amount) for all that this stripe counts for in the ledger.
-  void tally(const std::function<void(Account, uint64_t, uint64_t)>& add) const;
-};
-using StripePtr = std::shared_ptr<const Stripe>;
 
 // A part of a stripe's payload that could not be read or rebuilt.
 struct Loss {
@@ -83,15 +36,28 @@ class StripeTable {
  public:
   static const char* const kSchema;
   StripeTable(Database& database, Ledger& ledger, const Tuning& tuning)
-      : database_(database), ledger_(ledger), cache_(std::max<size_t>(tuning.cached_inodes / 4, 1)) {}
+      : database_(database),
+        ledger_(ledger),
+        groups_(database),
+        cache_(std::max<size_t>(tuning.cached_inodes / 4, 1)) {}
 
   // Null if there is none. What is returned never changes.
   StripePtr find(StripeId id);
   // For an id that another row names.
   StripePtr get(StripeId id);
+  // What reading and repair go by: the group of a column that has one, and otherwise the stripe itself.
+  StripePtr holder_of(const StripePtr& stripe) {
+    return stripe && stripe->group != StripeId{} ? get(stripe->group) : stripe;
+  }
+
+  // A change to a column's file shows in its group, and the other way round. Groups come and go by regroup().
   void add(const Stripe& stripe);
   void edit(StripeId id, const std::function<void(Stripe&)>& change);
   void remove(StripeId id);
+  // Puts new groups in place of old ones. Their data shards are filled in from their columns, which give up
+  // their copies. A column that is left without a group must be dead.
+  void regroup(const std::vector<StripeId>& old_groups, std::vector<Stripe> new_groups);
+  GroupTable& groups() { return groups_; }
 
   // Each of these lists in order of id.
   std::vector<StripeId> after(StripeId id, size_t limit);
@@ -130,12 +96,18 @@ class StripeTable {
     StripePtr stored;  // null if it is new
     StripePtr current;
   };
+  std::optional<Stripe> load(StripeId id);
+  void put(const StripePtr& old, const StripePtr& stripe);
+  void erase(const Stripe& stripe);
+  void take_from_columns(Stripe& group);
+  void keep_in_step(const Stripe& old, const Stripe& stripe);
   void count(const Stripe& stripe, int64_t sign);
   void store(const Versions& change);
   void unmark_futile(StripeId id);
 
   Database& database_;
   Ledger& ledger_;
+  GroupTable groups_;
   RowCache<StripeId, Versions> cache_;
   std::set<StripeId> futile_;
   uint64_t futile_bytes_ = 0;

@@ -15,25 +15,28 @@ Timestamp Timestamp::of(Duration since_1970) {
 }
 
 Inode read_inode(Rows& row) {
-  return {.id = row.get<InodeId>(),
-          .mode = row.get<uint32_t>(),
-          .uid = row.get<uint32_t>(),
-          .gid = row.get<uint32_t>(),
-          .links = row.get<uint32_t>(),
-          .size = row.get<uint64_t>(),
-          .stored_bytes = row.get<uint64_t>(),
-          .device = row.get<uint64_t>(),
-          .accessed = read_timestamp(row),
-          .modified = read_timestamp(row),
-          .changed = read_timestamp(row),
-          .parent = row.get<InodeId>(),
-          .policy = {row.get<uint32_t>(), row.get<Pin>(), row.get<bool>()},
-          .has_xattrs = row.get<bool>(),
-          .has_own_policy = row.get<bool>(),
-          .target = row.get<std::string>(),
-          .born = row.get<SnapshotId>(),
-          .written = row.get<SnapshotId>(),
-          .origin = row.get<InodeId>()};
+  Inode inode{.id = row.get<InodeId>(),
+              .mode = row.get<uint32_t>(),
+              .uid = row.get<uint32_t>(),
+              .gid = row.get<uint32_t>(),
+              .links = row.get<uint32_t>(),
+              .size = row.get<uint64_t>(),
+              .stored_bytes = row.get<uint64_t>(),
+              .device = row.get<uint64_t>(),
+              .accessed = read_timestamp(row),
+              .modified = read_timestamp(row),
+              .changed = read_timestamp(row),
+              .parent = row.get<InodeId>(),
+              .policy = {row.get<uint32_t>(), row.get<Pin>(), row.get<bool>()},
+              .has_xattrs = row.get<bool>(),
+              .has_own_policy = row.get<bool>(),
+              .target = row.get<std::string>(),
+              .born = row.get<SnapshotId>(),
+              .written = row.get<SnapshotId>(),
+              .origin = row.get<InodeId>()};
+  inode.policy.layout = row.get<FileLayout>();
+  inode.home = row.get<DiskId>();
+  return inode;
 }
 
 Entry read_entry(Rows& row) {

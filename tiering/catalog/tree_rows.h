@@ -22,10 +22,14 @@ struct Timestamp {
 // In order of strength, for a file with links in several directories.
 enum class Pin : uint8_t { kCold, kAuto, kHot };
 
+// How coded data lies: across many disks, or each file on one. In order of strength too.
+enum class FileLayout : uint8_t { kStriped, kWhole };
+
 struct Policy {
   uint32_t redundancy = 1;
   Pin pin = Pin::kAuto;
   bool snapshots = true;  // if not, new snapshots leave it out
+  FileLayout layout = FileLayout::kStriped;
   bool operator==(const Policy&) const = default;
 };
 
@@ -50,6 +54,7 @@ struct Inode {
   SnapshotId born{};     // see snapshots.h. For a shadow: when its extents died
   SnapshotId written{};  // the same for the last change of its contents
   InodeId origin{};  // set for a shadow: a nameless file, which holds what snapshots still see of that one
+  DiskId home{};     // of a whole file; for a directory, of its latest one. Ask Homes
 
   bool is_shadow() const { return origin != InodeId{}; }
   bool is_in_new_snapshots() const { return policy.snapshots && links != 0 && !is_shadow(); }
@@ -64,10 +69,12 @@ struct Entry {
   SnapshotId born{};
 };
 
-#define INODE_COLUMNS                                                                                \
-  "id, mode, uid, gid, links, size, stored_bytes, device, atime, atime_ns, mtime, mtime_ns, ctime, " \
-  "ctime_ns, parent, redundancy, pin, snapshots, has_xattrs, has_own_policy, target, born, written, origin"
-#define INODE_VALUES "?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?"
+#define INODE_COLUMNS                                                                                 \
+  "id, mode, uid, gid, links, size, stored_bytes, device, atime, atime_ns, mtime, mtime_ns, ctime, "  \
+  "ctime_ns, parent, redundancy, pin, snapshots, has_xattrs, has_own_policy, target, born, written, " \
+  "origin, "                                                                                          \
+  "layout, home"
+#define INODE_VALUES "?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?"
 #define ENTRY_COLUMNS "parent, cookie, name, inode, type, born"
 
 // An entry's type is stored shifted by so much.
@@ -86,7 +93,8 @@ void run_with_inode(Database& database, const char* sql, const Inode& inode, con
                inode.device, inode.accessed.seconds, inode.accessed.nanoseconds, inode.modified.seconds,
                inode.modified.nanoseconds, inode.changed.seconds, inode.changed.nanoseconds, inode.parent,
                inode.policy.redundancy, inode.policy.pin, inode.policy.snapshots, inode.has_xattrs,
-               inode.has_own_policy, inode.target, inode.born, inode.written, inode.origin, more...);
+               inode.has_own_policy, inode.target, inode.born, inode.written, inode.origin,
+               inode.policy.layout, inode.home, more...);
 }
 
 }  // namespace terrace

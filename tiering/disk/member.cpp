@@ -80,6 +80,11 @@ void Member::note_labels(const LabelPair& labels) {
   labels_ = labels;
 }
 
+Duration Member::stuck_for() const {
+  const Duration stuck = queue_.stuck_for();
+  return stuck != Duration{} && spindle_.is_starting() ? Duration{} : stuck;
+}
+
 OperationPtr Member::read(Lane lane, uint64_t bytes, Work work, FilePart part) {
   return submit(lane, bytes, false, std::move(work), part);
 }
@@ -93,6 +98,7 @@ std::shared_ptr<AlignedBuffer> Member::read_promptly(const std::string& name, ui
   constexpr size_t kMostAtOnce = 4;
   const bool direct = caching == Caching::kDirect;
   if (direct) WaitingBan::ensure_absent("read a disk");
+  if (direct && spindle_.may_be_asleep()) return nullptr;
   if (direct ? busy_seconds() + speed_.seconds_for(bytes) > seconds_of(kLimit) / 4
              : stuck_for() > 25 * kLimit)
     return nullptr;
@@ -118,6 +124,7 @@ std::shared_ptr<AlignedBuffer> Member::read_promptly(const std::string& name, ui
     counters_.read_bytes += bytes;
     speed_.observe(bytes, seconds_of(took));
     queue_.note_user();
+    spindle_.note_end(true);
   }
   return done ? buffer : nullptr;
 }
@@ -128,6 +135,9 @@ OperationPtr Member::submit(Lane lane, uint64_t bytes, bool writes, Work work, F
     const MemberView now = view();
     return Operation::ended(Error(ENXIO, fmt::format("cannot use {}: {}", quote(now.path), now.cause)));
   }
+  // A disk that hangs must not pass for one that starts again and again.
+  if (spindle_.may_be_asleep() && queue_.stuck_for() < environment_.stalled_after) spindle_.expect_start();
+  if (writes || bytes != 0) spindle_.note_request();
   const uint64_t file = part.file;
   DiskPlace place{.offset = part.offset};
   // Files whose place is not known come last, in the order in which they were made.
@@ -175,6 +185,7 @@ std::optional<Error> Member::host_trouble(Duration age) const {
 
 void Member::run(Volume& volume, Lane lane, uint64_t bytes, bool writes, const Work& work, uint64_t file) {
   const Duration start = environment_.clock.steady();
+  const bool was_starting = spindle_.is_starting();
   try {
     run_patiently(volume, writes, work);
   } catch (const Error& error) {
@@ -195,13 +206,15 @@ void Member::run(Volume& volume, Lane lane, uint64_t bytes, bool writes, const W
   // It may have waited in the disk for the operation ahead of it.
   const Duration took =
       end - (keeps_one_waiting(lane) ? std::max(start, overlapped_ended_at_.exchange(end)) : start);
+  // A write may have gone no further than a cache.
+  if (writes || bytes != 0) spindle_.note_end(!writes);
   if (writes) {
     counters_.written_bytes += bytes;
     if (bytes != 0) failed_writes_ = 0;
     measure_space(volume);
   } else {
     counters_.read_bytes += bytes;
-    speed_.observe(bytes, seconds_of(took), file);
+    if (!was_starting) speed_.observe(bytes, seconds_of(took), file);
   }
 }
 
@@ -322,6 +335,7 @@ void Member::attach(Attachment attachment) {
   view_.identity = std::move(attachment.identity);
   view_.space = attachment.space;
   speed_.assume(view_.identity.rotational);
+  spindle_.attach(view_.identity.rotational);
   failed_writes_ = 0;
   ++attachments_;
   const bool read_only = view_.space.read_only;

@@ -12,6 +12,7 @@
 #include "tiering/disk/environment.h"
 #include "tiering/disk/label_files.h"
 #include "tiering/disk/speed.h"
+#include "tiering/disk/spindle.h"
 #include "tiering/disk/volume.h"
 
 namespace terrace {
@@ -81,11 +82,12 @@ class Member : public std::enable_shared_from_this<Member> {
   Backing backing() const;
   bool readable() const { return state_ <= MemberState::kReadOnly; }
   bool writable() const { return state_ == MemberState::kOnline; }
-  Duration stuck_for() const { return queue_.stuck_for(); }
+  Duration stuck_for() const;
   bool stalled() const { return stuck_for() >= environment_.stalled_after; }
-  double busy_seconds() const { return queue_.busy_seconds(); }
+  double busy_seconds() const { return queue_.busy_seconds(!spindle_.is_starting()); }
   bool is_unused() const { return queue_.is_unused(); }
   DiskSpeed& speed() { return speed_; }
+  Spindle& spindle() { return spindle_; }
   MemberCounters& counters() { return counters_; }
   // How often it has been attached: after each time, its files may have changed.
   uint64_t attachments() const { return attachments_; }
@@ -156,6 +158,7 @@ class Member : public std::enable_shared_from_this<Member> {
   const std::shared_ptr<FileBudget> budget_;
   MemberCounters counters_;
   DiskSpeed speed_;
+  Spindle spindle_{environment_.clock};
   std::atomic<MemberState> state_ = MemberState::kMissing;
   std::atomic<uint64_t> attachments_ = 0;
   std::atomic<uint64_t> resumptions_ = 0;

@@ -222,13 +222,13 @@ OperationPtr DiskQueue::submit(Lane lane, double expected_seconds, std::function
   return operation;
 }
 
-double DiskQueue::busy_seconds() const {
+double DiskQueue::busy_seconds(bool counts_overdue) const {
   const MutexLock lock(state_->mutex);
   if (state_->user_operations == 0 && state_->running.empty()) return 0;
   const Duration now = state_->watched_time();
   double seconds = std::max(state_->queued_seconds, 0.0);
   for (const State::Running& entry : state_->running) {
-    seconds += std::max(entry.expected_seconds, seconds_of(now - entry.since));
+    seconds += std::max(entry.expected_seconds, counts_overdue ? seconds_of(now - entry.since) : 0);
   }
   return seconds;
 }

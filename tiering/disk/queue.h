@@ -46,8 +46,8 @@ class DiskQueue {
   // `work` may throw, and must own all that it touches: it can outlive its caller and this queue.
   OperationPtr submit(Lane lane, double expected_seconds, std::function<void()> work,
                       Direction direction = Direction::kWrite, DiskPlace place = {});
-  // How long users' work on this disk is expected to last, counting what is overdue.
-  double busy_seconds() const;
+  // How long users' work on this disk is expected to last, with or without what is overdue.
+  double busy_seconds(bool counts_overdue = true) const;
   // Whether users have left it alone for the last second.
   bool is_unused() const;
   // For a user's request that went past the queue, so that background work gives way to it too.

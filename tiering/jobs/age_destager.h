@@ -21,6 +21,7 @@ class AgeDestager final : public Chore {
  private:
   const Uses use_;
   std::optional<Duration> shadows_destaged_at_;
+  Duration next_look_in_curfew_at_{};  // after a search in which all that was due had to wait for its disks
 };
 
 }  // namespace terrace

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "tiering/catalog/slices.h"
+#include "tiering/jobs/curfew.h"
 #include "tiering/moves/cached_copies.h"
 #include "tiering/moves/stragglers.h"
 
@@ -26,9 +27,8 @@ HeldBytes held_bytes(const Ledger& ledger) {
   HeldBytes held;
   for (const auto& [key, raw] : ledger.by_key(Account::kShapeRawBytes)) {
     const Shape shape = Shape::of(key);
-    if (shape.kind == StripeKind::kCoded) {
-      held.coded += raw / (shape.k + shape.m) * shape.k;
-    } else {
+    held.coded += shape.coded_room_in(raw);
+    if (is_hot(shape.kind)) {
       held.hot += raw;
       held.hot_live += ledger.get(Account::kShapeLiveBytes, key);
     }
@@ -52,26 +52,36 @@ bool is_worth_rewriting(Space& space, const std::vector<StripePtr>& stripes, Urg
   return held > live + live / 12 + 3 * headers;
 }
 
-std::set<StripeId> ids_of(const std::vector<StripePtr>& stripes) {
-  std::set<StripeId> ids;
-  for (const StripePtr& stripe : stripes) ids.insert(stripe->id);
-  return ids;
+// The bytes go to their files' homes, and as a rule that is where a column is.
+bool is_within_curfew(const Curfew& curfew, const Stripe& stripe) {
+  if (curfew.stops_all() || !curfew.lets_read(stripe)) return false;
+  if (stripe.hot()) return curfew.lets_mirror();
+  const FileLayout layout = stripe.is_whole() ? FileLayout::kWhole : FileLayout::kStriped;
+  return curfew.lets_code(
+      {.policy = {.redundancy = stripe.redundancy, .layout = layout}, .home = stripe.shards.front().disk});
 }
 
 }  // namespace
 
 // These two give the emptiest first, and none that is futile.
-std::vector<StripeFill> Compactor::find_sparse(StripeKind kind, uint32_t fill_below) {
-  return collect<StripeFill>(
-      use_.catalog, StripeFill{}, [&](Transaction& txn, StripeFill& cursor, std::vector<StripeFill>& found) {
-        const std::vector<StripeFill> some = txn.stripes().sparse(kind, cursor, txn.portion());
-        for (const StripeFill& one : some) {
-          if (one.percent >= fill_below || found.size() == kMostCandidates) return false;
-          if (!txn.stripes().is_futile(one.id)) found.push_back(one);
-          cursor = one;
-        }
-        return !some.empty();
-      });
+std::vector<StripeFill> Compactor::find_sparse(std::initializer_list<StripeKind> kinds, uint32_t fill_below) {
+  std::vector<StripeFill> all;
+  for (const StripeKind kind : kinds) {
+    const std::vector<StripeFill> of_kind = collect<StripeFill>(
+        use_.catalog, StripeFill{},
+        [&](Transaction& txn, StripeFill& cursor, std::vector<StripeFill>& found) {
+          const std::vector<StripeFill> some = txn.stripes().sparse(kind, cursor, txn.portion());
+          for (const StripeFill& one : some) {
+            if (one.percent >= fill_below || found.size() == kMostCandidates) return false;
+            if (!txn.stripes().is_futile(one.id)) found.push_back(one);
+            cursor = one;
+          }
+          return !some.empty();
+        });
+    all.insert(all.end(), of_kind.begin(), of_kind.end());
+  }
+  std::ranges::sort(all);
+  return all;
 }
 
 // No index has these, so it goes through all stripes.
@@ -96,7 +106,9 @@ std::vector<StripePtr> Compactor::choose(const std::vector<StripeFill>& candidat
         const StripePtr stripe = txn.stripes().find(one.id);
         const bool in_use = use_.open_stripes.is_held(one.id) ||
                             (urgency != Urgency::kSpace && use_.open_stripes.is_waiting(one.id));
-        if (stripe && stripe->live_bytes != 0 && !stripe->untidy && !in_use) found.push_back(stripe);
+        if (stripe && stripe->live_bytes != 0 && !stripe->untidy && !in_use &&
+            is_within_curfew(Curfew(txn, use_.space(txn), urgency), *stripe))
+          found.push_back(stripe);
       });
   return use_.catalog.transact([&](Transaction& txn) {
     std::vector<StripePtr> chosen;
@@ -115,7 +127,7 @@ std::vector<StripePtr> Compactor::choose(const std::vector<StripeFill>& candidat
   });
 }
 
-void Compactor::note_tried(const std::set<StripeId>& stripes) {
+void Compactor::note_tried(const std::vector<StripeId>& stripes) {
   for_each(use_.catalog, stripes, [](Transaction& txn, StripeId id) {
     const StripePtr stripe = txn.stripes().find(id);
     if (stripe && stripe->live_bytes != 0 && stripe->fill_percent() < kFullestCompactedFill)
@@ -130,13 +142,13 @@ void Compactor::move_out(const std::vector<StripePtr>& stripes, Layer layer, con
   MoveOutcome outcome;
   const auto take_stock = [&] {
     use_.activity.compacted_bytes += outcome.moved_bytes;
-    note_tried(outcome.written);
+    note_tried({outcome.written.begin(), outcome.written.end()});
   };
   try {
     use_.mover.move(std::move(ranges), purpose, outcome);
-    const std::set<StripeId> ids = ids_of(stripes);
+
     if (layer == Layer::kPrimary)
-      move_stragglers(use_.catalog, use_.mover, {ids.begin(), ids.end()}, purpose, outcome);
+      move_stragglers(use_.catalog, use_.mover, ids_of(stripes), purpose, outcome);
   } catch (const Error&) {
     take_stock();
     throw;
@@ -148,7 +160,7 @@ bool Compactor::rewrite(const std::vector<StripePtr>& stripes, Urgency urgency) 
   if (!use_.catalog.transact(
           [&](Transaction& txn) { return is_worth_rewriting(use_.space(txn), stripes, urgency); }))
     return false;
-  move_out(stripes, Layer::kPrimary, Rehoming(StripeKind::kCoded));
+  move_out(stripes, Layer::kPrimary, Repacking(Tier::kCoded));
   note_tried(ids_of(stripes));
   return true;
 }
@@ -159,9 +171,13 @@ bool Compactor::compact_coded(Urgency urgency) {
       return 100 * txn.ledger().get(Account::kReclaimableBytes) >
              kDeadPercent * held_bytes(txn.ledger()).coded;
     });
-    return due && rewrite(choose(find_sparse(StripeKind::kCoded, kRoutinelyCompactedFill), urgency), urgency);
+    return due &&
+           rewrite(choose(find_sparse({StripeKind::kCoded, StripeKind::kColumn}, kRoutinelyCompactedFill),
+                          urgency),
+                   urgency);
   }
-  if (rewrite(choose(find_sparse(StripeKind::kCoded, kSparseFill), urgency), urgency)) return true;
+  if (rewrite(choose(find_sparse({StripeKind::kCoded, StripeKind::kColumn}, kSparseFill), urgency), urgency))
+    return true;
   const auto [version, overdrawn] = use_.catalog.transact([&](Transaction& txn) {
     return std::pair(txn.ledger().version(), use_.space(txn).outlook().overdrawn());
   });
@@ -183,15 +199,13 @@ bool Compactor::compact_hot(Urgency urgency) {
     return minus(held.hot, held.hot_live) > std::max(kMiB, tolerable);
   });
   if (!due) return false;
-  std::vector<StripeFill> candidates = find_sparse(StripeKind::kMirrored, kFillBelow);
-  std::ranges::copy(find_sparse(StripeKind::kCached, kFillBelow), std::back_inserter(candidates));
-  std::ranges::sort(candidates);
-  const std::vector<StripePtr> stripes = choose(candidates, urgency);
+  const std::vector<StripePtr> stripes =
+      choose(find_sparse({StripeKind::kMirrored, StripeKind::kCached}, kFillBelow), urgency);
   uint64_t gain = 0;
   for (const StripePtr& stripe : stripes) gain += minus(stripe->held_bytes(), stripe->live_bytes);
   if (gain < kLeastGainBytes) return false;
   for (const StripePtr& stripe : stripes) use_.open_stripes.close(stripe->id);
-  move_out(stripes, Layer::kPrimary, Rehoming(StripeKind::kMirrored));
+  move_out(stripes, Layer::kPrimary, Repacking(Tier::kHot));
   move_out(stripes, Layer::kCache, Recopying());
   note_tried(ids_of(stripes));
   return true;

@@ -24,14 +24,14 @@ class Compactor final : public Chore {
   bool step(Urgency urgency) override;
 
  private:
-  std::vector<StripeFill> find_sparse(StripeKind kind, uint32_t fill_below);
+  std::vector<StripeFill> find_sparse(std::initializer_list<StripeKind> kinds, uint32_t fill_below);
   std::vector<StripeFill> find_nearly_full();
   std::vector<StripePtr> choose(const std::vector<StripeFill>& candidates, Urgency urgency);
   bool rewrite(const std::vector<StripePtr>& stripes, Urgency urgency);
   bool compact_coded(Urgency urgency);
   bool compact_hot(Urgency urgency);
   void move_out(const std::vector<StripePtr>& stripes, Layer layer, const MovePurpose& purpose);
-  void note_tried(const std::set<StripeId>& stripes);
+  void note_tried(const std::vector<StripeId>& stripes);
 
   const Uses use_;
   uint64_t tried_in_epoch_ = 0;       // other members may make futile stripes worth another try

@@ -25,20 +25,26 @@ std::vector<StripeId> DrainJob::next_batch(JobRecord& record, StripeId& reached)
   std::vector<StripeId> batch;
   uint64_t shard_bytes = 0;
   uint64_t recoded_bytes = 0;
-  for (const StripePtr& stripe :
+  for (const StripePtr& listed :
        stripes_by(use_.catalog, stripes_on(record.disk), record.cursor, kStripesLookedAt)) {
     if (shard_bytes >= most_shard_bytes || recoded_bytes >= most_recoded_bytes) break;
-    reached = stripe->id;
-    if (spare_shards(use_.members, *stripe) > static_cast<int>(record.spare_shards)) continue;
-    batch.push_back(stripe->id);
+    reached = listed->id;
+    const StripePtr stripe = use_.catalog.transact(
+        [&](Transaction& txn) { return txn.stripes().holder_of(txn.stripes().find(listed->id)); });
+    if (!stripe || spare_shards(use_.members, *stripe) > static_cast<int>(record.spare_shards)) continue;
     const auto shard = std::ranges::find(stripe->shards, record.disk, &Shard::disk);
+    if (shard == stripe->shards.end()) continue;
+    batch.push_back(listed->id);
     const auto index = static_cast<uint32_t>(shard - stripe->shards.begin());
     shard_bytes += shard->bytes;
-    const bool has_home = use_.catalog.transact([&](Transaction& txn) {
+    const bool has_place = use_.catalog.transact([&](Transaction& txn) {
       return use_.relocator.can_take(txn, *stripe, index, record.target) ||
-             use_.placer(txn).find_home(*stripe, index, {});
+             use_.placer(txn).find_place(*stripe, index, {});
     });
-    if (!has_home) recoded_bytes += stripe->live_bytes;
+    // A new column has a copy for a while.
+    if (!has_place)
+      recoded_bytes +=
+          stripe->is_whole() ? stripe->geometry.m * shard->bytes + shard->bytes : stripe->live_bytes;
   }
   return batch;
 }
@@ -92,12 +98,13 @@ JobStep DrainJob::step(JobRecord& record) {
 
 // All that could be read has left the stripe. The rest stays in it, on record as lost, so that it gives EIO
 // and never zeros. False if the stripe keeps its shard.
-bool DrainJob::give_up_shard(DiskId disk, StripeId id, const std::set<ObjectId>& unreadable) {
+bool DrainJob::give_up_shard(DiskId disk, StripeId listed, const std::set<ObjectId>& unreadable) {
   const auto can_be_read = [&](DiskId other) {
     const MemberPtr member = use_.members.find(other);
     return member && member->readable();
   };
-  const AtExit lock = use_.locks.take({id});
+  const StripeLocks::Held held = use_.locks.take_holders(use_.catalog, {listed});
+  const StripeId id = held.holders.empty() ? StripeId{} : held.holders.front();
   const StripePtr stripe = use_.catalog.transact([&](Transaction& txn) { return txn.stripes().find(id); });
   if (!stripe || stripe->primary_bytes == 0 || std::ranges::count(stripe->shards, disk, &Shard::disk) == 0)
     return false;
@@ -183,7 +190,7 @@ JobStep DrainJob::retire_member(const JobRecord& record) {
   use_.catalog.transact([&](Transaction& txn) {
     for (const Account account : {Account::kReadErrors, Account::kWriteErrors, Account::kChecksumErrors,
                                   Account::kAwaySince, Account::kSalvageDue, Account::kSalvageBase,
-                                  Account::kLastCapacity, Account::kReplacedBy, Account::kAcceptsLoss}) {
+                                  Account::kLastCapacity, Account::kSalvagedColumns, Account::kAcceptsLoss}) {
       txn.ledger().set(account, number(record.disk), 0);
     }
   });

@@ -35,7 +35,7 @@ class DrainJob final : public Job {
   bool waits_for_target(const JobRecord& record);
   std::vector<StripeId> next_batch(JobRecord& record, StripeId& reached);
   JobStep end_pass(JobRecord& record);
-  bool give_up_shard(DiskId disk, StripeId id, const std::set<ObjectId>& unreadable);
+  bool give_up_shard(DiskId disk, StripeId listed, const std::set<ObjectId>& unreadable);
   JobStep retire_member(const JobRecord& record);
   void leave_roster(const JobRecord& record);
   uint64_t account(Account account, DiskId disk) const;

@@ -12,11 +12,11 @@ namespace {
 constexpr size_t kStripesHealedAtOnce = 64;
 
 // Goes on with less parity than the policy asks for, because that is still more than the bytes have.
-class Reprotecting final : public Rehoming {
+class Reprotecting final : public Repacking {
  public:
-  using Rehoming::Rehoming;
-  std::optional<Target> target(Space& space, uint32_t redundancy) const override {
-    return best_target(space, redundancy);
+  using Repacking::Repacking;
+  std::optional<Target> target(Space& space, const Policy& policy) const override {
+    return best_target(space, policy);
   }
 };
 
@@ -36,22 +36,22 @@ bool Healer::restore_protection() {
   std::vector<StripePtr> weak =
       stripes_by(use_.catalog, &StripeTable::underprotected, underprotected_cursor_, kStripesHealedAtOnce);
   weak.resize(first_batch(weak, use_.members.environment().tuning.batch_bytes / 2).size());
-  std::map<StripeKind, std::vector<MoveRange>> ranges;
-  std::map<StripeKind, std::vector<StripeId>> emptied;
+  std::map<Tier, std::vector<MoveRange>> ranges;
+  std::map<Tier, std::vector<StripeId>> emptied;
   StripeId reached = underprotected_cursor_;
   for (const StripePtr& stripe : weak) {
     if (use_.catalog.transact([&](Transaction& txn) {
           return use_.space(txn).parity_for(stripe->redundancy);
         }) > stripe->geometry.m) {
       if (!use_.open_stripes.close(stripe->id)) break;
-      std::ranges::copy(ranges_in(use_.catalog, stripe->id), std::back_inserter(ranges[stripe->kind]));
-      emptied[stripe->kind].push_back(stripe->id);
+      std::ranges::copy(ranges_in(use_.catalog, stripe->id), std::back_inserter(ranges[tier_of(*stripe)]));
+      emptied[tier_of(*stripe)].push_back(stripe->id);
     }
     reached = stripe->id;
   }
-  for (const auto& [kind, some] : ranges) {
-    MoveOutcome outcome = use_.mover.move(some, Reprotecting(kind));
-    move_stragglers(use_.catalog, use_.mover, emptied[kind], Reprotecting(kind), outcome);
+  for (const auto& [tier, some] : ranges) {
+    MoveOutcome outcome = use_.mover.move(some, Reprotecting(tier));
+    move_stragglers(use_.catalog, use_.mover, emptied[tier], Reprotecting(tier), outcome);
   }
   return std::exchange(underprotected_cursor_, reached) != reached;
 }

@@ -106,6 +106,7 @@ void JobList::note_step(Entry& entry, const JobRecord& record, JobStep result) {
 
 bool JobList::step_one(Entry& entry, JobRecord record) {
   const uint64_t moved = use_.activity.moved_bytes;
+  const OnErrand errand({job_kind_name(record.kind)});
   JobStep result{};
   try {
     result = entry.job->step(record);

@@ -7,31 +7,42 @@
 
 #include "tiering/catalog/slices.h"
 #include "tiering/jobs/catalog_shrinker.h"
+#include "tiering/jobs/gathering.h"
 #include "tiering/moves/cached_copies.h"
 
 namespace terrace {
 
 // True when the file is done.
 bool PolicyApplier::advance_file(Progress& progress, Batch& batch) {
+  if (progress.next_part == 0 && progress.policy.layout == FileLayout::kWhole) {
+    const Gathering gathering = plan_gathering(use_.catalog, use_.space, progress.queued.inode);
+    progress.home = gathering.home;
+    progress.stuck = gathering.waits;
+  }
   while (!batch.full()) {
     const std::vector<Object> objects = use_.catalog.transact([&](Transaction& txn) {
       return txn.objects().of_file(progress.queued.inode, progress.next_part, 1);
     });
     if (objects.empty()) return true;
-    if (!plan_object(objects.front(), progress.policy, batch)) progress.stuck = true;
+    if (!plan_object(objects.front(), progress, batch)) progress.stuck = true;
     progress.next_part = objects.front().part + 1;
   }
   return false;
 }
 
 // False if the object must wait for room.
-bool PolicyApplier::plan_object(const Object& object, const Policy& policy, Batch& batch) {
-  std::vector<std::pair<StripeKind, MoveRange>> wanted;
+bool PolicyApplier::plan_object(const Object& object, const Progress& file, Batch& batch) {
+  const Policy& policy = file.policy;
+  std::vector<std::pair<Tier, MoveRange>> wanted;
   BytesByRedundancy off_policy{};
+  bool changes_layout = false;
   for (const Source& source : sources_of(use_.catalog, object.id)) {
     const Stripe& stripe = *source.primary.stripe;
-    if (stripe.redundancy == policy.redundancy) continue;
-    wanted.emplace_back(policy.pin == Pin::kCold ? StripeKind::kCoded : stripe.kind,
+    const bool has_other_layout = !stripe.hot() && stripe.is_whole() != (policy.layout == FileLayout::kWhole);
+    const bool strays = file.home != DiskId{} && stripe.is_whole() && source.column_disk() != file.home;
+    if (stripe.redundancy == policy.redundancy && !has_other_layout && !strays) continue;
+    changes_layout = changes_layout || has_other_layout;
+    wanted.emplace_back(policy.pin == Pin::kCold ? Tier::kCoded : tier_of(stripe),
                         MoveRange{object.id, source.offset, source.offset + source.length()});
     off_policy.at(stripe.redundancy) += source.length();
   }
@@ -54,8 +65,9 @@ bool PolicyApplier::plan_object(const Object& object, const Policy& policy, Batc
     return false;
   }
   batch.room -= cost;
-  if (cost != 0) batch.raises_to = std::max(batch.raises_to, policy.redundancy);
-  for (const auto& [kind, range] : wanted) batch.ranges[kind].push_back(range);
+  if (cost != 0 || changes_layout)
+    batch.rewrites_at = std::max(batch.rewrites_at.value_or(0), policy.redundancy);
+  for (const auto& [tier, range] : wanted) batch.ranges[tier].push_back(range);
   const bool cools = policy.pin == Pin::kCold && object.hot_raw_bytes() != 0;
   const bool warms = policy.pin == Pin::kHot && object.cached_bytes < object.coded_bytes;
   if (cools) batch.to_cool.push_back({object.id, true, true});
@@ -73,7 +85,7 @@ std::set<InodeId> PolicyApplier::carry_out(const Batch& batch) {
       for (const ObjectId object : *objects) stuck.insert(batch.owners.at(object));
     }
   };
-  for (const auto& [kind, ranges] : batch.ranges) note(use_.mover.move(ranges, Rehoming(kind)));
+  for (const auto& [tier, ranges] : batch.ranges) note(use_.mover.move(ranges, Repacking(tier)));
   note(use_.destager.evict(batch.to_cool, Rewrite::kGladly));
   note(promote_objects(use_.catalog, use_.mover, use_.activity, batch.to_warm, 1));
   return stuck;
@@ -146,9 +158,9 @@ bool PolicyApplier::apply_batch(Batch batch, Urgency urgency) {
     cursor = progress.queued.inode;
   }
   const auto has_room = [&](Transaction& txn) {
-    return use_.space(txn).has_room_to_rewrite(batch.raises_to);
+    return use_.space(txn).has_room_to_rewrite(*batch.rewrites_at);
   };
-  if (batch.raises_to != 0 && !use_.catalog.transact(has_room)) return wait_for_room(urgency);
+  if (batch.rewrites_at && !use_.catalog.transact(has_room)) return wait_for_room(urgency);
   // Dequeued only once its data has moved, so that a crash starts it again.
   const std::set<InodeId> stuck = carry_out(batch);
   for_each(use_.catalog, done, [&](Transaction& txn, const Progress& file) {

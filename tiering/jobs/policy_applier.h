@@ -40,17 +40,19 @@ class PolicyApplier final : public Chore {
     Policy policy;
     uint64_t next_part = 0;
     bool stuck = false;
+    DiskId home{};  // that its columns are gathered on, if any
   };
   struct Batch {
     uint64_t room = 0;  // that is left for raising redundancy
     uint64_t most_bytes = 0;
-    std::map<StripeKind, std::vector<MoveRange>> ranges;
+    std::map<Tier, std::vector<MoveRange>> ranges;
     std::vector<Victim> to_cool;
     std::vector<ObjectId> to_warm;
     std::map<ObjectId, InodeId> owners;
     uint64_t bytes = 0;
     uint64_t rows = 0;
-    uint32_t raises_to = 0;  // the highest redundancy that a move raises data to
+    // The highest redundancy of the data that it raises, or gives another layout.
+    std::optional<uint32_t> rewrites_at;
     bool full() const { return bytes >= most_bytes || rows >= 2048; }
   };
   // What a step goes by.
@@ -65,7 +67,7 @@ class PolicyApplier final : public Chore {
   bool begin_pass(const Situation& now);
   bool apply_batch(Batch batch, Urgency urgency);
   bool advance_file(Progress& progress, Batch& batch);
-  bool plan_object(const Object& object, const Policy& policy, Batch& batch);
+  bool plan_object(const Object& object, const Progress& file, Batch& batch);
   std::set<InodeId> carry_out(const Batch& batch);
   bool lower_redundancy();
   bool wait_for_room(Urgency urgency);

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "tiering/jobs/curfew.h"
 #include "tiering/jobs/evictor.h"
 #include "tiering/moves/cached_copies.h"
 
@@ -43,6 +44,12 @@ bool Promoter::step(Urgency urgency) {
   if (std::exchange(use_seen_, use) != use) quiet_at_ = start + kQuietAfter;
   const bool sparing = urgency == Urgency::kRoutine && start < quiet_at_;
   if (sparing && start < next_promotion_at_) return false;
+  // The coded bytes have just been read, so their disks are awake.
+  if (use_.catalog.transact([&](Transaction& txn) {
+        const Curfew curfew(txn, use_.space(txn), urgency);
+        return curfew.stops_all() || !curfew.lets_mirror();
+      }))
+    return false;
   const std::map<uint32_t, std::vector<ObjectId>> batch = take_batch(sparing);
   for (const auto& [copies, objects] : batch)
     promote_objects(use_.catalog, use_.mover, use_.activity, objects, copies);

@@ -45,7 +45,7 @@ bool any_shard(Space& space, const Stripe& stripe, Test test) {
 // Null for a stripe that stays where it is.
 const Layout* RebalanceJob::Layouts::of(const Stripe& stripe) const {
   const Layout& layout = stripe.hot() ? hot : coded;
-  return layout.domains() != 0 && stripe.live_bytes != 0 ? &layout : nullptr;
+  return layout.domains() != 0 && stripe.live_bytes != 0 && !stripe.is_whole() ? &layout : nullptr;
 }
 
 // Where the admin has given classes, the hot tier is not meant to be even.
@@ -97,7 +97,7 @@ void RebalanceJob::note_crowded(const JobRecord& record, const std::vector<Strip
   for_each(use_.catalog, passed, [&](Transaction& txn, StripeId id) {
     const uint64_t wanted = txn.ledger().get(Account::kRegroupingJob);
     if (wanted == 0 || wanted > number(record.id)) return;
-    const StripePtr stripe = txn.stripes().find(id);
+    const StripePtr stripe = txn.stripes().holder_of(txn.stripes().find(id));
     if (stripe && stripe->primary_bytes != 0 && any_shard(use_.space(txn), *stripe, shares_domain))
       txn.ledger().set(Account::kRegroupingJob, 0, number(record.id) + 1);
   });
@@ -145,8 +145,11 @@ RebalanceJob::Batch RebalanceJob::next_batch(const JobRecord& record) {
         batch.misplaced.empty() ? use_.members.environment().tuning.batch_bytes : most_recoded_bytes;
     if (stripe->id > record.last || batch.bytes >= most_bytes) break;
     batch.passed.push_back(stripe->id);
-    if (use_.catalog.transact(
-            [&](Transaction& txn) { return any_shard(use_.space(txn), *stripe, is_misplaced); })) {
+    if (use_.catalog.transact([&](Transaction& txn) {
+          const StripePtr holder =
+              stripe->is_whole() ? txn.stripes().holder_of(txn.stripes().find(stripe->id)) : stripe;
+          return holder && any_shard(use_.space(txn), *holder, is_misplaced);
+        })) {
       batch.misplaced.push_back(stripe->id);
       batch.bytes += stripe->live_bytes;
       continue;
@@ -189,6 +192,7 @@ JobStep RebalanceJob::step(JobRecord& record) {
   // What was placed under the old domains must be in the catalog first.
   if (!surveyed_ && use_.open_stripes.holds_any_before(use_.members.roster()->epoch))
     return JobStep::kWaiting;
+  if (homes_.step(record)) return JobStep::kWorked;
   if (!surveyed_) {
     survey(record);
     return JobStep::kWorked;

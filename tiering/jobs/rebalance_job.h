@@ -2,12 +2,14 @@
 //
 // It first adds up what each member would hold if every stripe were spread evenly over its level.
 // One pass then follows each stripe's ranking, and a second evens out what chance left over. A shard
-// moves only from a member above its share to one below, so nothing moves twice or in vain.
+// moves only from a member above its share to one below, so nothing moves twice or in vain. Whole files come
+// before all that, and are the HomeBalancer's.
 #pragma once
 
 #include <map>
 #include <optional>
 
+#include "tiering/jobs/home_balancer.h"
 #include "tiering/jobs/job.h"
 #include "tiering/jobs/reclaimer.h"
 #include "tiering/moves/relocator.h"
@@ -23,11 +25,12 @@ class RebalanceJob final : public Job {
     Guarded<Placer> placer;
     Claims& claims;
     OpenStripes& open_stripes;
-    const Mover& mover;
+    Mover& mover;
     Relocator& relocator;
     Reclaimer& reclaimer;
   };
-  explicit RebalanceJob(const Uses& uses) : use_(uses) {}
+  explicit RebalanceJob(const Uses& uses)
+      : use_(uses), homes_({uses.catalog, uses.space, uses.mover, uses.relocator, uses.reclaimer}) {}
   JobStep step(JobRecord& record) override;
   std::string summary(const JobRecord& record) const override;
 
@@ -52,6 +55,7 @@ class RebalanceJob final : public Job {
                                       const JobRecord& record);
 
   const Uses use_;
+  HomeBalancer homes_;
   StripeId surveyed_through_{};
   bool surveyed_ = false;
   std::map<DiskId, double> surplus_;  // in bytes; negative for a member below its share

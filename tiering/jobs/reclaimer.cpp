@@ -43,7 +43,8 @@ Reclaimer::Tidiness Reclaimer::tidy_at_once(Transaction& txn, const Stripe& stri
     use_.open_stripes.close(stripe.id);
     txn.stripes().remove(stripe.id);
     for (uint32_t shard = 0; shard < stripe.shards.size(); ++shard) {
-      if (stripe.shards[shard].disk != DiskId{})
+      // A dead group leaves its columns to be freed by themselves.
+      if (stripe.shards[shard].disk != DiskId{} && stripe.owner_of(shard) == stripe.id)
         use_.discards.remove_later(txn, stripe.shards[shard].disk, {stripe.id, shard});
     }
     return Tidiness::kDone;
@@ -85,8 +86,10 @@ bool Reclaimer::tidy(StripeId id, Urgency urgency) {
   const AtExit lock = urgency == Urgency::kRoutine ? use_.locks.try_take({id}) : use_.locks.take({id});
   if (!lock) return false;
   const auto [stripe, tidiness] = use_.catalog.transact([&](Transaction& txn) {
-    const StripePtr found = txn.stripes().get(id);
-    return std::pair(found, tidy_at_once(txn, *found, urgency));
+    // Regrouping may have come between.
+    const StripePtr found = txn.stripes().find(id);
+    return std::pair(
+        found, found && found->group == StripeId{} ? tidy_at_once(txn, *found, urgency) : Tidiness::kDone);
   });
   if (tidiness != Tidiness::kUnknown) return tidiness == Tidiness::kDone;
   const Stripe& listed = *stripe;

@@ -9,7 +9,7 @@ namespace terrace {
 
 uint64_t restripe_gain(const Layout& coded, const Stripe& stripe) {
   const Geometry& geometry = stripe.geometry;
-  if (stripe.hot() || coded.domains() <= geometry.m) return 0;
+  if (stripe.kind != StripeKind::kCoded || coded.domains() <= geometry.m) return 0;
   const uint32_t k = coded.level_at(stripe.altitude, geometry.m + 1).data_shards(geometry.m);
   return k > geometry.k ? geometry.m * geometry.shard_bytes() * (k - geometry.k) / k : 0;
 }
@@ -34,7 +34,7 @@ JobStep RestripeJob::step(JobRecord& record) {
     if (stripe->id > record.last || live >= most_bytes || ranges.size() >= kMostRanges) break;
     reached = stripe->id;
     const bool narrow = restripe_gain(layout, *stripe) != 0;
-    (narrow ? recoded : passed_over) += stripe->raw_bytes();
+    (narrow ? recoded : passed_over) += stripe->own_bytes();
     if (!narrow) continue;
     std::ranges::copy(ranges_in(use_.catalog, stripe->id), std::back_inserter(ranges));
     live += stripe->live_bytes;
@@ -48,8 +48,8 @@ JobStep RestripeJob::step(JobRecord& record) {
         use_.catalog.transact([](Transaction& txn) { return txn.ledger().get(Account::kLastStripe); })};
     return JobStep::kWorked;
   }
-  MoveOutcome outcome = use_.mover.move(std::move(ranges), Rehoming(StripeKind::kCoded));
-  move_stragglers(use_.catalog, use_.mover, emptied, Rehoming(StripeKind::kCoded), outcome);
+  MoveOutcome outcome = use_.mover.move(std::move(ranges), Repacking(Tier::kCoded));
+  move_stragglers(use_.catalog, use_.mover, emptied, Repacking(Tier::kCoded), outcome);
   if (!outcome.waiting.empty())
     throw JobFailure(ENXIO, "too few disks can be written to keep the redundancy");
   if (live != 0 && !use_.catalog.transact([&](Transaction& txn) { return use_.mover.has_ample_room(txn); }))

@@ -24,6 +24,7 @@ bool RoomMaker::try_remedies(Shortage shortage, const TakeTurn& take_turn) {
   };
   const bool moves = shortage == Shortage::kSpace;
   return by(Task::kReclaiming, [&] { return use_.reclaimer.step(Urgency::kSpace); }) ||
+         by(Task::kGrouping, [&] { return use_.grouper.step(Urgency::kSpace); }) ||
          (moves && by(Task::kEvicting, [&] { return use_.evictor.give_up_tier(); })) ||
          (moves && by(Task::kCompacting, [&] { return use_.compactor.step(Urgency::kSpace); })) ||
          by(Task::kShrinkingCatalog, [&] { return use_.shrinker.step(Urgency::kSpace); });

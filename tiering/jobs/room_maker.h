@@ -7,6 +7,7 @@
 #include "tiering/jobs/catalog_shrinker.h"
 #include "tiering/jobs/compactor.h"
 #include "tiering/jobs/evictor.h"
+#include "tiering/jobs/grouper.h"
 #include "tiering/jobs/reclaimer.h"
 #include "tiering/store/remedies.h"
 
@@ -20,6 +21,7 @@ class RoomMaker final : public Remedies {
     const Activity& activity;
     TaskTurns& turns;
     Reclaimer& reclaimer;
+    Grouper& grouper;
     Evictor& evictor;
     Compactor& compactor;
     CatalogShrinker& shrinker;

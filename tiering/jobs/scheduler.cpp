@@ -86,6 +86,7 @@ Scheduler::Result Scheduler::run(const Assignment& assignment, Urgency urgency) 
     return Result::kPutOff;
   }
   if (assignment.chore == nullptr) return use_.list.step(assignment.task) ? Result::kWorked : Result::kIdle;
+  const OnErrand errand({assignment.name});
   const Result result = run_chore(assignment, urgency);
   if (assignment.importance == Importance::kRestoring) healing_ = result == Result::kWorked;
   return result;

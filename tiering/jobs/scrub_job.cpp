@@ -49,7 +49,8 @@ JobStep ScrubJob::finish(const JobRecord& record) {
   std::set<StripeId> unrepaired;
   for (const StripeQuery& query :
        {StripeQuery(&StripeTable::damaged), StripeQuery(&StripeTable::with_losses)}) {
-    for (const StripePtr& stripe : stripes_by(use_.catalog, query, {}, kMostCounted)) {
+    for (const StripePtr& stripe :
+         holders_of(use_.catalog, ids_of(stripes_by(use_.catalog, query, {}, kMostCounted)))) {
       if (stripe->primary_bytes != 0) unrepaired.insert(stripe->id);
     }
   }
@@ -63,6 +64,24 @@ JobStep ScrubJob::finish(const JobRecord& record) {
                      "some data could not be read without the disks that were away: see 'terrace status'");
   }
   return JobStep::kDone;
+}
+
+// A group is verified when its first column comes up, since it may be replaced before it comes up itself.
+ScrubJob::Batch ScrubJob::next_batch(const std::vector<StripePtr>& listed, uint64_t most_bytes) const {
+  Batch batch;
+  for (const StripePtr& stripe : listed) {
+    if (!batch.stripes.empty() && batch.bytes >= most_bytes) break;
+    batch.reached = stripe->id;
+    for (const StripePtr& holder :
+         stripe->is_whole() ? holders_of(use_.catalog, {stripe->id}) : std::vector{stripe}) {
+      if (holder->is_group() &&
+          (groups_verified_.contains(holder->id) || !batch.groups.insert(holder->id).second))
+        continue;
+      batch.stripes.push_back(stripe->id);
+      batch.bytes += holder->raw_bytes();
+    }
+  }
+  return batch;
 }
 
 JobStep ScrubJob::step(JobRecord& record) {
@@ -79,15 +98,16 @@ JobStep ScrubJob::step(JobRecord& record) {
   std::erase_if(stripes, [&](const StripePtr& stripe) { return stripe->id > record.last; });
   // The disks run dry at the end of each batch, so it is long. Under a limit it is a quarter of a second's.
   const uint64_t most_bytes = 2 * use_.members.environment().tuning.batch_bytes;
-  const std::vector<StripeId> ids =
-      first_batch(stripes, limit != 0 ? std::min(limit / 4, most_bytes) : most_bytes);
-  if (ids.empty()) return repair_marked() ? JobStep::kWorked : finish(record);
+  if (stripes.empty()) return repair_marked() ? JobStep::kWorked : finish(record);
+  const Batch batch = next_batch(stripes, limit != 0 ? std::min(limit / 4, most_bytes) : most_bytes);
 
-  const RepairOutcome outcome = use_.repairer.repair(ids);
+  const RepairOutcome outcome = use_.repairer.repair(batch.stripes);
   repaired_ += outcome.repaired_shards;
   record.gap = std::max(record.gap, outcome.gap);
-  record.cursor = ids.back();
-  for (size_t i = 0; i < ids.size(); ++i) record.done_bytes += stripes[i]->raw_bytes();
+  record.cursor = batch.reached;
+  record.done_bytes += batch.bytes;
+  groups_verified_.insert(batch.groups.begin(), batch.groups.end());
+  groups_verified_.erase(groups_verified_.begin(), groups_verified_.upper_bound(batch.reached));
   if (limit != 0) {
     resume_at_ = start + std::chrono::duration_cast<Duration>(std::chrono::duration<double>(
                              static_cast<double>(outcome.read_bytes) / static_cast<double>(limit)));

@@ -28,6 +28,7 @@ enum class Task {
   kShrinkingCatalog,
   kCompacting,
   kEvicting,
+  kGrouping,
   kReclaiming,
 };
 constexpr size_t kTaskCount = static_cast<size_t>(Task::kReclaiming) + 1;

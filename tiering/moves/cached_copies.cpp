@@ -11,7 +11,7 @@ namespace {
 class Promoting final : public MovePurpose {
  public:
   explicit Promoting(uint32_t copies) : copies_(copies) {}
-  std::optional<Target> target(Space& /*space*/, uint32_t /*redundancy*/) const override {
+  std::optional<Target> target(Space& /*space*/, const Policy& /*policy*/) const override {
     return Target{StripeKind::kCached, copies_ - 1};
   }
   bool wants(const Source& source) const override {

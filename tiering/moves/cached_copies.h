@@ -14,7 +14,7 @@ MoveOutcome promote_objects(Catalog& catalog, Mover& mover, Activity& activity,
 // Writes one cached copy of coded bytes anew, whatever copies they have.
 class Recopying final : public MovePurpose {
  public:
-  std::optional<Target> target(Space& /*space*/, uint32_t /*redundancy*/) const override {
+  std::optional<Target> target(Space& /*space*/, const Policy& /*policy*/) const override {
     return Target{StripeKind::kCached, 0};
   }
   bool wants(const Source& source) const override { return !source.primary.stripe->hot(); }

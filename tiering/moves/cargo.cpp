@@ -44,7 +44,7 @@ uint32_t add_sources(Transaction& txn, Space& space, const MoveRange& range, con
   if (!object) return range.to;
   const Inode& inode = txn.inodes().get(object->inode);
   MoveSource from{inode.parent, object->inode,      object->part,
-                  object->id,   object->generation, purpose.target(space, inode.policy.redundancy)};
+                  object->id,   object->generation, purpose.target(space, inode.policy)};
   if (!from.target) {
     found.push_back(from);
     return range.to;

@@ -29,14 +29,14 @@ uint32_t copy_to_keep(Space& pool_space, const Stripe& stripe, uint32_t copies) 
 }
 
 // Codes bytes. Those of some objects keep one of their mirrored copies, in place, as the cached one.
-class Destaging final : public Rehoming {
+class Destaging final : public Repacking {
  public:
-  Destaging() : Rehoming(StripeKind::kCoded) {}
+  Destaging() : Repacking(Tier::kCoded) {}
   void keep_copy_of(ObjectId object) { stay_cached_.insert(object); }
 
   Touch finish(Tables& tables, Space& space, Object& object, const Target& target,
                std::span<const Extent> replaced) const override {
-    if (target.kind != StripeKind::kCoded || !stay_cached_.contains(object.id) ||
+    if (is_hot(target.kind) || !stay_cached_.contains(object.id) ||
         tables.inodes().get(object.inode).is_shadow())
       return Touch::kNone;
     for (Extent extent : replaced) {

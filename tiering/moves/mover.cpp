@@ -105,7 +105,8 @@ class Mover::Convoy {
   std::unique_ptr<Batch> try_admission(bool idle) {
     const uint64_t usual = use_.members.environment().tuning.batch_bytes;
     const uint64_t largest = usual + std::min<uint64_t>(usual / 8, kObjectBytes);
-    const uint64_t copies = target_.kind == StripeKind::kCoded ? 1 : target_.redundancy + 1;
+    const uint64_t copies =
+        target_.kind == StripeKind::kCoded ? 1 : target_.redundancy + 1;  // a new column has them too
     const uint64_t room = use_.catalog.transact([&](Transaction& txn) {
       return use_.space(txn).room_to_move(target_.redundancy);
     }) / copies;
@@ -151,11 +152,13 @@ class Mover::Convoy {
     const bool has_thread = use_.members.environment().execution == Execution::kThreads &&
                             !batch.takes_all_room && (!rest_.empty() || has_started_any_);
     has_started_any_ = true;
-    batch.found_fit_place = std::async(
-        has_thread ? std::launch::async | std::launch::deferred : std::launch::deferred, [this, &batch] {
-          const AtExit admission = std::move(batch.admission);
-          return deliver(load(batch), batch.outcome);
-        });
+    batch.found_fit_place =
+        std::async(has_thread ? std::launch::async | std::launch::deferred : std::launch::deferred,
+                   [this, &batch, errand = OnErrand::current()] {
+                     const OnErrand on_errand(errand);
+                     const AtExit admission = std::move(batch.admission);
+                     return deliver(load(batch), batch.outcome);
+                   });
   }
 
   void collect(Batch& batch) {
@@ -174,7 +177,7 @@ class Mover::Convoy {
   bool is_overtaken(const MoveSource& from) const {
     if (target_.kind == StripeKind::kCached) return false;
     const Stripe& stripe = *from.source.primary.stripe;
-    return (!stripe.hot() && !planned_stripes_.contains(stripe.id)) ||
+    return (!stripe.hot() && !planned_stripes_.contains(from.source.primary.origin().first)) ||
            std::min(stripe.geometry.m, from.target->redundancy) > target_.redundancy;
   }
 
@@ -269,7 +272,7 @@ void Mover::move_together(const std::vector<MoveRange>& ranges, const MovePurpos
       outcome.waiting.insert(one.object);
       continue;
     }
-    by_target[*one.target].stripes.insert(one.source.primary.stripe->id);
+    by_target[*one.target].stripes.insert(one.source.primary.origin().first);
     std::deque<MoveRange>& ordered = by_target[*one.target].ranges;
     if (ordered.empty() || ordered.back().object != one.object || ordered.back().to != one.source.offset)
       ordered.push_back({one.object, one.source.offset});

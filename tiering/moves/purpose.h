@@ -14,8 +14,8 @@ namespace terrace {
 class MovePurpose {
  public:
   virtual ~MovePurpose() = default;
-  // Where the bytes of a file with this redundancy go. Empty if they must wait for more disks.
-  virtual std::optional<Target> target(Space& space, uint32_t redundancy) const = 0;
+  // Where the bytes of a file with this policy go. Empty if they must wait for more disks.
+  virtual std::optional<Target> target(Space& space, const Policy& policy) const = 0;
   // Whether these bytes are to move at all.
   virtual bool wants(const Source& /*source*/) const { return true; }
   // Whether the stripe that has been written will do. If not, the bytes stay where they are.
@@ -28,23 +28,30 @@ class MovePurpose {
   }
 };
 
-// Gives bytes a new home under their file's policy: for compaction, restriping and a new policy. If too few
-// disks take coded stripes, it is a mirrored one.
-class Rehoming : public MovePurpose {
+enum class Tier { kHot, kCoded };
+
+inline Tier tier_of(const Stripe& stripe) { return stripe.hot() ? Tier::kHot : Tier::kCoded; }
+
+// Writes bytes anew under their file's policy: for compaction, restriping and a new policy. If too few disks
+// take coded data, they are mirrored.
+class Repacking : public MovePurpose {
  public:
-  explicit Rehoming(StripeKind kind) : kind_(kind) {}
-  std::optional<Target> target(Space& space, uint32_t redundancy) const override {
-    return space.parity_for(redundancy) < redundancy ? std::nullopt
-                                                     : std::optional(best_target(space, redundancy));
+  explicit Repacking(Tier tier) : tier_(tier) {}
+
+  std::optional<Target> target(Space& space, const Policy& policy) const override {
+    return space.parity_for(policy.redundancy) < policy.redundancy
+               ? std::nullopt
+               : std::optional(best_target(space, policy));
   }
 
  protected:
-  Target best_target(Space& space, uint32_t redundancy) const {
-    return {space.can_code(redundancy) ? kind_ : StripeKind::kMirrored, redundancy};
+  Target best_target(Space& space, const Policy& policy) const {
+    const bool codes = tier_ == Tier::kCoded && space.can_code(policy.redundancy);
+    return {codes ? coded_kind(policy.layout) : StripeKind::kMirrored, policy.redundancy};
   }
 
  private:
-  StripeKind kind_;
+  Tier tier_;
 };
 
 }  // namespace terrace

@@ -6,6 +6,7 @@
 #include "tiering/base/log.h"
 #include "tiering/catalog/slices.h"
 #include "tiering/moves/cached_copies.h"
+#include "tiering/moves/leaving_home.h"
 #include "tiering/moves/stragglers.h"
 #include "tiering/stripe/shard_copy.h"
 
@@ -13,15 +14,15 @@ namespace terrace {
 namespace {
 
 // Leaves the bytes waiting, rather than put them on a disk that is being emptied, as a last resort.
-class Evacuating final : public Rehoming {
+class Evacuating final : public Repacking {
  public:
-  using Rehoming::Rehoming;
-  std::optional<Target> target(Space& space, uint32_t redundancy) const override {
+  using Repacking::Repacking;
+  std::optional<Target> target(Space& space, const Policy& policy) const override {
     std::set<uint32_t> staying;
     for (const MemberSpace& member : space.members()) {
       if (member.takes_data()) staying.insert(member.record.slot);
     }
-    return staying.size() <= redundancy ? std::nullopt : Rehoming::target(space, redundancy);
+    return staying.size() <= policy.redundancy ? std::nullopt : Repacking::target(space, policy);
   }
   bool accepts(Space& space, const Stripe& fresh) const override {
     return std::ranges::none_of(fresh.shards, [&](const Shard& shard) {
@@ -65,7 +66,7 @@ uint64_t Relocator::copy(std::vector<Planned> plans, Refusals& refusals) {
   std::vector<StripeId> ids;
   std::vector<ShardCopy> copies;
   for (const Planned& one : plans) {
-    ids.push_back(one.stripe->id);
+    ids.push_back(one.stripe->owner_of(one.shard));
     copies.push_back({one.stripe, one.shard, find_live_blocks(use_.catalog, *one.stripe)[one.shard], one.to});
   }
   use_.discards.release_if_any_of(ids);
@@ -83,7 +84,8 @@ uint64_t Relocator::copy(std::vector<Planned> plans, Refusals& refusals) {
       txn.stripes().edit(done.stripe->id, [&](Stripe& stripe) {
         stripe.shards[done.shard] = {done.to, done.bytes};
       });
-      use_.discards.remove_later(txn, done.stripe->shards[done.shard].disk, {done.stripe->id, done.shard});
+      use_.discards.remove_later(txn, done.stripe->shards[done.shard].disk,
+                                 shard_name(*done.stripe, done.shard));
       txn.on_success([&] { plans[i].claim = {}; });
     });
     moved += done.bytes;
@@ -96,7 +98,7 @@ uint64_t Relocator::relocate(const std::vector<Relocation>& relocations) {
   std::vector<StripeId> ids;
   ids.reserve(relocations.size());
   for (const Relocation& one : relocations) ids.push_back(one.stripe);
-  const AtExit locks = use_.locks.take(ids);
+  const StripeLocks::Held held = use_.locks.take_holders(use_.catalog, ids);
   Refusals ignored;
   return copy(collect_from<Planned>(
                   use_.catalog, relocations,
@@ -109,14 +111,19 @@ uint64_t Relocator::relocate(const std::vector<Relocation>& relocations) {
               ignored);
 }
 
+std::vector<uint32_t> Relocator::shards_to_go(Transaction& txn, const Stripe& stripe, const MustGo& must_go) {
+  std::vector<uint32_t> going;
+  for (uint32_t shard = 0; stripe.live_bytes != 0 && shard < stripe.shards.size(); ++shard) {
+    if (stripe.shards[shard].disk != DiskId{} && must_go(txn, stripe, shard)) going.push_back(shard);
+  }
+  return going;
+}
+
 std::optional<uint32_t> Relocator::next_to_go(StripeId id, const MustGo& must_go) {
   std::vector<uint32_t> going;
   const StripePtr stripe = use_.catalog.transact([&](Transaction& txn) {
     StripePtr found = txn.stripes().find(id);
-    going.clear();
-    for (uint32_t shard = 0; found && found->live_bytes != 0 && shard < found->shards.size(); ++shard) {
-      if (found->shards[shard].disk != DiskId{} && must_go(txn, *found, shard)) going.push_back(shard);
-    }
+    going = found ? shards_to_go(txn, *found, must_go) : std::vector<uint32_t>();
     return found;
   });
   for (const uint32_t shard : going) {
@@ -133,32 +140,64 @@ std::optional<uint32_t> Relocator::next_to_go(StripeId id, const MustGo& must_go
 }
 
 void Relocator::recode(const std::vector<StripeId>& stripes, Evacuation& outcome) {
-  std::map<StripeKind, std::vector<MoveRange>> ranges;
-  std::map<StripeKind, std::vector<StripeId>> emptied;
+  std::map<Tier, std::vector<MoveRange>> ranges;
+  std::map<Tier, std::vector<StripeId>> emptied;
   for (const StripeId id : stripes) {
     const StripePtr stripe = use_.catalog.transact([&](Transaction& txn) { return txn.stripes().find(id); });
     if (!stripe) continue;
     if (stripe->hot()) drop_cached_copies(use_.catalog, use_.hot_tier, id, kAllCopies);
-    const StripeKind kind = stripe->hot() ? StripeKind::kMirrored : StripeKind::kCoded;
-    std::ranges::copy(ranges_in(use_.catalog, id), std::back_inserter(ranges[kind]));
-    emptied[kind].push_back(id);
+    std::ranges::copy(ranges_in(use_.catalog, id), std::back_inserter(ranges[tier_of(*stripe)]));
+    emptied[tier_of(*stripe)].push_back(id);
   }
-  for (const auto& [kind, some] : ranges) {
-    MoveOutcome moved = use_.mover.move(some, Evacuating(kind));
-    move_stragglers(use_.catalog, use_.mover, emptied[kind], Evacuating(kind), moved);
+  for (const auto& [tier, some] : ranges) {
+    MoveOutcome moved = use_.mover.move(some, Evacuating(tier));
+    move_stragglers(use_.catalog, use_.mover, emptied[tier], Evacuating(tier), moved);
     outcome.moved_bytes += moved.moved_bytes;
     outcome.unreadable.merge(moved.unreadable);
     outcome.too_few_disks = outcome.too_few_disks || !moved.waiting.empty();
   }
 }
 
+// As a rule only the columns that are in the way are written again, and then leave their groups. If a group
+// cannot do without them, all its columns are.
+void Relocator::recode_columns(const std::vector<StripePtr>& holders, const MustGo& must_go,
+                               Evacuation& outcome) {
+  std::vector<StripeId> in_the_way;
+  for (const StripePtr& holder : holders) {
+    const std::vector<uint32_t> going =
+        use_.catalog.transact([&](Transaction& txn) { return shards_to_go(txn, *holder, must_go); });
+    std::ranges::copy(send_columns_away(use_.catalog, use_.space, *holder, going),
+                      std::back_inserter(in_the_way));
+  }
+  recode(in_the_way, outcome);
+  const auto stuck_groups = [&] {
+    std::vector<StripePtr> groups = holders_of(use_.catalog, owners_in(holders));
+    std::erase_if(groups, [&](const StripePtr& group) {
+      return !group->is_group() || use_.catalog.transact([&](Transaction& txn) {
+        return shards_to_go(txn, *group, must_go).empty();
+      });
+    });
+    return groups;
+  };
+  for (const StripePtr& group : stuck_groups()) {
+    try {
+      if (group->dead_seats != 0) use_.regrouper.regroup({{group->id}}, Readiness::kRepair);
+    } catch (const Error& error) {
+      if (error.code() == ECANCELED || is_host_trouble(error.code())) throw;
+      log_warning("cannot write new parity: {}", error.what());
+    }
+  }
+  recode(owners_in(stuck_groups()), outcome);
+}
+
 Evacuation Relocator::vacate(const std::vector<StripeId>& stripes, const MustGo& must_go, DiskId preferred) {
   Evacuation outcome;
   Refusals refusals;
   std::vector<StripeId> to_recode;
-  AtExit locks = use_.locks.take(stripes);
+  std::vector<StripePtr> whole;
+  StripeLocks::Held held = use_.locks.take_holders(use_.catalog, stripes);
   // Each round moves one shard of each stripe.
-  for (std::vector<StripeId> rest = stripes; !rest.empty();) {
+  for (std::vector<StripeId> rest = held.holders; !rest.empty();) {
     std::vector<Planned> round;
     for (const StripeId id : std::exchange(rest, {})) {
       const std::optional<uint32_t> shard = next_to_go(id, must_go);
@@ -169,16 +208,18 @@ Evacuation Relocator::vacate(const std::vector<StripeId>& stripes, const MustGo&
         if (!use_.open_stripes.close(id)) return void(outcome.in_use = true);
         std::optional<DiskId> to = preferred;
         if (refused.contains(preferred) || !can_take(txn, *stripe, *shard, preferred))
-          to = use_.placer(txn).find_home(*stripe, *shard, refused);
-        if (!to || refused.contains(DiskId{})) return to_recode.push_back(id);
+          to = use_.placer(txn).find_place(*stripe, *shard, refused);
+        if (!to || refused.contains(DiskId{}))
+          return stripe->is_whole() ? whole.push_back(stripe) : to_recode.push_back(id);
         round.push_back(plan(stripe, *shard, *to));
         rest.push_back(id);
       });
     }
     outcome.moved_bytes += copy(std::move(round), refusals);
   }
-  locks = {};
+  held.locks = {};
   recode(to_recode, outcome);
+  recode_columns(whole, must_go, outcome);
   return outcome;
 }
 

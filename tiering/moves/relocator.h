@@ -8,6 +8,7 @@
 
 #include "tiering/moves/discards.h"
 #include "tiering/moves/mover.h"
+#include "tiering/moves/regrouper.h"
 #include "tiering/moves/stripe_locks.h"
 #include "tiering/stripe/live_blocks.h"
 
@@ -44,6 +45,7 @@ class Relocator {
     StripeReader& reader;
     Discards& discards;
     Mover& mover;
+    Regrouper& regrouper;
     Activity& activity;
   };
   explicit Relocator(const Uses& uses) : use_(uses) {}
@@ -52,7 +54,8 @@ class Relocator {
   // moved.
   uint64_t relocate(const std::vector<Relocation>& relocations);
 
-  // Takes every shard for which `must_go` holds off its member, to `preferred` if that can take it.
+  // Takes every shard for which `must_go` holds off its member, to `preferred` if that can take it. A column
+  // stands for its group here.
   using MustGo = std::function<bool(Transaction&, const Stripe&, uint32_t shard)>;
   Evacuation vacate(const std::vector<StripeId>& stripes, const MustGo& must_go, DiskId preferred = {});
 
@@ -73,7 +76,9 @@ class Relocator {
   using Refusals = std::map<StripeId, std::set<DiskId>>;
   Planned plan(const StripePtr& stripe, uint32_t shard, DiskId to);
   uint64_t copy(std::vector<Planned> plans, Refusals& refusals);
+  static std::vector<uint32_t> shards_to_go(Transaction& txn, const Stripe& stripe, const MustGo& must_go);
   std::optional<uint32_t> next_to_go(StripeId id, const MustGo& must_go);
+  void recode_columns(const std::vector<StripePtr>& holders, const MustGo& must_go, Evacuation& outcome);
 
   const Uses use_;
 };

@@ -101,10 +101,10 @@ Repairer::Aftermath Repairer::record_losses(const Mend& mend, RepairOutcome& out
 }
 
 RepairOutcome Repairer::repair(const std::vector<StripeId>& stripes) {
-  AtExit locks = use_.locks.take(stripes);
+  StripeLocks::Held locked = use_.locks.take_holders(use_.catalog, stripes);
   std::set<StripeId> held;  // these may have bytes that no extent points to yet
-  std::vector<Mend> mends =
-      collect_from<Mend>(use_.catalog, stripes, [&](Transaction& txn, StripeId id, std::vector<Mend>& found) {
+  std::vector<Mend> mends = collect_from<Mend>(
+      use_.catalog, locked.holders, [&](Transaction& txn, StripeId id, std::vector<Mend>& found) {
         if (use_.open_stripes.is_held(id)) held.insert(id);
         if (const StripePtr stripe = txn.stripes().find(id); stripe && stripe->live_bytes != 0)
           found.push_back({stripe});
@@ -118,15 +118,16 @@ RepairOutcome Repairer::repair(const std::vector<StripeId>& stripes) {
     outcome.read_bytes += mend.read_bytes;
     outcome.repaired_shards += std::ranges::count(mend.verdicts, ShardVerdict::kRepaired);
     record_verdicts(mend, held.contains(mend.stripe->id));
-    left[record_losses(mend, outcome)].push_back(mend.stripe->id);
+    // A group may be gone once it is unlocked, so it is named by its columns.
+    std::ranges::copy(owners_in({mend.stripe}), std::back_inserter(left[record_losses(mend, outcome)]));
   }
-  locks = {};
+  locked.locks = {};
 
   // What cannot be repaired in place moves, as far as it can be read: a cached copy may still have it.
   const auto is_damaged = [](Transaction&, const Stripe& stripe, uint32_t shard) {
     return stripe.shards[shard].damaged;
   };
-  for (const StripeId id : left[Aftermath::kVacate]) {
+  for (const StripeId id : ids_of(holders_of(use_.catalog, left[Aftermath::kVacate]))) {
     if (use_.relocator.vacate({id}, is_damaged).left_any())
       log_error("stripe {} could not be repaired in full", number(id));
   }

@@ -27,6 +27,7 @@ class Repairer {
   };
   explicit Repairer(const Uses& uses) : use_(uses) {}
 
+  // A column stands for its group.
   RepairOutcome repair(const std::vector<StripeId>& stripes);
   // With `on`, only if the shard is still on that disk.
   void mark_damaged(Transaction& txn, ShardName name, std::optional<DiskId> on = std::nullopt);

@@ -9,6 +9,7 @@
 #include "tiering/base/at_exit.h"
 #include "tiering/base/bell.h"
 #include "tiering/base/ids.h"
+#include "tiering/catalog/catalog.h"
 
 namespace terrace {
 
@@ -20,10 +21,20 @@ class StripeLocks {
   [[nodiscard]] AtExit take(const std::vector<StripeId>& stripes);
   [[nodiscard]] AtExit try_take(const std::vector<StripeId>& stripes);
 
+  struct Held {
+    std::vector<StripeId> holders;  // see holders_of()
+    AtExit locks;
+  };
+  // Takes the stripes together with their groups and all the columns of those, which then cannot regroup.
+  Held take_holders(Catalog& catalog, const std::vector<StripeId>& stripes);
+
  private:
   Bell released_;
   Mutex mutex_;
   std::set<StripeId> taken_ GUARDED_BY(mutex_);
 };
+
+// The stripes whose files the holders' shards are.
+std::vector<StripeId> owners_in(const std::vector<StripePtr>& holders);
 
 }  // namespace terrace

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "tiering/catalog/slices.h"
+#include "tiering/store/homes.h"
 
 namespace terrace {
 namespace {
@@ -53,7 +54,8 @@ Switch find_current(const SnapshotTable& snapshots, const ExtentRun& run, const 
     for (; from != sources.end() && from->object == fresh.object && from->source.offset < extent.end();
          ++from) {
       const Source& source = from->source;
-      if (!lies_at(extent, source.primary.stripe->id, source.primary.position, source.offset)) continue;
+      const auto [stripe, position] = source.primary.origin();
+      if (!lies_at(extent, stripe, position, source.offset)) continue;
       const Extent part = extent.clipped(source.offset, from->end());
       add(part);
       found.bytes += part.length;
@@ -69,8 +71,7 @@ void replace_extents(const Switchover& how, Transaction& txn, const Object& befo
   for (const Extent& part : current.parts) {
     uint32_t reach = part.end();
     // A cached copy lies only over coded bytes.
-    if (how.target.kind != StripeKind::kCoded)
-      reach = txn.extents().cut_front(object, Layer::kCache, part.offset, reach);
+    if (is_hot(how.target.kind)) reach = txn.extents().cut_front(object, Layer::kCache, part.offset, reach);
     if (fresh.layer == Layer::kPrimary)
       reach = txn.extents().cut_front(object, Layer::kPrimary, part.offset, reach);
     ensure(reach == part.end(), "a move of object {} has left old extents in its way", number(object.id));
@@ -81,9 +82,10 @@ void replace_extents(const Switchover& how, Transaction& txn, const Object& befo
   if (object.mirrored_bytes != before.mirrored_bytes) touch = Touch::kRenewed;
   if (object.mirrored_bytes != 0 && !object.written_at) touch = Touch::kWritten;
   how.hot_tier(txn).save(before, object, touch);
-  // The policy may have changed since the move began.
+  // The policy may have changed since the move began, or the home have been away.
   if (fresh.layer == Layer::kPrimary &&
-      txn.inodes().get(object.inode).policy.redundancy != how.target.redundancy)
+      !Homes(txn.tables(), how.space(txn))
+           .suits(txn.inodes().get(object.inode), *txn.stripes().get(fresh.stripe)))
     txn.policies().enqueue(object.inode);
 }
 
@@ -101,7 +103,7 @@ void switch_some(const Switchover& how, Transaction& txn, const Placed& placed, 
 
   ExtentRun run{{}, std::max(fresh.offset, progress.resume_at), fresh.end()};
   if (object && fit) {
-    if (how.target.kind != StripeKind::kCoded && object->cached_bytes != 0)
+    if (is_hot(how.target.kind) && object->cached_bytes != 0)
       run.to = txn.extents().front(fresh.object, Layer::kCache, run.from, run.to).to;
     run = txn.extents().front(fresh.object, Layer::kPrimary, run.from, run.to);
   }

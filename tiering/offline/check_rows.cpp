@@ -19,7 +19,8 @@ constexpr RowRule kRowRules[] = {
      "SELECT 1 WHERE NOT EXISTS (SELECT 1 FROM policies WHERE inode = 1 AND redundancy IS NOT NULL)"},
     {"inode {} has no valid type, size or policy",
      "SELECT id FROM inodes WHERE mode >> 12 NOT IN (1, 2, 4, 6, 8, 10, 12) OR size < 0 OR "
-     "redundancy NOT BETWEEN 0 AND 3 OR pin NOT BETWEEN 0 AND 2 OR (mode >> 12 = 10 AND size != "
+     "redundancy NOT BETWEEN 0 AND 3 OR pin NOT BETWEEN 0 AND 2 OR layout NOT IN (0, 1) OR (mode >> 12 = 10 "
+     "AND size != "
      "length(target))"},
     {"inode {} has the wrong link count",
      "SELECT id FROM inodes WHERE links != CASE "
@@ -62,9 +63,23 @@ constexpr RowRule kRowRules[] = {
      "SELECT stripe FROM (SELECT stripe FROM shards UNION ALL SELECT stripe FROM losses) "
      "WHERE stripe NOT IN (SELECT id FROM stripes)"},
     {"stripe {} has no valid kind or geometry",
-     "SELECT id FROM stripes WHERE kind NOT BETWEEN 0 AND 2 OR (kind != 2 AND k != 1)"},
+     "SELECT id FROM stripes WHERE kind NOT BETWEEN 0 AND 4 OR (kind NOT IN (2, 4) AND k != 1)"},
+    {"stripe {} is listed as a column or a group, and is none",
+     "SELECT id FROM (SELECT id, 3 AS listed FROM columns UNION ALL SELECT id, 4 FROM groups UNION ALL "
+     "SELECT parity_group, 4 FROM columns WHERE parity_group != 0) l "
+     "WHERE listed IS NOT (SELECT kind FROM stripes s WHERE s.id = l.id)"},
+    {"stripe {} is a column or a group, and is not listed as it is",
+     "SELECT id FROM stripes s WHERE (kind = 3 AND live_bytes > 0 AND m > 0 AND m = redundancy AND id NOT IN "
+     "(SELECT id FROM columns)) OR "
+     "(kind = 4 AND NOT EXISTS (SELECT 1 FROM groups g WHERE g.id = s.id AND g.m = s.m AND blocks = "
+     "shard_blocks AND "
+     "has_dead = EXISTS (SELECT 1 FROM columns c JOIN stripes USING (id) WHERE parity_group = g.id AND "
+     "live_bytes = 0)))"},
+    {"column {} is in a group, and still has copies",
+     "SELECT stripe FROM columns JOIN shards ON stripe = id WHERE parity_group != 0 AND shard != 0"},
     {"stripe {} is dead, but would never be freed",
-     "SELECT id FROM stripes WHERE live_bytes = 0 AND untidy != 1"},
+     "SELECT id FROM stripes WHERE live_bytes = 0 AND untidy != 1 AND id NOT IN (SELECT id FROM columns "
+     "WHERE parity_group != 0)"},
     {"inode {} is a shadow that no old version has, or has a name",
      "SELECT id FROM inodes i WHERE origin != 0 AND (mode >> 12 != 8 OR EXISTS (SELECT 1 FROM entries WHERE "
      "inode = i.id) OR "

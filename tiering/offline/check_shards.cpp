@@ -49,6 +49,7 @@ class ShardCheck {
   void add(const StripePtr& stripe) {
     constexpr uint64_t kBytesAtOnce = 512 * kMiB;
     constexpr size_t kStripesAtOnce = 64;
+    if (stripe->group != StripeId{}) return;  // it comes with its group
     batch_bytes_ += stripe->raw_bytes();
     if (stripe->live_bytes == 0 || (stripe->hot() && stripe->geometry.k != 1)) return;
     const std::vector<Extent> extents =
@@ -74,14 +75,14 @@ class ShardCheck {
       const MemberPtr member = members_.find(stripe.shards[shard].disk);
       if (mend.live[shard].empty()) continue;
       const bool here = member && member->readable();
-      std::string fault = here ? fault_of_file(*member, {stripe.id, shard}, mend.live[shard]) : "";
+      std::string fault = here ? fault_of_file(*member, shard_name(stripe, shard), mend.live[shard]) : "";
       if (!here || !fault.empty()) gone |= 1U << shard;
       if (!here) continue;
       if (fault.empty() && options_.read_data && mend.verdicts[shard] != ShardVerdict::kSound)
         fault = "has bad blocks";
       if (fault.empty() && !stripe.shards[shard].damaged) continue;
       const std::string name =
-          fmt::format("{} on {} ", shard_path({stripe.id, shard}), quote(member->view().path));
+          fmt::format("{} on {} ", shard_path(shard_name(stripe, shard)), quote(member->view().path));
       if (stripe.shards[shard].damaged) {
         report_.note(name + "is known to be damaged, and waits for repair");
       } else {
@@ -120,7 +121,8 @@ class ShardCheck {
   bool find_lost_files(const Stripe& stripe, uint32_t gone, const std::vector<Loss>& losses) {
     if (gone == 0 && losses.empty()) return false;
     bool any = false;
-    for (const Extent& extent : catalog_.extents().in_stripe(stripe.id)) {
+    for (const Extent& extent :
+         extents_held_by(stripe, [&](StripeId id) { return catalog_.extents().in_stripe(id); })) {
       if (extent.layer != Layer::kPrimary || !is_in_doubt(stripe, extent, gone, losses)) continue;
       const std::optional<Object> object = catalog_.objects().find(extent.object);
       if (!object || is_readable(*object, extent)) continue;

@@ -22,7 +22,8 @@ const char* misfit(const Extent& extent, const Stripe& stripe, bool has_losses) 
   if (extent.position < kRecordBytes || extent.position > payload ||
       extent.length > payload - extent.position)
     return "lies outside its stripe";
-  if (stripe.kind == (extent.layer == Layer::kCache ? StripeKind::kCoded : StripeKind::kCached))
+  if (stripe.is_group() ||
+      (extent.layer == Layer::kCache ? !stripe.hot() : stripe.kind == StripeKind::kCached))
     return "is in the wrong kind of stripe";
   uint64_t held = 0;
   for (size_t shard = 0; stripe.hot() && shard < stripe.shards.size(); ++shard)
@@ -161,14 +162,15 @@ class SumCheck {
       if (extent.position < std::exchange(end, extent.position + extent.length))
         complain("two extents share the bytes at {} of stripe {}", extent.position, number(stripe.id));
     }
-    if (sums.live_bytes != stripe.live_bytes || sums.primary_bytes != stripe.primary_bytes)
+    if (!stripe.is_group() &&
+        (sums.live_bytes != stripe.live_bytes || sums.primary_bytes != stripe.primary_bytes))
       complain("stripe {} has sums that its extents do not give", number(stripe.id));
     if (stripe.live_bytes == 0) {
       ++dead_;
       return;
     }
     weak_ += stripe.primary_bytes != 0 && stripe.geometry.m < stripe.redundancy ? 1 : 0;
-    check_placement(stripe, live_copies);
+    if (stripe.group == StripeId{}) check_placement(stripe, live_copies);
   }
 
   void check_snapshots() {

@@ -31,8 +31,8 @@ bool Contents::is_later(const IndexedRecord& found, const std::optional<Object>&
 }
 
 void Contents::glean_record(const IndexedRecord& found, RangeSet& missing) {
-  for (const StripePtr& stripe : index_.locations(found.stripe))
-    glean(members_, {stripe, found.position, span_of(found.record)}, buffer_.bytes(), missing);
+  for (const Location& at : index_.locations(found.stripe))
+    glean(members_, {at.stripe, at.start + found.position, span_of(found.record)}, buffer_.bytes(), missing);
 }
 
 // These two add the bytes to `wanted`, and what of them cannot be read to `missing`.
@@ -53,8 +53,9 @@ void Contents::read_and_glean(const std::vector<Source>& sources, RangeSet& want
     for (const std::optional<StripeRange>& range : {std::optional(read.source.primary), read.source.cached}) {
       if (!range) continue;
       glean(members_, {range->stripe, range->position, span}, buffer_.bytes(), missing);
-      for (const StripePtr& moved : index_.locations(range->stripe->id))
-        glean(members_, {moved, range->position, span}, buffer_.bytes(), missing);
+      const auto [stripe, position] = range->origin();
+      for (const Location& at : index_.locations(stripe))
+        glean(members_, {at.stripe, at.start + position, span}, buffer_.bytes(), missing);
     }
   }
 }

@@ -123,6 +123,10 @@ void Destination::rename(const std::string& from, const std::string& to) {
   if (::renameat(current_.get(), plain(from), current_.get(), to.c_str()) != 0) fail_errno("create", to);
 }
 
+void Destination::remove(const std::string& name) {
+  if (::unlinkat(current_.get(), plain(name), 0) != 0) fail_errno("remove", name);
+}
+
 std::vector<std::string> Destination::set_attributes(const std::string& name, const Inode& inode,
                                                      Xattrs xattrs) {
   const char* const file = name == "." ? "." : plain(name);

@@ -33,6 +33,7 @@ class Destination {
   // Makes a directory, which becomes the current one.
   void enter(const std::string& name);
   void rename(const std::string& from, const std::string& to);
+  void remove(const std::string& name);
   void leave();
 
   // Sets the owner, xattrs, mode and times, and returns words for each that failed. "." is allowed.

@@ -78,18 +78,24 @@ void NodeExport::set_attributes(const ExportName& at, const Inode& inode) {
     parts_.listener.shortfall({ShortfallKind::kAttributes, at.path, "lacks " + failure});
 }
 
-// Sets `name` to the one that it got, and returns why it is not whole.
+// Sets `name` to the one that it got, or to none for a whole file of which nothing is here, and returns why
+// it is not whole.
 std::string NodeExport::make(const ExportName& at, const Inode& inode, std::string& name) {
   std::string fault;
   if (S_ISREG(inode.mode)) {
     // So that an export that is cut short leaves no file that only looks whole.
     name = marked(at.directory, at.name, kPartialMark);
+    const uint64_t bytes_before = parts_.report.bytes;
     fault = fill(name, [&](const Contents::Sink& sink) {
       const std::optional<SnapshotId> snapshot = parts_.tree->snapshot();
       return snapshot ? contents_.as_in_snapshot(*snapshot, inode, sink)
                       : contents_.as_cataloged(inode, sink);
     });
     if (fault.empty()) parts_.out.rename(std::exchange(name, at.name), at.name);
+    if (!fault.empty() && inode.policy.layout == FileLayout::kWhole && parts_.report.bytes == bytes_before) {
+      parts_.out.remove(std::exchange(name, ""));
+      return fault;
+    }
   } else {
     parts_.out.create_special(name = at.name, inode);
   }
@@ -121,7 +127,7 @@ void NodeExport::copy(const ExportName& at, const Inode& inode) {
   if (!fault.empty()) name = marked(at.directory, at.name, kPartialMark);
   if (earlier == linked_.end()) {
     fault = make(at, inode, name);
-    if (inode.links > 1)
+    if (inode.links > 1 && !name.empty())
       linked_[inode.id] = {fault,
                            parts_.out.hold_link(name, marked(kRootInode, ".links", kPartialMark), key)};
   } else if (!earlier->second.held || !parts_.out.link_held(key, name)) {
@@ -131,6 +137,8 @@ void NodeExport::copy(const ExportName& at, const Inode& inode) {
   }
   if (fault.empty()) {
     ++parts_.report.files;
+  } else if (name.empty()) {
+    parts_.listener.shortfall({ShortfallKind::kFailed, at.path, "is not on these disks: " + fault});
   } else {
     parts_.listener.shortfall(
         {ShortfallKind::kPartial, at.path, fmt::format("{}; the rest is in {}", fault, quote(name))});

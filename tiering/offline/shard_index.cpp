@@ -43,6 +43,43 @@ std::optional<Stripe> describe_stripe(uint64_t pool, StripeId id, const std::vec
   return Stripe{.id = id, .kind = grows ? StripeKind::kMirrored : StripeKind::kCoded, .geometry = *geometry};
 }
 
+// Empty unless the files are a group's parity.
+std::optional<Stripe> describe_group(uint64_t pool, StripeId id, const std::vector<Sighting>& sightings,
+                                     const StripePtr& listed) {
+  if (listed)
+    return listed->is_group()
+               ? std::optional(Stripe{
+                     .id = id, .kind = listed->kind, .geometry = listed->geometry, .seats = listed->seats})
+               : std::nullopt;
+  for (const Sighting& seen : sightings) {
+    if (seen.shard == 0) break;
+    try {
+      const std::vector<uint8_t> block =
+          read_from_member(*seen.member, shard_path({id, seen.shard}), 0, kBlockBytes);
+      if (const std::optional<GroupHeader> header =
+              decode_group_header({pool, number(id), seen.shard}, block))
+        return Stripe{
+            .id = id, .kind = StripeKind::kGroup, .geometry = header->geometry(), .seats = header->seats};
+    } catch (const Error&) {
+      continue;  // another shard may tell
+    }
+  }
+  return std::nullopt;
+}
+
+// Its parity, and its columns' files.
+std::vector<Sighting> sightings_in(const Stripe& group,
+                                   const std::map<StripeId, std::vector<Sighting>>& sightings) {
+  std::vector<Sighting> found = sightings.at(group.id);
+  for (uint32_t shard = 0; shard < group.seats.size(); ++shard) {
+    const auto of_column = sightings.find(group.owner_of(shard));
+    for (const Sighting& seen : of_column != sightings.end() ? of_column->second : std::vector<Sighting>()) {
+      if (seen.shard == 0) found.push_back({shard, seen.member});
+    }
+  }
+  return found;
+}
+
 std::vector<StripePtr> arrange_shards(Stripe stripe, const std::vector<Sighting>& sightings) {
   stripe.shards.resize(stripe.geometry.width());
   std::vector<std::vector<DiskId>> holders(stripe.shards.size());
@@ -94,9 +131,19 @@ ShardIndex::ShardIndex(const Members& members, Tables* catalog, const Trouble& t
         });
   }
   for (const auto& [id, seen] : sightings) {
-    const std::optional<Stripe> stripe =
-        describe_stripe(members.pool(), id, seen, listed_stripe(catalog, id));
-    stripes_[id] = stripe ? arrange_shards(*stripe, seen) : std::vector<StripePtr>();
+    const StripePtr listed = listed_stripe(catalog, id);
+    if (const std::optional<Stripe> group = describe_group(members.pool(), id, seen, listed)) {
+      for (const StripePtr& found : arrange_shards(*group, sightings_in(*group, sightings))) {
+        for (const Seat& seat : found->seats)
+          stripes_[StripeId{seat.column}].push_back(
+              {found, found->start_of(StripeId{seat.column}), uint64_t{seat.blocks} * kPayloadBytes});
+      }
+      continue;
+    }
+    std::vector<Location>& places = stripes_[id];
+    const std::optional<Stripe> stripe = describe_stripe(members.pool(), id, seen, listed);
+    for (const StripePtr& found : stripe ? arrange_shards(*stripe, seen) : std::vector<StripePtr>())
+      places.push_back({found, 0, found->geometry.payload_bytes()});
   }
 }
 
@@ -112,8 +159,8 @@ void ShardIndex::read_records(const Members& members, Tables* catalog, const Tro
   }
 }
 
-const std::vector<StripePtr>& ShardIndex::locations(StripeId stripe) const {
-  static const std::vector<StripePtr> kNowhere;
+const std::vector<Location>& ShardIndex::locations(StripeId stripe) const {
+  static const std::vector<Location> kNowhere;
   const auto found = stripes_.find(stripe);
   return found == stripes_.end() ? kNowhere : found->second;
 }
@@ -121,21 +168,20 @@ const std::vector<StripePtr>& ShardIndex::locations(StripeId stripe) const {
 bool ShardIndex::scan(const Members& members, StripeId id, uint64_t listed_bytes) {
   constexpr uint64_t kStepBytes = 16 * kMiB;
   if (locations(id).empty()) return false;
-  const Stripe& stripe = *locations(id).front();
+  const Location& first = locations(id).front();
   bool whole = true;
-  for (uint64_t start = 0; start < stripe.geometry.payload_bytes(); start += kStepBytes) {
+  for (uint64_t start = 0; start < first.bytes; start += kStepBytes) {
     // Each step reaches just far enough into the next to see a record that begins in it.
-    const Span all{0, std::min(kStepBytes + kRecordBytes - 1, stripe.geometry.payload_bytes() - start)};
+    const Span all{0, std::min(kStepBytes + kRecordBytes - 1, first.bytes - start)};
     const AlignedBuffer buffer(all.to);
     RangeSet missing;
     missing.add(all);
-    for (const StripePtr& located : locations(id))
-      glean(members, {located, start, all}, buffer.bytes(), missing);
+    for (const Location& located : locations(id))
+      glean(members, {located.stripe, located.start + start, all}, buffer.bytes(), missing);
     for (const Span gap : missing.spans())
       std::ranges::fill(buffer.bytes().subspan(gap.from, gap.length()), 0);
-    whole = whole && (missing.empty() || stripe.hot());  // a hot stripe rightly has holes
-    for (const FoundRecord& found :
-         find_records(shard_key(members.pool(), stripe, 0), start, buffer.bytes())) {
+    whole = whole && (missing.empty() || first.stripe->hot());  // a hot stripe rightly has holes
+    for (const FoundRecord& found : find_records({members.pool(), number(id)}, start, buffer.bytes())) {
       if (!is_possible(found.record)) continue;
       records_[InodeId{found.record.inode}].push_back(
           {found.record, id, found.data_position, found.data_position >= listed_bytes});

@@ -18,6 +18,13 @@ struct IndexedRecord {
   bool unlisted = false;  // written where the catalog has no stripe, or past its end
 };
 
+// Where a stripe's payload was found: in shards of its own, or for a column also in a group.
+struct Location {
+  StripePtr stripe;
+  uint64_t start = 0;
+  uint64_t bytes = 0;
+};
+
 class ShardIndex {
  public:
   using Trouble = std::function<void(const std::string&)>;
@@ -28,7 +35,7 @@ class ShardIndex {
   void read_records(const Members& members, Tables* catalog, const Trouble& trouble);
 
   // The stripe with its shards where they were found: more than once if a shard is on several members.
-  const std::vector<StripePtr>& locations(StripeId stripe) const;
+  const std::vector<Location>& locations(StripeId stripe) const;
   // By inode. Each lies within one object.
   const std::map<InodeId, std::vector<IndexedRecord>>& records() const { return records_; }
 
@@ -36,7 +43,7 @@ class ShardIndex {
   // False if a part of it cannot be read.
   bool scan(const Members& members, StripeId id, uint64_t listed_bytes);
 
-  std::map<StripeId, std::vector<StripePtr>> stripes_;
+  std::map<StripeId, std::vector<Location>> stripes_;
   std::map<InodeId, std::vector<IndexedRecord>> records_;
 };
 

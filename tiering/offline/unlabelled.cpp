@@ -30,7 +30,8 @@ std::optional<uint64_t> pool_of_shard(Disk& disk, const std::string& path) {
     return std::nullopt;
   }
   const uint64_t pool = pool_named_in(header);
-  const bool sound = decode_shard_header({pool, number(name->stripe), name->shard}, header) ||
+  const bool sound = decode_group_header({pool, number(name->stripe), name->shard}, header) ||
+                     decode_shard_header({pool, number(name->stripe), name->shard}, header) ||
                      decode_shard_header({pool, number(name->stripe), 0}, header);
   return sound ? std::optional(pool) : std::nullopt;
 }

@@ -67,8 +67,9 @@ Created write_catalog(const Environment& environment, Discovery discovery, const
                       .modified = now,
                       .changed = now,
                       .parent = kRootInode,
-                      .policy = {options.redundancy}});
-    txn.policies().set_own(kRootInode, {options.redundancy});
+                      .policy = {.redundancy = options.redundancy,
+                                 .layout = options.layout.value_or(FileLayout::kStriped)}});
+    txn.policies().set_own(kRootInode, {.redundancy = options.redundancy, .layout = options.layout});
     space.settings().set(Setting::kHotSize, options.hot_size);
     save_member_records(members, space, txn.ledger());
   });

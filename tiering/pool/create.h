@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "tiering/catalog/tree_rows.h"
 #include "tiering/pool/recruit.h"
 #include "tiering/pool/remarks.h"
 
@@ -12,6 +13,7 @@ namespace terrace {
 struct CreateOptions {
   std::vector<NewDisk> disks;
   uint32_t redundancy = 1;
+  std::optional<FileLayout> layout;
   std::optional<uint64_t> hot_size;
   std::string name = "terrace";
   bool allow_same_device = false;

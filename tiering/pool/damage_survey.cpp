@@ -29,12 +29,19 @@ RangeSet DamageSurvey::away_parts(const StripeRange& range) const {
     const DiskId disk = stripe.shards[shard].disk;
     return (range.copies >> shard & 1) == 0 || disk == DiskId{} || away.contains(disk);
   };
-  uint32_t lost = 0;
-  for (uint32_t shard = 0; shard < stripe.shards.size(); ++shard) lost += gone(shard) ? 1 : 0;
+  // A group's short columns are not needed past their ends.
+  std::vector<uint32_t> lengths;
+  for (uint32_t shard = 0; shard < stripe.shards.size(); ++shard) {
+    if (gone(shard)) lengths.push_back(stripe.blocks_of(shard));
+  }
+  if (lengths.size() <= stripe.geometry.m) return {};
+  std::ranges::sort(lengths, std::greater());
+  const uint32_t last_lost = lengths[stripe.geometry.m];
   RangeSet parts;
-  for (uint64_t done = 0; done < range.length && lost > stripe.geometry.m;) {
+  for (uint64_t done = 0; done < range.length;) {
     const CellRun run = stripe.geometry.locate(range.position + done, range.length - done);
-    if (gone(run.shard)) parts.add({done, done + run.length});
+    const uint64_t lost = minus(minus(last_lost + 1, run.blocks.first) * kPayloadBytes, run.skip);
+    if (gone(run.shard) && lost != 0) parts.add({done, done + std::min<uint64_t>(run.length, lost)});
     done += run.length;
   }
   return parts;
@@ -80,14 +87,20 @@ void DamageSurvey::note(InodeId inode, Span span, SnapshotId born) {
   if (pages.from < pages.to) known->second.add(pages);
 }
 
-void DamageSurvey::examine(const Stripe& stripe) {
+// A column's bytes are judged by its group.
+void DamageSurvey::examine(const Stripe& listed) {
   const std::set<DiskId>& disks_away = progress_->away;
+  const auto [holder, losses] = catalog_.transact([&](Transaction& txn) {
+    const StripePtr found = txn.stripes().holder_of(txn.stripes().find(listed.id));
+    return std::pair(found, found ? txn.stripes().losses(found->id) : std::vector<Loss>());
+  });
+  if (!holder || listed.primary_bytes == 0) return;
+  const Stripe& stripe = *holder;
   const auto away = std::ranges::count_if(
       stripe.shards, [&](const Shard& shard) { return disks_away.contains(shard.disk); });
-  const std::vector<Loss> losses =
-      catalog_.transact([&](Transaction& txn) { return txn.stripes().losses(stripe.id); });
-  if (stripe.primary_bytes == 0 || (losses.empty() && away <= stripe.geometry.m)) return;
-  for (const Extent& extent : extents_in(catalog_, stripe.id)) {
+  // The columns that are away come up by themselves.
+  if (losses.empty() && (away <= stripe.geometry.m || listed.is_group())) return;
+  for (const Extent& extent : extents_in(catalog_, listed.id)) {
     if (extent.layer != Layer::kPrimary) continue;
     const std::optional<Object> object =
         catalog_.transact([&](Transaction& txn) { return txn.objects().find(extent.object); });

@@ -51,7 +51,7 @@ class DamageSurvey {
     std::set<Life> lives;
   };
   void begin(const std::set<DiskId>& away) REQUIRES(turn_);
-  void examine(const Stripe& stripe) REQUIRES(turn_);
+  void examine(const Stripe& listed) REQUIRES(turn_);
   RangeSet away_parts(const StripeRange& range) const REQUIRES(turn_);
   RangeSet unreadable_parts(const Source& source, const std::vector<Loss>& losses) const REQUIRES(turn_);
   void note(InodeId inode, Span span, SnapshotId born) REQUIRES(turn_);

@@ -239,7 +239,8 @@ RemovalPlan plan_removal(Pool& pool, DiskId disk) {
     const auto next = txn.stripes().shards_on(disk, so_far.done_through, 1);
     for (const auto& [id, shard] : next) {
       const StripePtr stripe = txn.stripes().get(so_far.done_through = id);
-      if (!pool.placer(txn).find_home(*stripe, shard, {})) so_far.recoded_bytes += stripe->primary_bytes;
+      if (!pool.placer(txn).find_place(*stripe, shard, {}))
+        so_far.recoded_bytes += stripe->is_group() ? stripe->geometry.shard_bytes() : stripe->primary_bytes;
     }
     return !next.empty();
   });

@@ -54,7 +54,7 @@ void require_dispensable(Pool& pool, DiskId disk) {
   for (StripeId cursor{};;) {
     const std::vector<StripePtr> stripes = stripes_by(pool.catalog(), query, cursor, kStripesAtOnce);
     if (stripes.empty()) return;
-    for (const StripePtr& stripe : stripes) {
+    for (const StripePtr& stripe : holders_of(pool.catalog(), ids_of(stripes))) {
       const auto own = std::ranges::find(stripe->shards, disk, &Shard::disk);
       if (stripe->primary_bytes == 0 || own == stripe->shards.end()) continue;
       if (spare_shards(pool.members(), *stripe) + (own->damaged ? 1 : 0) > 0) continue;

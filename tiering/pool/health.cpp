@@ -95,7 +95,8 @@ void HealthMonitor::read_tables(Health& health, Symptoms& symptoms) {
   constexpr size_t kMostDamagedLookedAt = 1000;
   Catalog& catalog = pool_.catalog();
   health.damaged = survey_.run(std::chrono::milliseconds(700));
-  std::vector<StripePtr> damaged = stripes_by(catalog, &StripeTable::damaged, {}, kMostDamagedLookedAt);
+  std::vector<StripePtr> damaged =
+      holders_of(catalog, ids_of(stripes_by(catalog, &StripeTable::damaged, {}, kMostDamagedLookedAt)));
   std::erase_if(damaged, [](const StripePtr& stripe) { return stripe->primary_bytes == 0; });
   symptoms.damaged_stripes = damaged.size();
   catalog.transact([&](Transaction& txn) {

@@ -42,4 +42,12 @@ void save_member_records(const Members& members, Space& pool_space, Ledger& ledg
   }
 }
 
+void tell_spindles(const Members& members, Space& pool_space) {
+  const Settings& settings = pool_space.settings();
+  const bool is_work_time = settings.work_hours().include(members.environment().clock.wall());
+  for (const MemberSpace& space : pool_space.members())
+    space.member->spindle().configure(
+        space.record.disk_class == DiskClass::kHot ? std::nullopt : settings.sleep_after(), is_work_time);
+}
+
 }  // namespace terrace

@@ -7,6 +7,7 @@
 
 #include "tiering/base/text.h"
 #include "tiering/catalog/slices.h"
+#include "tiering/pool/member_records.h"
 #include "tiering/pool/usage.h"
 
 namespace terrace {
@@ -69,6 +70,16 @@ void require_room_for(Space& space, const BytesByRedundancy& rising, uint32_t to
        format_size(static_cast<uint64_t>(share * static_cast<double>(bytes))), format_size(bytes));
 }
 
+void change_settings(Pool& pool, const std::function<void(Settings&)>& change) {
+  pool.catalog().transact([&](Transaction& txn) {
+    pool.catalog().require_writable();
+    change(pool.space(txn).settings());
+    tell_spindles(pool.members(), pool.space(txn));
+  });
+  pool.committer().commit();
+  pool.wake_crews();
+}
+
 // The policy that the inode has after the change.
 Policy policy_after(Transaction& txn, InodeId inode, const PolicyChange& change) {
   const Policy inherited = txn.policies().inherited(inode);
@@ -120,8 +131,9 @@ void set_policy(Pool& pool, InodeId inode, const PolicyChange& change) {
     catalog.change_roster([&](Roster& roster) { roster.redundancy = *redundancy; });
   catalog.transact([&](Transaction& txn) {
     const OwnPolicy own = txn.policies().own(inode);
-    txn.policies().set_own(inode, {change.redundancy.value_or(own.redundancy), change.pin.value_or(own.pin),
-                                   change.snapshots.value_or(own.snapshots)});
+    txn.policies().set_own(inode,
+                           {change.redundancy.value_or(own.redundancy), change.pin.value_or(own.pin),
+                            change.snapshots.value_or(own.snapshots), change.layout.value_or(own.layout)});
   });
   pool.committer().commit();
   turn = {};
@@ -147,6 +159,16 @@ std::optional<Pin> parse_pin(std::string_view text) {
   return std::nullopt;
 }
 
+const char* layout_name(FileLayout layout) { return layout == FileLayout::kWhole ? "whole" : "striped"; }
+
+std::optional<FileLayout> parse_layout(std::string_view text) {
+  for (const FileLayout layout : {FileLayout::kStriped, FileLayout::kWhole}) {
+    if (text == layout_name(layout)) return layout;
+  }
+  if (text != "inherit") fail(EINVAL, "a layout is striped, whole or inherit, and not {}", quote(text));
+  return std::nullopt;
+}
+
 std::optional<bool> parse_switch(std::string_view text) {
   if (text == "on" || text == "off") return text == "on";
   if (text != "inherit") fail(EINVAL, "it is on, off or inherit, and not {}", quote(text));
@@ -162,9 +184,12 @@ std::vector<SettingView> get_settings(Pool& pool) {
     };
     // In the order of Setting.
     const std::array<std::optional<uint64_t>, kSettings.size()> values = {
-        space.nominal_hot_size(), unless(kNeverMilliseconds, in_milliseconds(settings.destage_after())),
+        space.nominal_hot_size(),
+        unless(kNeverMilliseconds, in_milliseconds(settings.destage_after())),
         settings.stream_cutoff(space.hot_size()),
-        unless(kNeverMilliseconds, in_milliseconds(settings.heal_after())), unless(0, settings.scrub_rate())};
+        unless(kNeverMilliseconds, in_milliseconds(settings.heal_after())),
+        unless(0, settings.scrub_rate()),
+        settings.sleep_after() ? std::optional(in_milliseconds(*settings.sleep_after())) : std::nullopt};
     std::vector<SettingView> views;
     views.reserve(kSettings.size());
     for (const SettingInfo& info : kSettings)
@@ -175,6 +200,10 @@ std::vector<SettingView> get_settings(Pool& pool) {
 
 std::optional<uint64_t> parse_setting(const SettingInfo& setting, std::string_view value) {
   if (value == "default") return std::nullopt;
+  // With less, every request would pass for one that has to start its disk.
+  if (setting.setting == Setting::kSleepAfter && value != "never" &&
+      parse_duration(value) < std::chrono::seconds(1))
+    fail(EINVAL, "sleep-after is at least 1s, or never");
   if (setting.is_time) return value == "never" ? kNeverMilliseconds : in_milliseconds(parse_duration(value));
   if (setting.setting == Setting::kScrubRate) {
     if (value == "unlimited") return 0;
@@ -185,12 +214,15 @@ std::optional<uint64_t> parse_setting(const SettingInfo& setting, std::string_vi
 
 void set_setting(Pool& pool, const SettingInfo& setting, std::string_view value) {
   const std::optional<uint64_t> parsed = parse_setting(setting, value);
-  pool.catalog().transact([&](Transaction& txn) {
-    pool.catalog().require_writable();
-    pool.space(txn).settings().set(setting.setting, parsed);
-  });
-  pool.committer().commit();
-  pool.wake_crews();
+  change_settings(pool, [&](Settings& settings) { settings.set(setting.setting, parsed); });
+}
+
+WorkHours get_work_hours(Pool& pool) {
+  return pool.catalog().transact([&](Transaction& txn) { return pool.space(txn).settings().work_hours(); });
+}
+
+void set_work_hours(Pool& pool, const WorkHours& hours) {
+  change_settings(pool, [&](Settings& settings) { settings.set_work_hours(hours); });
 }
 
 }  // namespace terrace

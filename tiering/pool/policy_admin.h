@@ -20,17 +20,21 @@ struct PolicyChange {
   std::optional<std::optional<uint32_t>> redundancy;
   std::optional<std::optional<Pin>> pin;
   std::optional<std::optional<bool>> snapshots;
+  std::optional<std::optional<FileLayout>> layout;
 };
 
 PolicyView get_policy(Pool& pool, InodeId inode);
 // Refuses, with the reason, what the disks cannot meet. Existing data follows in the background.
 void set_policy(Pool& pool, InodeId inode, const PolicyChange& change);
 
-// "0" to "3"; "hot", "cold" or "auto"; "on" or "off"; and for all "inherit". They throw EINVAL.
+// "0" to "3"; "hot", "cold" or "auto"; "on" or "off"; "striped" or "whole"; and for all "inherit". They throw
+// EINVAL.
 std::optional<uint32_t> parse_redundancy(std::string_view text);
 std::optional<Pin> parse_pin(std::string_view text);
 std::optional<bool> parse_switch(std::string_view text);
+std::optional<FileLayout> parse_layout(std::string_view text);
 const char* pin_name(Pin pin);
+const char* layout_name(FileLayout layout);
 
 struct SettingView {
   SettingInfo info;
@@ -42,5 +46,8 @@ std::vector<SettingView> get_settings(Pool& pool);
 // What to store for a size, a time or "never", a rate or "unlimited"; none for "default". Throws EINVAL.
 std::optional<uint64_t> parse_setting(const SettingInfo& setting, std::string_view value);
 void set_setting(Pool& pool, const SettingInfo& setting, std::string_view value);
+
+WorkHours get_work_hours(Pool& pool);
+void set_work_hours(Pool& pool, const WorkHours& hours);
 
 }  // namespace terrace

@@ -54,7 +54,10 @@ Pool::Pool(const Environment& environment, Discovery discovery, const OpenOption
       needs_degraded_(!certain_ && !discovery.is_vouched_for()),
       forks_(!certain_ || discovery.relocated || discovery.copies.is_copy),
       parts_(std::make_unique<Wiring>(environment, std::move(discovery), certain_)) {
-  catalog().transact([&](Transaction& txn) { load_member_records(members(), txn.ledger()); });
+  catalog().transact([&](Transaction& txn) {
+    load_member_records(members(), txn.ledger());
+    tell_spindles(members(), space(txn));
+  });
   if (!options.read_only) parts_->eraser.take_over_orphans();
   try {
     activate();
@@ -147,17 +150,21 @@ std::string Pool::write_trouble() const {
 }
 
 bool Pool::flush() {
+  const OnErrand errand({"writing out changes"});
   bool worked = false;
   noting_trouble([&] { worked = syncer().step(); });
   return worked;
 }
 
 bool Pool::keep_pages() {
+  const OnErrand errand({"keeping the catalog"});
   const bool warmed = parts_->warmer.warm_some();
   return (catalog().writable() && catalog().replicas().advance_checkpoint()) || warmed;
 }
 
 void Pool::watch_members() {
+  const OnErrand errand({"watching the disks"});
+  catalog().transact([&](Transaction& txn) { tell_spindles(members(), space(txn)); });
   // A pool that waits for members in order to become active must try them too.
   members().probe(milliseconds(200),
                   catalog().active() || (certain_ && !options_.read_only && !parts_->stopping));
@@ -176,6 +183,7 @@ void Pool::renew_catalog_copies(Renewal renewal, const std::atomic<bool>& stop) 
 }
 
 void Pool::keep_catalog() {
+  const OnErrand errand({"copying the catalog"});
   // Members that return to a pool opened without a quorum may know a newer catalog than ours.
   if (certain_) activate();
   try {

@@ -13,14 +13,37 @@ uint64_t share_of(uint64_t whole, uint64_t part, uint64_t of) {
   return of == 0 ? 0 : static_cast<uint64_t>(static_cast<long double>(whole) * part / of);
 }
 
+// The figures are worth showing even if the catalog cannot be read.
+std::string path_if_known(Catalog& catalog, InodeId inode) {
+  try {
+    const std::vector<std::string> paths =
+        catalog.transact([&](Transaction& txn) { return txn.entries().paths_of(inode, 1); });
+    return paths.empty() ? "" : paths.front();
+  } catch (const Error&) {
+    return "";
+  }
+}
+
+// Of a group, the other columns' disks do not count.
+void add_disks(const StripeRange& range, std::set<DiskId>& disks) {
+  const Stripe& stripe = *range.stripe;
+  const StripeId own = range.origin().first;
+  for (uint32_t shard = 0; shard < stripe.shards.size(); ++shard) {
+    if ((range.copies >> shard & 1) != 0 && (!stripe.is_home(shard) || stripe.owner_of(shard) == own))
+      disks.insert(stripe.shards[shard].disk);
+  }
+}
+
 void add_tiers(const Ledger& ledger, Stats& stats) {
   uint64_t coded_raw = 0;
   for (const auto& [key, raw] : ledger.by_key(Account::kShapeRawBytes)) {
     const Shape shape = Shape::of(key);
     const uint64_t live = ledger.get(Account::kShapeLiveBytes, key);
-    if (shape.kind == StripeKind::kCoded) coded_raw += raw;
-    stats.dead_bytes +=
-        minus(raw, shape.kind == StripeKind::kCoded ? live / shape.k * (shape.k + shape.m) : live);
+    if (!is_hot(shape.kind)) coded_raw += raw;
+    if (shape.kind == StripeKind::kColumn) stats.whole_bytes += ledger.get(Account::kShapePrimaryBytes, key);
+    if (shape.kind != StripeKind::kGroup)
+      stats.dead_bytes +=
+          minus(raw, shape.kind == StripeKind::kCoded ? live / shape.k * (shape.k + shape.m) : live);
   }
   const auto objects = [&](ObjectState state) {
     return ledger.get(Account::kObjects, static_cast<uint64_t>(state));
@@ -37,7 +60,7 @@ void add_tiers(const Ledger& ledger, Stats& stats) {
 }  // namespace
 
 Stats gather_stats(Pool& pool) {
-  return pool.catalog().transact([&](Transaction& txn) {
+  Stats gathered = pool.catalog().transact([&](Transaction& txn) {
     const Ledger& ledger = txn.ledger();
     const BufferLoad& load = pool.buffer(txn).load();
     Stats stats{.hot_size_bytes = pool.space(txn).hot_size(),
@@ -55,11 +78,18 @@ Stats gather_stats(Pool& pool) {
           {member.id(), member.view().path, space.nominal_bytes, space.used_bytes, space.hot_bytes,
            ledger.get(Account::kDiskBytes, number(member.id())) - space.hot_bytes,
            member.counters().read_bytes, member.counters().written_bytes, member.busy_seconds(),
-           member.speed().seek_seconds(), member.speed().bytes_per_second()});
+           member.speed().seek_seconds(), member.speed().bytes_per_second(),
+           ledger.get(Account::kDiskColumnBytes, number(member.id())), space.parity_bytes,
+           seconds_of(member.spindle().idle_for()), member.spindle().may_be_asleep(),
+           member.spindle().wakings(), member.spindle().last_waking()});
       stats.member_written_bytes += stats.disks.back().written_bytes;
     }
     return stats;
   });
+  for (DiskLoad& disk : gathered.disks) {
+    if (disk.woken_by) disk.woken_for = path_if_known(pool.catalog(), disk.woken_by->errand.inode);
+  }
+  return gathered;
 }
 
 Whereabouts locate(Pool& pool, InodeId inode) {
@@ -69,6 +99,7 @@ Whereabouts locate(Pool& pool, InodeId inode) {
                         catalog.transact([&](Transaction& txn) { return txn.inodes().get(inode).policy; })};
   std::optional<uint32_t> least;
   std::set<DiskId> disks;
+  std::set<DiskId> homes;
   for (TreeWalk walk(catalog, inode); !walk.done();) {
     for (const Object& object : walk.next()) {
       where.mirrored_bytes += object.mirrored_bytes;
@@ -77,11 +108,9 @@ Whereabouts locate(Pool& pool, InodeId inode) {
       where.coded_bytes += object.coded_bytes - object.cached_bytes;
       for (const Source& source : sources_of(catalog, object.id)) {
         least = std::min(least.value_or(kMaxParityShards), source.primary.stripe->geometry.m);
-        for (const StripeRange& range : {source.primary, source.cached.value_or(source.primary)}) {
-          for (uint32_t shard = 0; shard < range.stripe->shards.size(); ++shard) {
-            if ((range.copies >> shard & 1) != 0) disks.insert(range.stripe->shards[shard].disk);
-          }
-        }
+        add_disks(source.primary, disks);
+        if (source.cached) add_disks(*source.cached, disks);
+        homes.insert(source.column_disk());
       }
     }
   }
@@ -90,6 +119,7 @@ Whereabouts locate(Pool& pool, InodeId inode) {
     const MemberPtr member = pool.members().find(disk);
     if (!member) continue;
     where.disks.push_back(member->view().path);
+    if (homes.contains(disk)) where.homes.push_back(where.disks.back());
     if (!member->readable()) where.disks_away.push_back(where.disks.back());
   }
   return where;

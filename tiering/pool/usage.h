@@ -27,6 +27,14 @@ struct DiskLoad {
   double busy_seconds = 0;  // the work that is queued
   double seek_seconds = 0;
   double bytes_per_second = 0;
+  uint64_t whole_bytes =
+      0;  // of the coded ones: the files that have their home here, and the parity of others
+  uint64_t parity_bytes = 0;
+  double idle_seconds = 0;
+  bool may_be_asleep = false;
+  uint64_t wakings = 0;  // since the mount
+  std::optional<Waking> woken_by;
+  std::string woken_for;  // the path of that errand's file, if it has one
 };
 
 struct Stats {
@@ -35,6 +43,7 @@ struct Stats {
   TierUsage mirrored;
   TierUsage cached;
   TierUsage coded;
+  uint64_t whole_bytes = 0;     // of the cached and coded data
   uint64_t buffered_bytes = 0;  // written, and in no tier yet
   uint64_t dead_bytes = 0;      // on the members, and not yet given back
   uint64_t catalog_bytes = 0;   // of one copy
@@ -56,6 +65,7 @@ struct Whereabouts {
   Policy policy;
   std::vector<std::string> disks;
   std::vector<std::string> disks_away;  // those of them that cannot be read
+  std::vector<std::string> homes;       // those of them that have whole files
 
   uint64_t total_bytes() const { return mirrored_bytes + cached_bytes + coded_bytes; }
 };

@@ -47,6 +47,7 @@ std::vector<Assignment> Wiring::assignments() {
       {Task::kShardJob, Crew::kProtection, kOrdinary},
 
       {Task::kCompacting, Crew::kUpkeep, kTidying, &compactor, "compaction"},
+      {Task::kGrouping, Crew::kUpkeep, kOrdinary, &grouper, "merging parity"},
       {Task::kShrinkingCatalog, Crew::kUpkeep, kOrdinary, &shrinker, "shrinking the catalog"},
       {Task::kVerifyingCatalog, Crew::kUpkeep, kOrdinary, &verifier, "verifying the catalog", kSerious},
       {Task::kScrubJob, Crew::kUpkeep, kTidying},

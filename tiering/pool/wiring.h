@@ -67,18 +67,21 @@ struct Wiring {
   Mover mover{
       {members, catalog, space, hot_tier, stripe_reader, pins, depositor, committer, activity, stopping}};
   Destager destager{{catalog, space, hot_tier, mover, activity}};
+  Regrouper regrouper{
+      {members, catalog, space, claims, open_stripes, locks, stripe_reader, discards, activity}};
   Relocator relocator{{members, catalog, space, placer, hot_tier, claims, open_stripes, locks, stripe_reader,
-                       discards, mover, activity}};
+                       discards, mover, regrouper, activity}};
   Repairer repairer{{members, catalog, hot_tier, open_stripes, locks, relocator}};
 
   // Deciding what to move.
   Reclaimer reclaimer{
       {clock, catalog, open_stripes, locks, discards, mover, eraser, snapshot_eraser, turns, stopping}};
+  Grouper grouper{{members, catalog, space, regrouper}};
   Evictor evictor{{catalog, space, hot_tier, mover, destager}};
   Compactor compactor{{members, catalog, space, open_stripes, mover, activity}};
   Defragmenter defragmenter{{catalog, space, scattered, mover}};
   CatalogShrinker shrinker{{catalog, space, committer, upkeep, defragmenter}};
-  RoomMaker room_maker{{catalog, space, activity, turns, reclaimer, evictor, compactor, shrinker}};
+  RoomMaker room_maker{{catalog, space, activity, turns, reclaimer, grouper, evictor, compactor, shrinker}};
   AgeDestager age_destager{{clock, catalog, space, mover, destager}};
   Promoter promoter{{clock, catalog, space, hot_tier, mover, activity}};
   PolicyApplier policy_applier{{members, catalog, space, hot_tier, committer, mover, destager, activity}};

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "tiering/catalog/slices.h"
+#include "tiering/store/homes.h"
 #include "tiering/stripe/writer.h"
 
 namespace terrace {
@@ -62,7 +64,9 @@ class Depositing {
   Deposit run() {
     while (!pieces_.empty()) {
       use_.catalog.require_writable();
-      std::vector<StripePart> round = target_.kind == StripeKind::kCoded ? plan_coded() : plan_appends();
+      std::vector<StripePart> round = is_hot(target_.kind)                 ? plan_appends()
+                                      : target_.kind == StripeKind::kCoded ? plan_coded()
+                                                                           : plan_columns();
       write(round);
       for (StripePart& part : round) {
         if (part.error) use_.open_stripes.end_appends(part.stripe.id);
@@ -144,6 +148,74 @@ class Depositing {
     } catch (const Error&) {
       if (round.empty()) throw;  // otherwise the next round meets it
     }
+    return round;
+  }
+
+  // Takes all the pieces.
+  std::map<DiskId, std::deque<Piece>> sort_by_home() {
+    std::vector<std::pair<InodeId, uint64_t>> files;  // with their bytes
+    for (const Piece& piece : pieces_) {
+      if (files.empty() || number(files.back().first) != piece.record.inode)
+        files.emplace_back(InodeId{piece.record.inode}, 0);
+      files.back().second += piece.record.length;
+    }
+    using Progress = std::pair<size_t, BytesByDisk>;
+    const std::vector<DiskId> homes = collect<DiskId>(
+        use_.catalog, Progress{}, [&](Transaction& txn, Progress& progress, std::vector<DiskId>& found) {
+          const auto [file, bytes] = files[progress.first];
+          Space& space = use_.space(txn);
+          found.push_back(
+              Homes(txn.tables(), space)
+                  .place(file, space.parity_for(target_.redundancy), bytes, progress.second, hints_));
+          progress.second[found.back()] += bytes;
+          return ++progress.first < files.size();
+        });
+    std::map<DiskId, std::deque<Piece>> by_home;
+    size_t file = 0;
+    for (Piece& piece : std::exchange(pieces_, {})) {
+      if (number(files[file].first) != piece.record.inode) ++file;
+      by_home[homes[file]].push_back(std::move(piece));
+    }
+    return by_home;
+  }
+
+  // Columns are as long as they may be, so that most fit any group.
+  StripePart plan_column(DiskId home, std::deque<Piece>& pieces) {
+    hints_.home = home;
+    hints_.bytes = packed_bytes(pieces);
+    StripePart part = use_.catalog.transact([&](Transaction& txn) {
+      StripePart placed = new_stripe(txn);
+      claim(placed, blocks_for(hints_.bytes));
+      return placed;
+    });
+    part.pieces = pack_append(pieces, part.stripe.geometry, part.most_blocks);
+    part.track = number(home);
+    claim(part, part.stripe.geometry.shard_blocks);
+    return part;
+  }
+
+  // Each home has a track. One that is running out of room gets only one column in a round.
+  std::vector<StripePart> plan_columns() {
+    constexpr size_t kMostForAHome = 4;
+    std::vector<StripePart> round;
+    std::optional<Error> failure;
+    for (auto& entry : sort_by_home()) {
+      const DiskId home = entry.first;
+      const auto has_room = [&](Transaction& txn) {
+        const MemberSpace* space = use_.space(txn).find(home);
+        return space != nullptr && space->user_room() >= kLeastShardBytes;
+      };
+      try {
+        size_t count = 0;
+        do {
+          round.push_back(plan_column(home, entry.second));
+        } while (!entry.second.empty() && ++count < kMostForAHome && use_.catalog.transact(has_room));
+      } catch (const Error& error) {
+        failure = error;
+      }
+      std::ranges::move(entry.second, std::back_inserter(pieces_));
+    }
+    if (round.empty()) throw Error(failure.value());  // otherwise the next round meets it
     return round;
   }
 

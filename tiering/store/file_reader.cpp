@@ -101,6 +101,8 @@ size_t FileReader::read(InodeId inode, uint64_t offset, MutableBytes to, ReadCur
     });
     end = std::min(end, layout.file_size());
     if (at >= end) break;
+    if (at == 0 && layout.first_source() != nullptr)
+      use_.read_ahead.start_disks(*layout.first_source(), layout.file_size());
     if (at == offset && layout.file_size() > kSmallFileBytes) {
       use_.read_ahead.follow_stream(inode, layout.file_size(), {offset, end}, cursor);
     } else if (at == 0 && layout.first_source() != nullptr) {

@@ -30,7 +30,7 @@ void add_pieces(std::deque<Piece>& pieces, InodeId inode, const ByteRanges& rang
 bool is_bulk(const BufferedBytes& dirty) { return dirty.ranges.bytes() > kBulkBytes; }
 
 // Streams that are flushed together share stripes, and have `bulk_stream_bytes` among them.
-Target target_for(Space& space, const BufferedBytes& dirty, uint32_t redundancy, uint64_t bulk_stream_bytes) {
+Target target_for(Space& space, const BufferedBytes& dirty, const Target& coded, uint64_t bulk_stream_bytes) {
   // Less would make a stripe of tiny shards. Destage packs it with others.
   constexpr uint64_t kWorthAStripeBytes = 4 * kMiB;
   // Fewer bytes than this may take more room in a coded stripe of their own than in a mirror.
@@ -40,9 +40,13 @@ Target target_for(Space& space, const BufferedBytes& dirty, uint32_t redundancy,
       dirty.is_stream && (is_bulk(dirty) ? bulk_stream_bytes : bytes) >=
                              std::min(kWorthAStripeBytes, space.longest_shard(StripeKind::kCoded));
   // Mirrors that ran out of room halfway would leave none to code the bytes in.
-  const bool too_large_to_mirror = bytes >= kLeastCodedBytes && bytes > space.mirror_room(redundancy);
-  const bool coded = (streams || too_large_to_mirror) && space.can_code(redundancy);
-  return {coded ? StripeKind::kCoded : StripeKind::kMirrored, redundancy};
+  const bool too_large_to_mirror = bytes >= kLeastCodedBytes && bytes > space.mirror_room(coded.redundancy);
+  const bool codes = (streams || too_large_to_mirror) && space.can_code(coded.redundancy);
+  if (codes &&
+      (coded.kind != StripeKind::kColumn || space.buffered_bytes() <= space.column_room(coded.redundancy)))
+    return coded;
+  // A stripe takes the least room. The bytes of a whole file leave it again once there is more.
+  return {codes && too_large_to_mirror ? StripeKind::kCoded : StripeKind::kMirrored, coded.redundancy};
 }
 
 }  // namespace
@@ -91,7 +95,7 @@ Flusher::Group Flusher::begin_group(Transaction& txn, std::vector<Wanted>& wante
   std::map<std::pair<bool, Target>, std::vector<Wanted>> groups;
   std::vector<Wanted> later;
   std::vector<std::pair<Wanted, const BufferedBytes*>> ready;
-  std::map<uint32_t, uint64_t> bulk_stream_bytes;  // by redundancy
+  std::map<Target, uint64_t> bulk_stream_bytes;
   for (const Wanted& one : wanted) {
     const BufferedFile* file = buffer.find(one.inode);
     if (file == nullptr) continue;
@@ -101,11 +105,10 @@ Flusher::Group Flusher::begin_group(Transaction& txn, std::vector<Wanted>& wante
     }
     ready.emplace_back(one, &file->dirty);
     if (file->dirty.is_stream && is_bulk(file->dirty))
-      bulk_stream_bytes[one.redundancy] += file->dirty.ranges.bytes();
+      bulk_stream_bytes[one.coded] += file->dirty.ranges.bytes();
   }
   for (const auto& [one, dirty] : ready) {
-    const Target target =
-        target_for(use_.space(txn), *dirty, one.redundancy, bulk_stream_bytes[one.redundancy]);
+    const Target target = target_for(use_.space(txn), *dirty, one.coded, bulk_stream_bytes[one.coded]);
     groups[{is_bulk(*dirty), target}].push_back(one);
   }
   if (groups.empty() && !later.empty()) await_a_flush(txn);
@@ -143,11 +146,14 @@ void Flusher::write_group(const Group& group) {
   } catch (const Error& error) {
     if (error.code() != ENOSPC) throw;
     // What does not fit one tier may fit the other.
-    target.kind = target.kind == StripeKind::kCoded ? StripeKind::kMirrored : StripeKind::kCoded;
+    target.kind = is_hot(target.kind) ? StripeKind::kCoded : StripeKind::kMirrored;
     deposit = use_.depositor.write(std::move(pieces), target, lane);
   }
-  learn_speed(bytes, clock.steady() - start);
-  publish(use_.catalog, use_.hot_tier, std::move(deposit.placed), target, group.sizes);
+  // A disk that has had to start says nothing of their speed.
+  if (std::ranges::none_of(use_.members.all(),
+                           [](const MemberPtr& member) { return member->spindle().is_starting(); }))
+    learn_speed(bytes, clock.steady() - start);
+  publish(use_.catalog, use_.space, use_.hot_tier, std::move(deposit.placed), target, group.sizes);
 }
 
 void Flusher::end_group(const Group& group, bool written) {
@@ -176,7 +182,8 @@ void Flusher::flush(const std::vector<InodeId>& inodes) {
   std::vector<Wanted> wanted = collect_from<Wanted>(
       use_.catalog, inodes, [&](Transaction& txn, InodeId id, std::vector<Wanted>& found) {
         if (use_.buffer(txn).find(id) == nullptr) return;
-        if (const Inode* inode = txn.inodes().find(id)) found.push_back({id, inode->policy.redundancy});
+        if (const Inode* inode = txn.inodes().find(id))
+          found.push_back({id, {coded_kind(inode->policy.layout), inode->policy.redundancy}});
       });
   std::optional<Error> failure;
   while (!wanted.empty()) {

@@ -54,7 +54,7 @@ class Flusher {
  private:
   struct Wanted {
     InodeId inode{};
-    uint32_t redundancy = 0;
+    Target coded;  // where its bytes go if they are coded
   };
   // Files that are flushed together. Their `flushing` may be read without the lock.
   struct Group {

@@ -30,6 +30,7 @@ size_t PastReader::read(SnapshotId snapshot, InodeId file, uint64_t offset, Muta
     }
     return pieces;
   };
+  if (offset == 0 && !sources.empty()) use_.read_ahead.start_disks(sources.front().source, size);
   if (size > kSmallFileBytes) {
     use_.read_ahead.follow_stream(find_pieces, size, span, cursor);
   } else if (offset == 0 && !sources.empty()) {

@@ -3,20 +3,15 @@
 #include <algorithm>
 #include <tuple>
 
+#include "tiering/store/parity_places.h"
+
 namespace terrace {
 namespace {
-
-// A member with less room than this takes no new stripe.
-constexpr uint64_t kLeastShardBytes = 64 * kKiB;
-
-bool is_doubtful(const MemberSpace& space, const PlacementHints& hints) {
-  return hints.failed.contains(space.record.id) || space.member->stalled();
-}
 
 // Lower is better.
 auto hot_rank(const MemberSpace& space, const PlacementHints& hints, uint64_t bytes) {
   const DiskClass disk_class = space.record.disk_class;
-  return std::tuple(space.record.draining, is_doubtful(space, hints), space.user_room() < bytes,
+  return std::tuple(space.record.draining, hints.doubts(space), space.user_room() < bytes,
                     disk_class != DiskClass::kHot, disk_class == DiskClass::kCold,
                     hints.busy.contains(space.record.id));
 }
@@ -47,10 +42,31 @@ std::vector<Site> Placer::place_coded(Stripe& stripe, const PlacementHints& hint
   for (const bool desperate : {false, true}) {
     const Layout layout = layout_with([&](const MemberSpace& space) -> uint64_t {
       if (desperate) return space.working_room;
-      return is_doubtful(space, hints) ? 0 : minus(space.working_room, space.working_reserve / 2);
+      return hints.doubts(space) ? 0 : space.lent_room();
     });
     std::vector<Site> sites =
         layout.choose(number(stripe.id), level, level.data_shards(parity) + parity, kLeastShardBytes);
+    if (sites.size() > parity) return sites;
+  }
+  return {};
+}
+
+// The home comes first. Copies last only until the column joins a group, so they may borrow the reserve.
+std::vector<Site> Placer::place_column(uint32_t parity, const PlacementHints& hints) {
+  const MemberSpace* found = space_.find(hints.home);
+  if (found == nullptr || !found->takes_coded() || found->working_room < kLeastShardBytes) return {};
+  const uint64_t room = found->lent_room() >= kLeastShardBytes ? found->lent_room() : found->working_room;
+  const Site home{found->record.id, found->record.slot, found->capacity_bytes, room};
+  const uint64_t bytes =
+      std::clamp(std::min(hints.bytes, room), kLeastShardBytes, space_.longest_shard(StripeKind::kColumn));
+  const std::array<ParityFilter, 3> filters = {
+      [&](const MemberSpace& space) { return !hints.doubts(space) && space.user_room() >= bytes; },
+      [&](const MemberSpace& space) { return !hints.doubts(space) && space.lent_room() >= bytes; },
+      [&](const MemberSpace& space) { return space.working_room >= kLeastShardBytes; }};
+  for (const ParityFilter& fits : filters) {
+    std::vector<Site> sites =
+        place_parity(space_, {.parity = parity, .count = parity, .taken = {home.slot}}, fits);
+    sites.insert(sites.begin(), home);
     if (sites.size() > parity) return sites;
   }
   return {};
@@ -91,6 +107,8 @@ StripePlan Placer::plan(const Target& target, const PlacementHints& hints) {
   std::vector<Site> sites;
   if (target.kind == StripeKind::kCoded) {
     sites = place_coded(stripe, hints);
+  } else if (target.kind == StripeKind::kColumn) {
+    sites = place_column(stripe.geometry.m, hints);
   } else {
     const Layout for_users = space_.layout([](const MemberSpace& space) {
       return space.takes_data() ? std::optional(space.user_room()) : std::nullopt;
@@ -103,7 +121,7 @@ StripePlan Placer::plan(const Target& target, const PlacementHints& hints) {
   }
 
   stripe.geometry.k = static_cast<uint32_t>(sites.size()) - stripe.geometry.m;
-  shuffle_sites(number(stripe.id), sites);
+  if (!stripe.is_whole()) shuffle_sites(number(stripe.id), sites);
   uint64_t bytes = space_.longest_shard(target.kind);
   for (const Site& site : sites) {
     stripe.shards.push_back({site.disk});
@@ -112,8 +130,9 @@ StripePlan Placer::plan(const Target& target, const PlacementHints& hints) {
   return {std::move(stripe), static_cast<uint32_t>(bytes / kBlockBytes) - 1};
 }
 
-std::optional<DiskId> Placer::find_home(const Stripe& stripe, uint32_t shard,
-                                        const std::set<DiskId>& failed) {
+std::optional<DiskId> Placer::find_place(const Stripe& stripe, uint32_t shard,
+                                         const std::set<DiskId>& failed) {
+  if (stripe.is_home(shard)) return std::nullopt;
   std::vector<uint32_t> taken;
   for (uint32_t other = 0; other < stripe.shards.size(); ++other) {
     const MemberSpace* space = other == shard ? nullptr : space_.find(stripe.shards[other].disk);
@@ -125,11 +144,15 @@ std::optional<DiskId> Placer::find_home(const Stripe& stripe, uint32_t shard,
   std::vector<Site> sites;
   if (stripe.hot()) {
     sites = place_hot(stripe, 1, bytes, taken, hints, false);
+  } else if (stripe.is_whole()) {
+    sites = place_parity(space_, {.parity = stripe.geometry.m, .count = 1, .taken = taken},
+                         [&](const MemberSpace& space) {
+                           return !hints.failed.contains(space.record.id) && space.lent_room() >= bytes;
+                         });
   } else {
     const Layout layout = space_.layout([&](const MemberSpace& space) -> std::optional<uint64_t> {
       if (!space.takes_coded()) return std::nullopt;
-      return hints.failed.contains(space.record.id) ? 0
-                                                    : minus(space.working_room, space.working_reserve / 2);
+      return hints.failed.contains(space.record.id) ? 0 : space.lent_room();
     });
     if (layout.domains() == 0) return std::nullopt;
     sites = layout.choose(number(stripe.id), layout.level_at(stripe.altitude, stripe.geometry.width()), 1,

@@ -4,12 +4,14 @@
 #include <utility>
 
 #include "tiering/catalog/slices.h"
+#include "tiering/store/homes.h"
 #include "tiering/store/shadows.h"
 
 namespace terrace {
 namespace {
 
 struct Publication {
+  Guarded<Space> space;
   Guarded<HotTier> hot_tier;
   std::vector<Placed> placed;  // in order of file and offset
   Target target;
@@ -44,15 +46,17 @@ struct Publication {
     object.generation = began_earlier || progress.within_object
                             ? txn.ledger().next(Account::kLastGeneration)
                             : std::max(object.generation, first.generation);
-    hot_tier(txn).save(before, object, target.kind == StripeKind::kCoded ? Touch::kNone : Touch::kWritten);
+    hot_tier(txn).save(before, object, is_hot(target.kind) ? Touch::kWritten : Touch::kNone);
     return object.start() + reach;
   }
 
-  // Its policy may have changed since the flush began.
-  void queue_if_off_policy(Transaction& txn, InodeId id) const {
-    const Policy policy = txn.inodes().get(id).policy;
-    if (policy.redundancy != target.redundancy ||
-        (policy.pin == Pin::kHot && target.kind == StripeKind::kCoded))
+  // Its policy may have changed since the flush began, or its home have been away.
+  void queue_if_off_policy(Transaction& txn, InodeId id, std::span<const Placed> pieces) const {
+    const Inode& file = txn.inodes().get(id);
+    Homes homes(txn.tables(), space(txn));
+    const auto suits = [&](const Placed& one) { return homes.suits(file, *txn.stripes().get(one.stripe)); };
+    if (is_hot(target.kind) ? file.policy.redundancy != target.redundancy
+                            : file.policy.pin == Pin::kHot || !std::ranges::all_of(pieces, suits))
       txn.policies().enqueue(id);
   }
 
@@ -64,23 +68,25 @@ struct Publication {
       progress.within_object = false;
       return progress.next < placed.size();
     }
+    const size_t first = progress.next;
     const uint64_t end = publish_in_object(txn, progress);
     const bool is_last = progress.next == placed.size() || InodeId{placed[progress.next].record.inode} != id;
     if (const uint64_t size = is_last ? sizes.at(id) : end; txn.inodes().get(id).size < size)
       txn.inodes().edit(id).size = size;
-    queue_if_off_policy(txn, id);
+    queue_if_off_policy(txn, id,
+                        std::span(placed).subspan(first, std::max<size_t>(progress.next - first, 1)));
     return progress.next < placed.size();
   }
 };
 
 }  // namespace
 
-void publish(Catalog& catalog, Guarded<HotTier> hot_tier, std::vector<Placed> placed, const Target& target,
-             const std::map<InodeId, uint64_t>& sizes) {
+void publish(Catalog& catalog, Guarded<Space> space, Guarded<HotTier> hot_tier, std::vector<Placed> placed,
+             const Target& target, const std::map<InodeId, uint64_t>& sizes) {
   if (placed.empty()) return;
   std::ranges::sort(placed, {},
                     [](const Placed& one) { return std::pair(one.record.inode, one.record.offset); });
-  const Publication publication{hot_tier, std::move(placed), target, sizes};
+  const Publication publication{space, hot_tier, std::move(placed), target, sizes};
   repeat(catalog, Publication::Progress{},
          [&](Transaction& txn, Publication::Progress& progress) { return publication.step(txn, progress); });
 }

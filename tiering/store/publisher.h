@@ -13,7 +13,7 @@
 namespace terrace {
 
 // `sizes` has each file's size once all its bytes are in. `target` is how they were stored.
-void publish(Catalog& catalog, Guarded<HotTier> hot_tier, std::vector<Placed> placed, const Target& target,
-             const std::map<InodeId, uint64_t>& sizes);
+void publish(Catalog& catalog, Guarded<Space> space, Guarded<HotTier> hot_tier, std::vector<Placed> placed,
+             const Target& target, const std::map<InodeId, uint64_t>& sizes);
 
 }  // namespace terrace

@@ -183,11 +183,34 @@ void ReadAhead::follow_small_file(const Source& source) {
   const Geometry& geometry = range.stripe->geometry;
   if (!range.lies_in_stripe()) return;
   const CellRun first = geometry.locate(range.position, 1);
-  const uint64_t last = std::min(range.position + kNeighbourhoodBytes, geometry.payload_bytes() - 1);
+  const uint64_t end = geometry.is_group
+                           ? geometry.position_of(first.shard, range.stripe->blocks_of(first.shard) + 1)
+                           : geometry.payload_bytes();
+  const uint64_t last = std::min(range.position + kNeighbourhoodBytes, end - 1);
   range.position -=
       uint64_t{first.blocks.first - geometry.row_of(first.blocks.first).first} * kPayloadBytes + first.skip;
   range.length = last + geometry.locate(last, geometry.payload_bytes() - last).length - range.position;
   reader_.read_ahead({&range, 1}, false);
+}
+
+void ReadAhead::start_disks(const Source& source, uint64_t bytes_left) {
+  const StripeRange& range = source.primary;
+  const Stripe& stripe = *range.stripe;
+  if (source.cached || stripe.kind != StripeKind::kCoded || !range.lies_in_stripe()) return;
+  const Geometry& geometry = stripe.geometry;
+  const auto is_asleep = [&](uint32_t shard) {
+    const MemberPtr member = members_.find(stripe.shards[shard].disk);
+    return member && member->spindle().may_be_asleep();
+  };
+  const uint32_t first = geometry.locate(range.position, 1).shard;
+  const uint64_t cells = divide_up(bytes_left, uint64_t{geometry.cell_blocks} * kPayloadBytes);
+  // In the file's later stripes, the disks that have parity here have data.
+  const bool goes_on = range.position + bytes_left > geometry.payload_bytes();
+  const uint32_t among = goes_on ? geometry.width() : geometry.k;
+  for (uint32_t next = 1; next < among && (goes_on || next < cells); ++next) {
+    if (const uint32_t shard = (first + next) % among; is_asleep(shard))
+      start_fetch(members_, stripe, shard, {0, 1}, {Lane::kReadAhead});
+  }
 }
 
 }  // namespace terrace

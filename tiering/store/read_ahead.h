@@ -42,6 +42,8 @@ class ReadAhead {
   void follow_stream(InodeId inode, uint64_t file_size, Span read, ReadCursor& cursor);
   void follow_stream(const PieceFinder& find, uint64_t file_size, Span read, ReadCursor& cursor);
   void follow_small_file(const Source& source);
+  // Sleeping disks take many seconds to start. So all that a striped file needs are started together.
+  void start_disks(const Source& source, uint64_t bytes_left);
 
  private:
   struct Window {

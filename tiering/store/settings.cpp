@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "tiering/base/units.h"
+#include "tiering/disk/spindle.h"
 
 namespace terrace {
 
@@ -22,6 +23,12 @@ Duration Settings::time(Setting setting) const {
 
 uint64_t Settings::stream_cutoff(uint64_t hot_size) const {
   return get(Setting::kStreamCutoff).value_or(std::min(256 * kMiB, hot_size / 8));
+}
+
+std::optional<Duration> Settings::sleep_after() const {
+  if (!get(Setting::kSleepAfter)) return kDefaultSleepAfter;
+  return get(Setting::kSleepAfter) == kNeverMilliseconds ? std::nullopt
+                                                         : std::optional(time(Setting::kSleepAfter));
 }
 
 }  // namespace terrace

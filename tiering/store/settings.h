@@ -5,12 +5,13 @@
 #include <optional>
 #include <string_view>
 
+#include "tiering/base/work_hours.h"
 #include "tiering/catalog/ledger.h"
 
 namespace terrace {
 
 // Stored in the catalog: add only at the end.
-enum class Setting : uint8_t { kHotSize, kDestageAfter, kStreamCutoff, kHealAfter, kScrubRate };
+enum class Setting : uint8_t { kHotSize, kDestageAfter, kStreamCutoff, kHealAfter, kScrubRate, kSleepAfter };
 
 struct SettingInfo {
   Setting setting{};
@@ -25,6 +26,7 @@ inline constexpr std::array kSettings = {
     SettingInfo{Setting::kStreamCutoff, "stream-cutoff", false, "code a sequential write past this"},
     SettingInfo{Setting::kHealAfter, "heal-after", true, "rebuild a disk away for this long"},
     SettingInfo{Setting::kScrubRate, "scrub-rate", false, "the most that a scrub reads"},
+    SettingInfo{Setting::kSleepAfter, "sleep-after", true, "hard disks idle for this long may be asleep"},
 };
 
 // A time setting of "never", in milliseconds: longer than any that can be typed, and safe to add to now.
@@ -42,6 +44,10 @@ class Settings {
   Duration heal_after() const { return time(Setting::kHealAfter); }
   uint64_t stream_cutoff(uint64_t hot_size) const;
   uint64_t scrub_rate() const { return get(Setting::kScrubRate).value_or(0); }
+  // Empty if they never sleep.
+  std::optional<Duration> sleep_after() const;
+  WorkHours work_hours() const { return WorkHours::unpack(ledger_.get(Account::kWorkHours)); }
+  void set_work_hours(const WorkHours& hours) { ledger_.set(Account::kWorkHours, 0, hours.packed()); }
 
  private:
   Duration time(Setting setting) const;

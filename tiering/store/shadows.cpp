@@ -17,9 +17,10 @@ InodeId find_or_make_shadow(Transaction& txn, InodeId id, SnapshotId died) {
                              .add({.mode = S_IFREG,
                                    .links = 1,
                                    .parent = file.parent,
-                                   .policy = {file.policy.redundancy, Pin::kCold},
+                                   .policy = {file.policy.redundancy, Pin::kCold, true, file.policy.layout},
                                    .born = died,
-                                   .origin = id})
+                                   .origin = id,
+                                   .home = file.home})
                              .id;
   has_version ? old_inodes.set_shadow(id, died, shadow) : old_inodes.add({file, died, shadow});
   return shadow;

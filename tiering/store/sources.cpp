@@ -8,9 +8,10 @@ namespace terrace {
 namespace {
 
 StripeRange range_of(Tables& tables, const Extent& extent) {
-  StripePtr stripe = tables.stripes().get(extent.stripe);
+  StripePtr stripe = tables.stripes().holder_of(tables.stripes().get(extent.stripe));
   const uint32_t copies = stripe->hot() ? extent.copies : kAllCopies;
-  return {std::move(stripe), copies, extent.position, extent.length};
+  const uint64_t position = extent.position + (stripe->is_group() ? stripe->start_of(extent.stripe) : 0);
+  return {std::move(stripe), copies, position, extent.length};
 }
 
 bool prefers_cached(const Members& members, StripeReader& reader, const Source& source) {
@@ -31,6 +32,11 @@ Source Source::split_off(uint32_t bytes) {
   return head;
 }
 
+DiskId Source::column_disk() const {
+  const Stripe& stripe = *primary.stripe;
+  return stripe.is_whole() ? stripe.shards[stripe.shard_of(primary.origin().first)].disk : DiskId{};
+}
+
 SourceRun find_sources(Tables& tables, const Object& object, uint32_t from, uint32_t to) {
   const ExtentRun primary = tables.extents().front(object.id, Layer::kPrimary, from, to);
   const ExtentRun cached = object.cached_bytes != 0
@@ -40,8 +46,14 @@ SourceRun find_sources(Tables& tables, const Object& object, uint32_t from, uint
   to = cached.to;
   std::vector<Source> sources;
   auto copy = cache.begin();
+  const uint64_t rows_before = tables.database().rows_touched();
   for (const Extent& extent : primary.extents) {
     if (extent.stripe == StripeId{}) continue;
+    // Each may be in a group of its own, which has many rows.
+    if (tables.database().rows_touched() > rows_before + 8 * tables.extents().run_length()) {
+      to = std::min(to, extent.offset);
+      break;
+    }
     for (uint32_t at = std::max(from, extent.offset); at < std::min(to, extent.end());) {
       while (copy != cache.end() && copy->end() <= at) ++copy;
       const bool covered = copy != cache.end() && copy->offset <= at;
@@ -82,11 +94,13 @@ double expected_finish(const Members& members, const StripeRange& range) {
   if (range.position >= stripe.geometry.payload_bytes()) return soonest;
   const CellRun run = stripe.geometry.locate(range.position, range.length);
   for (uint32_t shard = 0; shard < stripe.shards.size(); ++shard) {
-    const bool has_it = stripe.geometry.k == 1 ? (range.copies >> shard & 1) != 0 : shard == run.shard;
+    const bool has_it = stripe.geometry.is_mirror() ? (range.copies >> shard & 1) != 0 : shard == run.shard;
     const MemberPtr member = has_it ? members.find(stripe.shards[shard].disk) : nullptr;
     if (member && member->readable())
-      soonest = std::min(soonest,
-                         member->busy_seconds() + member->speed().seconds_for(run.length, number(stripe.id)));
+      soonest =
+          std::min(soonest, member->busy_seconds() +
+                                member->speed().seconds_for(run.length, number(stripe.owner_of(shard))) +
+                                member->spindle().seconds_to_start());
   }
   return soonest;
 }

@@ -21,6 +21,8 @@ struct Source {
   // Takes the first `bytes` away.
   Source split_off(uint32_t bytes);
   bool hot() const { return cached || primary.stripe->hot(); }
+  // None unless the primary bytes are in a column.
+  DiskId column_disk() const;
 };
 
 // Those of the front of a range, in order and leaving out holes.

@@ -37,6 +37,7 @@ void Space::refresh() {
     MemberSpace& space = spaces_.emplace_back(MemberSpace{record, member});
     space.writable = view.state == MemberState::kOnline && !record.vacated && !claims_.is_excluded(record.id);
     space.hot_bytes = ledger.get(Account::kDiskHotBytes, number(record.id));
+    space.parity_bytes = ledger.get(Account::kDiskParityBytes, number(record.id));
     space.used_bytes = ledger.get(Account::kDiskBytes, number(record.id));
     if (space.writable) writable.insert(record.slot);
     if (space.takes_coded()) coding.insert(record.slot);
@@ -159,10 +160,10 @@ uint64_t Space::hot_used() const {
 uint64_t Space::longest_shard(StripeKind kind) {
   uint64_t bytes = 32 * kMiB;
   for (const MemberSpace& space : members()) {
-    if (kind == StripeKind::kCoded ? space.takes_coded() : space.takes_data())
+    if (is_hot(kind) ? space.takes_data() : space.takes_coded())
       bytes = std::min(bytes, space.nominal_bytes / 256);
   }
-  if (kind != StripeKind::kCoded) bytes = std::min(bytes, nominal_hot_size() / 16);
+  if (is_hot(kind)) bytes = std::min(bytes, nominal_hot_size() / 16);
   return std::max(bytes, 256 * kKiB);
 }
 

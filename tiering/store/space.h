@@ -31,10 +31,13 @@ struct MemberSpace {
   uint64_t capacity_bytes = 0;  // that, less what other programs' files take
   uint64_t used_bytes = 0;      // by shards and the catalog
   uint64_t hot_bytes = 0;
+  uint64_t parity_bytes = 0;  // of whole files
   uint64_t working_reserve = 0;
   uint64_t working_room = 0;  // free, less the catalog's reserve
 
   uint64_t user_room() const { return minus(working_room, working_reserve); }
+  // With the half of the reserve that a member lends for a while.
+  uint64_t lent_room() const { return minus(working_room, working_reserve / 2); }
   bool takes_data() const { return writable && !record.draining; }
   bool takes_coded() const { return takes_data() && record.disk_class != DiskClass::kHot; }
 };
@@ -89,6 +92,8 @@ class Space {
   uint64_t coded_room(uint32_t redundancy) { return figures(redundancy).coded_room; }
   // The same, using the working reserve.
   uint64_t working_room(uint32_t redundancy) { return figures(redundancy).working_room; }
+  // What is sure to fit as new columns, with their copies, whichever homes they have.
+  uint64_t column_room(uint32_t redundancy);
   // The same, leaving so much of each member's working reserve.
   uint64_t room_keeping(uint32_t redundancy, uint64_t reserve_percent);
 
@@ -152,6 +157,7 @@ class Space {
   double weight(uint32_t of, uint32_t in);
   uint64_t winnable(uint32_t redundancy);
   Departures departures() const;
+  uint64_t gain_by_vacancies(uint32_t redundancy, const std::function<uint64_t(const MemberSpace&)>& room);
   uint64_t eventual_room(uint32_t redundancy);
   void add_promises(uint32_t redundancy, Outlook& outlook);
 

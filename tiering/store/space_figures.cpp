@@ -57,6 +57,16 @@ uint64_t Space::room_keeping(uint32_t redundancy, uint64_t reserve_percent) {
   });
 }
 
+// Disks that are paired at will hold at least this share of what the best pairing does.
+uint64_t Space::column_room(uint32_t redundancy) {
+  refresh();
+  std::vector<uint64_t> by_slot(slots_ + 1);
+  for (const MemberSpace& space : spaces_)
+    by_slot[space.record.slot] +=
+        space.takes_coded() ? minus(space.working_room, space.working_reserve / 8) : 0;
+  return usable_bytes(by_slot, redundancy, 1) / (redundancy + 1);
+}
+
 // Each block has its checksum, and each shard a header and some padding.
 uint64_t Space::coding_overhead(uint64_t bytes) {
   const uint64_t blocks_in_shard = longest_shard(StripeKind::kCoded) / kBlockBytes;
@@ -81,9 +91,7 @@ uint64_t Space::winnable(uint32_t redundancy) {
   uint64_t weighted = 1;
   for (const auto& [key, raw] : ledger.by_key(Account::kShapeRawBytes)) {
     const Shape shape = Shape::of(key);
-    if (shape.kind != StripeKind::kCoded) continue;
-    const uint64_t bytes =
-        minus(raw / (shape.k + shape.m) * shape.k, ledger.get(Account::kShapeLiveBytes, key));
+    const uint64_t bytes = minus(shape.coded_room_in(raw), ledger.get(Account::kShapeLiveBytes, key));
     plain += bytes;
     weighted += weighed(bytes, weight(shape.redundancy, redundancy));
   }
@@ -109,13 +117,42 @@ Space::Departures Space::departures() const {
   return departures;
 }
 
+// A column that joins a group takes no further parity. So whole files can fill a disk that has more room than
+// the others. It counts only where they are the pool's usual layout.
+uint64_t Space::gain_by_vacancies(uint32_t redundancy,
+                                  const std::function<uint64_t(const MemberSpace&)>& room) {
+  // Columns are seldom just as long as their groups, so one part in so many of a vacancy stays unused.
+  constexpr uint64_t kUnusedShare = 8;
+  // New columns need room for their copies until they have joined: one part in so many of the gain.
+  constexpr uint64_t kPassageShare = 64;
+  const Ledger& ledger = tables_.ledger();
+  const uint64_t all_groups = ledger.get(Account::kGroupBytes, group_bytes_key(redundancy));
+  if (all_groups == 0 || tables_.inodes().get(kRootInode).policy.layout != FileLayout::kWhole) return 0;
+  std::vector<uint64_t> vacant(slots_ + 1, all_groups);
+  for (const MemberSpace& space : spaces_)
+    vacant[space.record.slot] =
+        minus(vacant[space.record.slot],
+              ledger.get(Account::kGroupBytes, group_bytes_key(redundancy, space.record.id)));
+  uint64_t joining = 0;
+  const uint64_t rest = usable(redundancy, [&](const MemberSpace& space) {
+    uint64_t& left = vacant[space.record.slot];
+    const uint64_t taken = std::min(room(space), left - left / kUnusedShare);
+    left -= taken;
+    joining += taken;
+    return room(space) - taken;
+  });
+  const uint64_t plain = usable(redundancy, room);
+  return std::min(minus(joining + rest, plain), plain * kPassageShare);
+}
+
 // The room once the hot tier has given way, stripes are compacted, and draining members are empty.
 uint64_t Space::eventual_room(uint32_t redundancy) {
   const Ledger& ledger = tables_.ledger();
   Departures leaving = departures();
-  const uint64_t free = usable(redundancy, [&](const MemberSpace& space) {
+  const auto room = [&](const MemberSpace& space) {
     return lasting_room(space) - leaving.inherited[space.record.id];
-  });
+  };
+  const uint64_t free = usable(redundancy, room) + gain_by_vacancies(redundancy, room);
   // What was borrowed from the working reserve is paid back first.
   const uint64_t borrowed = minus(
       usable(redundancy, &MemberSpace::working_reserve), usable(redundancy, [](const MemberSpace& space) {
@@ -127,7 +164,7 @@ uint64_t Space::eventual_room(uint32_t redundancy) {
   for (const auto& [key, bytes] : ledger.by_key(Account::kShapePrimaryBytes)) {
     const Shape shape = Shape::of(key);
     const uint64_t cost = weighed(bytes, weight(shape.redundancy, redundancy));
-    if (shape.kind != StripeKind::kCoded) arriving += cost;
+    if (is_hot(shape.kind)) arriving += cost;
     stored += bytes;
     weighted += cost;
   }

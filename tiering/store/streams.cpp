@@ -1,6 +1,7 @@
 #include "tiering/store/streams.h"
 
 #include <algorithm>
+#include <bitset>
 
 namespace terrace {
 namespace {
@@ -13,12 +14,26 @@ bool may_code_early(Space& space) {
          });
 }
 
+// While hard disks sleep, a hot tier that has disks of its own takes streams too, until it is half full.
+bool lets_disks_sleep(Space& space, uint32_t redundancy) {
+  if (space.settings().get(Setting::kStreamCutoff) || space.hot_used() >= space.hot_size() / 2) return false;
+  std::bitset<kMaxMembers + 1> hot_domains;
+  bool any_sleeps = false;
+  for (const MemberSpace& member : space.members()) {
+    if (member.takes_data() && !member.takes_coded())
+      hot_domains.set(member.record.slot % hot_domains.size());
+    any_sleeps = any_sleeps || member.member->spindle().may_be_asleep();
+  }
+  return any_sleeps && hot_domains.count() > redundancy;
+}
+
 }  // namespace
 
 bool Streams::is_stream(Space& space, const Inode& file) {
   if (file.policy.pin != Pin::kAuto) return file.policy.pin == Pin::kCold;
   const WriteRun* run = runs_.find(file.id);
-  return run != nullptr && run->bytes() >= space.settings().stream_cutoff(space.hot_size());
+  return run != nullptr && run->bytes() >= space.settings().stream_cutoff(space.hot_size()) &&
+         !lets_disks_sleep(space, file.policy.redundancy);
 }
 
 bool Streams::is_early_stream(Space& space, const Inode& file, uint64_t length, bool appends) {

@@ -7,8 +7,11 @@
 namespace terrace {
 
 LiveBlocks live_blocks(const Stripe& stripe, std::span<const Extent> extents) {
-  if (!stripe.hot()) return LiveBlocks(stripe.shards.size(), {{1, stripe.geometry.shard_blocks + 1}});
   LiveBlocks live(stripe.shards.size());
+  if (!stripe.hot()) {
+    for (uint32_t shard = 0; shard < live.size(); ++shard) live[shard] = {{1, stripe.blocks_of(shard) + 1}};
+    return live;
+  }
   for (const Extent& extent : extents) {
     const BlockRange run{
         static_cast<uint32_t>(minus(extent.position, kRecordBytes) / kPayloadBytes) + 1,

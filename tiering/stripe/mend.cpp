@@ -39,7 +39,7 @@ class Mender {
   Row start(BlockRange blocks) {
     Row row(members_.pool(), mend_.stripe, blocks);
     for (uint32_t shard = 0; shard < mend_.verdicts.size(); ++shard) {
-      if (mend_.live[shard].empty()) continue;
+      if (!takes_part(row, shard)) continue;
       row.add(start_fetch(members_, *mend_.stripe, shard, blocks, {Lane::kBackground, blocks.first == 0}));
     }
     return row;
@@ -47,10 +47,10 @@ class Mender {
 
   void examine(Row& row) {
     for (uint32_t shard = 0; shard < mend_.verdicts.size(); ++shard) {
-      if (!mend_.live[shard].empty()) await(row, shard);
+      if (takes_part(row, shard)) await(row, shard);
     }
     for (uint32_t shard = 0; shard < mend_.verdicts.size(); ++shard) {
-      if (mend_.live[shard].empty()) continue;
+      if (!takes_part(row, shard)) continue;
       if (row.blocks().first != 0) note_losses(row, shard);
       if (mend_.verdicts[shard] != ShardVerdict::kUnseen) examine_shard(row, shard);
     }
@@ -59,7 +59,7 @@ class Mender {
   void finish() {
     for (auto& [shard, sink] : sinks_) {
       try {
-        sink.finish(mend_.stripe->geometry.shard_bytes());
+        sink.finish(mend_.stripe->file_bytes(shard));
         sink.drain(0, Patience::kFull);
       } catch (const Error& error) {
         if (is_host_shortage(error.code())) throw;
@@ -70,6 +70,10 @@ class Mender {
   }
 
  private:
+  bool takes_part(const Row& row, uint32_t shard) const {
+    return !mend_.live[shard].empty() && row.has_block(shard, row.blocks().first);
+  }
+
   // A read that fails is tried once more.
   void await(Row& row, uint32_t shard) {
     for (int tries = 0; row.fetch(shard); ++tries) {
@@ -90,14 +94,11 @@ class Mender {
 
   void note_losses(Row& row, uint32_t shard) {
     const Geometry& geometry = mend_.stripe->geometry;
-    if (geometry.k > 1 && shard >= geometry.k) return;
-    const BlockRange cell = geometry.row_of(row.blocks().first);
-    const uint64_t blocks_before =
-        uint64_t{geometry.k} * (cell.first - 1) + uint64_t{shard % geometry.k} * cell.count();
+    if (!geometry.is_mirror() && shard >= geometry.k) return;
     for (uint32_t block = row.blocks().first; block < row.blocks().end; ++block) {
       if (row.sound(shard, block) || !is_live(mend_.live[shard], block) || row.recoverable(shard, block))
         continue;
-      const uint64_t position = (blocks_before + block - cell.first) * kPayloadBytes;
+      const uint64_t position = geometry.position_of(shard % geometry.k, block);
       const auto touching = std::ranges::find_if(mend_.losses, [&](const Loss& loss) {
         return loss.position <= position && position <= loss.position + loss.length;
       });
@@ -113,8 +114,9 @@ class Mender {
   static std::vector<bool> find_wrong_parity(Row& row, uint32_t shard) {
     std::vector<bool> wrong(row.blocks().count());
     const uint32_t k = row.stripe().geometry.k;
-    if (k == 1 || shard < k || row.blocks().first == 0) return wrong;
+    if (row.stripe().geometry.is_mirror() || shard < k || row.blocks().first == 0) return wrong;
     for (uint32_t other = 0; other <= shard; ++other) {
+      if (!row.has_block(other, row.blocks().first)) continue;
       if (!row.sound(other, row.blocks().first) || row.faulty(other)) return wrong;
     }
     const Bytes stored = *row.produce(shard, row.blocks());
@@ -156,7 +158,7 @@ class Mender {
       std::ranges::copy(*row.rebuild(shard, run), buffer->bytes().begin());
     }
     ShardSink& sink = sinks_
-                          .try_emplace(shard, row.fetch(shard)->member, ShardName{mend_.stripe->id, shard},
+                          .try_emplace(shard, row.fetch(shard)->member, shard_name(*mend_.stripe, shard),
                                        ShardSink::Mode::kPatch, Lane::kBackground)
                           .first->second;
     sink.write(run.first, buffer, buffer->bytes(), false);

@@ -45,13 +45,16 @@ void ReadCache::note_served(const Stripe& stripe, const CellRun& run) {
   CachedRow* row = rows_.find(key);
   if (row == nullptr) return;
   const uint32_t k = stripe.geometry.k;
+  const bool is_mirror = stripe.geometry.is_mirror();
   const auto source = std::ranges::find_if(row->fetches, [&](const CachedFetch& cached) {
-    return (k == 1 || cached.fetch->shard == run.shard) && cached.fetch->blocks.covers(run.blocks);
+    return (is_mirror || cached.fetch->shard == run.shard) && cached.fetch->blocks.covers(run.blocks);
   });
-  if (k > 1 && std::ranges::any_of(row->fetches,
-                                   [&](const CachedFetch& cached) { return cached.fetch->shard >= k; })) {
+  if (!is_mirror && std::ranges::any_of(
+                        row->fetches, [&](const CachedFetch& cached) { return cached.fetch->shard >= k; })) {
     row->served += run.length;
-    if (row->served + kUnreadBytes >= row->bytes / kBlockBytes * kPayloadBytes) erase(key);
+    // Of a group, only one column is being read.
+    const uint64_t useful = stripe.is_group() ? row->bytes / k : row->bytes;
+    if (row->served + kUnreadBytes >= useful / kBlockBytes * kPayloadBytes) erase(key);
     return;
   }
   if (source == row->fetches.end()) return;

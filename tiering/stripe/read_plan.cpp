@@ -22,11 +22,13 @@ class DiskLoads {
       found = disks_.insert(disks_.end(), std::move(member));
     }
     constexpr double kLastResort = 1000;
-    return ReadOption{
-        static_cast<uint32_t>(found - disks_.begin()),
-        (*found)->speed().seconds_for(bytes, number(stripe.id)) + (shard.damaged ? kLastResort : 0)};
+    return ReadOption{static_cast<uint32_t>(found - disks_.begin()),
+                      (*found)->speed().seconds_for(bytes, number(stripe.owner_of(index))) +
+                          (shard.damaged ? kLastResort : 0) +
+                          (stripe.geometry.is_mirror() ? (*found)->spindle().seconds_to_start() : 0)};
   }
   double finish(const ReadOption& option) const { return busy_[option.disk] + option.seconds; }
+  bool is_stalled(const ReadOption& option) const { return disks_[option.disk]->stalled(); }
   const std::vector<double>& busy() const { return busy_; }
 
  private:
@@ -84,16 +86,20 @@ Candidates candidates_for(DiskLoads& loads, const ReadNeed& need) {
     candidates.shards.push_back(shard);
     return true;
   };
-  // The usual case, without asking the other disks.
-  if (k > 1 && need.shard != kWholeRow && offer(need.shard)) {
-    if (loads.finish(candidates.request.options.front()) < 0.05) {
+  const bool is_mirror = need.stripe->geometry.is_mirror();
+  const bool is_whole = need.stripe->is_whole();
+  // The usual case, without asking the other disks. Those of a whole file are left to sleep.
+  if ((is_whole || !is_mirror) && need.shard != kWholeRow && offer(need.shard)) {
+    const ReadOption& own = candidates.request.options.front();
+    if (is_whole ? !loads.is_stalled(own) && !need.stripe->shards[need.shard].damaged
+                 : loads.finish(own) < 0.05) {
       candidates.request.needed = 1;
       return candidates;
     }
     candidates.keep(0, 0);
   }
   for (uint32_t shard = 0; shard < need.stripe->shards.size(); ++shard) offer(shard);
-  if (k > 1)
+  if (!is_mirror)
     need.shard == kWholeRow ? narrow_row(loads, k, candidates)
                             : narrow_cell(loads, k, need.shard, candidates);
   candidates.request.needed =
@@ -108,7 +114,7 @@ void join_shares(std::span<const ReadNeed> needs, std::vector<std::vector<uint32
     while (end < needs.size() && needs[end].stripe->id == needs[first].stripe->id &&
            needs[end].copies == needs[first].copies)
       ++end;
-    if (needs[first].stripe->geometry.k == 1)
+    if (needs[first].stripe->geometry.is_mirror())
       std::sort(shards.begin() + static_cast<ptrdiff_t>(first), shards.begin() + static_cast<ptrdiff_t>(end));
   }
 }

@@ -97,8 +97,8 @@ void StripeReader::read_wave(std::span<CellRead> cells, Lane lane) {
 bool StripeReader::start_from_cache(Request& request) {
   const std::vector<FetchPtr> cached = cache_.find(request.row.stripe(), request.row.blocks());
   if (!fetches_suffice(cached, request.row.stripe(), request.shard, request.copies)) return false;
-  const bool direct =
-      std::ranges::count(cached, request.shard, &Fetch::shard) != 0 && request.row.stripe().geometry.k > 1;
+  const bool direct = std::ranges::count(cached, request.shard, &Fetch::shard) != 0 &&
+                      !request.row.stripe().geometry.is_mirror();
   for (const FetchPtr& fetch : cached) {
     if (direct ? fetch->shard == request.shard : (request.copies >> fetch->shard & 1) != 0)
       request.row.add(fetch);
@@ -148,7 +148,9 @@ std::optional<Bytes> StripeReader::finish(Request& request) {
       if (!fetch || fetch->operation->done()) continue;
       fetch->member->check_pulse();
       // Background reads wait for users' reads, so lateness says nothing until the disk stalls.
-      if (request.lane != Lane::kBackground) overdue_at = std::min(overdue_at, fetch->overdue_at);
+      // Nor does it while the disk starts. And racing a whole file's home would wake all the others.
+      if (request.lane != Lane::kBackground && !row.stripe().is_whole())
+        overdue_at = std::min(overdue_at, fetch->member->spindle().postpone(fetch->overdue_at));
       if (fetch->member->stalled()) overdue_at = Duration{};
     }
     const Duration now = clock.steady();
@@ -181,9 +183,9 @@ void StripeReader::report_faults(const Request& request) {
     if (!fetch->speculative && error != nullptr && error->code() == ENOENT)
       ++fetch->member->counters().read_errors;
     const MutexLock lock(mutex_);
-    if (suspects_.size() < kMaxSuspects && suspects_.insert({stripe.id, shard}).second &&
+    if (suspects_.size() < kMaxSuspects && suspects_.insert(shard_name(stripe, shard)).second &&
         !stripe.shards[shard].damaged) {
-      log_warning("{} on {} is damaged: {}", shard_path({stripe.id, shard}),
+      log_warning("{} on {} is damaged: {}", shard_path(shard_name(stripe, shard)),
                   quote(fetch->member->view().path),
                   error != nullptr ? errno_text(error->code()) : "wrong checksum");
     }

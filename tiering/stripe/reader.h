@@ -22,6 +22,12 @@ struct StripeRange {
 
   // False only if the catalog is damaged.
   bool lies_in_stripe() const { return position + length <= stripe->geometry.payload_bytes(); }
+  // Where it starts, as extents say it: for a group, in one of its columns.
+  std::pair<StripeId, uint64_t> origin() const {
+    if (!stripe->is_group() || !lies_in_stripe()) return {stripe->id, position};
+    const StripeId column = stripe->owner_of(stripe->geometry.locate(position, 1).shard);
+    return {column, position - stripe->start_of(column)};
+  }
   // Takes the first `bytes` away.
   StripeRange split_off(uint64_t bytes) {
     position += bytes;

@@ -29,7 +29,7 @@ WantedCells cells_to_fetch(const Stripe& stripe, const WantedCells& wanted,
   if (std::ranges::all_of(wanted, is_chosen)) return wanted;
   WantedBlocks all;
   for (const auto& cell : wanted) all.add(cell.second.blocks, cell.second.bytes);
-  if (whole_row && stripe.geometry.k > 1) all.blocks = stripe.geometry.row_of(all.blocks.first);
+  if (whole_row && !stripe.geometry.is_mirror()) all.blocks = stripe.geometry.row_of(all.blocks.first);
   WantedCells cells;
   for (const uint32_t shard : chosen) cells[shard] = all;
   return cells;
@@ -64,12 +64,12 @@ void StripeReader::read_ahead(std::span<const StripeRange> ranges, bool whole_ro
     for_each_cell(range, [&](const CellRun& run, uint64_t) {
       if (is_cached(range, run)) return;
       const BlockRange row = stripe.geometry.row_of(run.blocks.first);
-      const uint32_t shard = whole_rows ? kWholeRow : run.shard;
+      const uint32_t shard = whole_rows && !stripe.is_whole() ? kWholeRow : run.shard;
       const auto [unit, is_new] = units.try_emplace({stripe.id, row.first, shard});
       unit->second[run.shard].add(run.blocks, run.length);
       if (!is_new) return;
       // A run of a mirror is read from one copy: hopping between two would only add seeks.
-      if (stripe.geometry.k > 1 || needs.size() == first_need) {
+      if (!stripe.geometry.is_mirror() || needs.size() == first_need) {
         needs.push_back({&stripe, shard, range.copies, 0});
         units_by_need.emplace_back();
       }

@@ -36,7 +36,8 @@ bool Row::sound(uint32_t shard, uint32_t block) {
     state.sound.resize(blocks_.count());
     const ShardKey key = shard_key(pool_, *stripe_, shard);
     for (uint32_t at = blocks_.first; at < blocks_.end && state.fetch->operation->succeeded(); ++at) {
-      state.sound[at - blocks_.first] = block_is_sound(key, at, fetched(shard, {at, at + 1}));
+      state.sound[at - blocks_.first] =
+          !has_block(shard, at) || block_is_sound(key, at, fetched(shard, {at, at + 1}));
     }
   }
   return state.sound[block - blocks_.first];
@@ -47,15 +48,33 @@ bool Row::faulty(uint32_t shard) const {
   return std::find(verdicts.begin(), verdicts.end(), false) != verdicts.end();
 }
 
-// The shard itself, or k others, or none.
+// The shard itself, or as many others as there are data shards with this block, or none.
 std::vector<uint32_t> Row::sources(uint32_t shard, uint32_t block, bool may_use_own) {
   if (may_use_own && sound(shard, block)) return {shard};
+  size_t needed = 0;
+  for (uint32_t data = 0; data < stripe_->geometry.k; ++data) needed += has_block(data, block) ? 1 : 0;
   std::vector<uint32_t> found;
   for (uint32_t other = 0; other < shards_.size(); ++other) {
-    if (other != shard && sound(other, block)) found.push_back(other);
-    if (found.size() == stripe_->geometry.k) return found;
+    if (other != shard && has_block(other, block) && sound(other, block)) found.push_back(other);
+    if (found.size() == needed) return found;
   }
   return {};
+}
+
+ShardCoder Row::decoder(uint32_t shard, uint32_t block, const std::vector<uint32_t>& from) const {
+  if (!stripe_->is_group()) return {from, {&shard, 1}};
+  const uint32_t k = stripe_->geometry.k;
+  const auto place_of = [&](uint32_t one) {
+    return one < k ? stripe_->seats[one].place : kMaxDataShards + one - k;
+  };
+  std::vector<uint32_t> present;
+  for (uint32_t data = 0; data < k; ++data) {
+    if (has_block(data, block)) present.push_back(place_of(data));
+  }
+  std::vector<uint32_t> sources(from.size());
+  std::ranges::transform(from, sources.begin(), place_of);
+  const uint32_t target = place_of(shard);
+  return ShardCoder::for_group(present, sources, {&target, 1});
 }
 
 bool Row::recoverable(uint32_t shard, uint32_t block) { return !sources(shard, block, true).empty(); }
@@ -68,7 +87,7 @@ std::optional<Bytes> Row::produce(uint32_t shard, BlockRange blocks) {
     return true;
   };
   if (whole(shard)) return fetched(shard, blocks);
-  for (uint32_t copy = 0; stripe_->geometry.k == 1 && copy < shards_.size(); ++copy) {
+  for (uint32_t copy = 0; stripe_->geometry.is_mirror() && copy < shards_.size(); ++copy) {
     if (whole(copy)) return fetched(copy, blocks);
   }
   return assemble(shard, blocks, true);
@@ -96,7 +115,7 @@ std::optional<Bytes> Row::assemble(uint32_t shard, BlockRange blocks, bool may_u
     }
     std::vector<Bytes> inputs;
     for (const uint32_t source : from) inputs.push_back(fetched(source, run));
-    ShardCoder(from, {&shard, 1}).compute(inputs, {&out, 1});
+    decoder(shard, run.first, from).compute(inputs, {&out, 1});
     seal_blocks(shard_key(pool_, *stripe_, shard), run.first, out);
   }
   return all;

@@ -5,6 +5,7 @@
 #include <optional>
 #include <vector>
 
+#include "codec/reed_solomon.h"
 #include "tiering/stripe/shard_file.h"
 
 namespace terrace {
@@ -19,6 +20,8 @@ class Row {
   void add(FetchPtr fetch);
   const FetchPtr& fetch(uint32_t shard) const { return shards_[shard].fetch; }
   std::vector<OperationPtr> pending() const;
+  // False past the end of a group's short column, which counts as zeros there.
+  bool has_block(uint32_t shard, uint32_t block) const { return block <= stripe_->blocks_of(shard); }
 
   // These look only at fetches that have ended.
   bool sound(uint32_t shard, uint32_t block);
@@ -37,6 +40,7 @@ class Row {
   };
   Bytes fetched(uint32_t shard, BlockRange blocks) const;
   std::vector<uint32_t> sources(uint32_t shard, uint32_t block, bool may_use_own);
+  ShardCoder decoder(uint32_t shard, uint32_t block, const std::vector<uint32_t>& from) const;
   std::optional<Bytes> assemble(uint32_t shard, BlockRange blocks, bool may_use_own);
 
   uint64_t pool_;

@@ -11,7 +11,7 @@ namespace {
 class GatheringSink {
  public:
   GatheringSink(const Members& members, const ShardCopy& copy)
-      : sink_(members.find(copy.to), {copy.stripe->id, copy.shard}, ShardSink::Mode::kNew,
+      : sink_(members.find(copy.to), shard_name(*copy.stripe, copy.shard), ShardSink::Mode::kNew,
               Lane::kBackground) {}
   ShardSink& sink() { return sink_; }
 
@@ -99,11 +99,12 @@ void copy_together(const Members& members, StripeReader& reader, std::span<Shard
   }
   catch_up(0);
   for (size_t i = 0; i < copies.size(); ++i)
-    attempt(copies[i], [&] { sinks[i].sink().finish(copies[i].stripe->geometry.shard_bytes()); });
+    attempt(copies[i], [&] { sinks[i].sink().finish(copies[i].stripe->file_bytes(copies[i].shard)); });
   for (size_t i = 0; i < copies.size(); ++i) {
     attempt(copies[i], [&] { sinks[i].sink().drain(0, Patience::kFull); });
     if (copies[i].error)
-      remove_shards(*sinks[i].sink().member(), {{copies[i].stripe->id, copies[i].shard}}, Lane::kBackground);
+      remove_shards(*sinks[i].sink().member(), {shard_name(*copies[i].stripe, copies[i].shard)},
+                    Lane::kBackground);
   }
 }
 

@@ -23,15 +23,23 @@ std::optional<ShardName> parse_shard_path(std::string_view path) {
   return shard_path(name) == path ? std::optional(name) : std::nullopt;
 }
 
+ShardName shard_name(const Stripe& stripe, uint32_t shard) {
+  return {stripe.owner_of(shard), stripe.is_home(shard) ? 0 : shard};
+}
+
 ShardKey shard_key(uint64_t pool, const Stripe& stripe, uint32_t shard) {
-  return {pool, number(stripe.id), stripe.geometry.k == 1 ? 0 : shard};
+  const ShardName name = shard_name(stripe, shard);
+  return {pool, number(name.stripe), stripe.geometry.is_mirror() ? 0 : name.shard};
 }
 
 std::shared_ptr<AlignedBuffer> make_header(uint64_t pool, const Stripe& stripe, uint32_t shard) {
+  const ShardKey key = shard_key(pool, stripe, shard);
+  auto header = std::make_shared<AlignedBuffer>(kBlockBytes);
   Geometry geometry = stripe.geometry;
   if (stripe.hot()) geometry.shard_blocks = 0;
-  auto header = std::make_shared<AlignedBuffer>(kBlockBytes);
-  encode_shard_header(shard_key(pool, stripe, shard), geometry, header->bytes());
+  if (stripe.is_home(shard)) geometry = {.m = geometry.m, .shard_blocks = stripe.blocks_of(shard)};
+  geometry.is_group ? encode_group_header(key, {geometry.m, stripe.seats}, header->bytes())
+                    : encode_shard_header(key, geometry, header->bytes());
   return header;
 }
 
@@ -39,7 +47,7 @@ FetchPtr start_fetch(const Members& members, const Stripe& stripe, uint32_t shar
                      FetchOptions options) {
   const MemberPtr member = members.find(stripe.shards.at(shard).disk);
   if (!member || !member->readable()) return nullptr;
-  const ShardName name{stripe.id, shard};
+  const ShardName name = shard_name(stripe, shard);
   if (options.alone && options.lane == Lane::kRead) {
     if (auto read =
             member->read_promptly(shard_path(name), blocks.offset(), blocks.bytes(), Caching::kDirect))
@@ -64,7 +72,7 @@ FetchPtr start_fetch(const Members& members, const Stripe& stripe, uint32_t shar
         if (const std::optional<double> place = file->place())
           member->speed().locate(number(name.stripe), *place);
       },
-      {number(stripe.id), blocks.offset()});
+      {number(name.stripe), blocks.offset()});
   return std::make_shared<Fetch>(Fetch{member, shard, blocks, buffer, std::move(operation), overdue_at,
                                        options.lane == Lane::kReadAhead});
 }

@@ -28,6 +28,8 @@ std::string shard_path(ShardName name);
 // Empty unless shard_path() gives just this path.
 std::optional<ShardName> parse_shard_path(std::string_view path);
 
+// A group's data shards have the names and keys of its columns.
+ShardName shard_name(const Stripe& stripe, uint32_t shard);
 ShardKey shard_key(uint64_t pool, const Stripe& stripe, uint32_t shard);
 std::shared_ptr<AlignedBuffer> make_header(uint64_t pool, const Stripe& stripe, uint32_t shard);
 

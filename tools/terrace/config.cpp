@@ -16,6 +16,7 @@ std::vector<std::string> setting_names() {
   std::vector<std::string> names(kSettings.size());
   std::ranges::transform(kSettings, names.begin(),
                          [](const SettingInfo& info) { return std::string(info.name); });
+  names.emplace_back(kWorkHoursSetting);
   names.emplace_back(kRetentionSetting);
   names.emplace_back("name");
   return names;
@@ -33,8 +34,9 @@ std::string setting_text(const Json& setting) {
 ControlRequest config_request(const Arguments& arguments) {
   if (!arguments.has("KEY")) return {"config"};
   const std::string& key = arguments.text("KEY");
-  if (key == "name" || key == kRetentionSetting) {
+  if (key == "name" || key == kRetentionSetting || key == kWorkHoursSetting) {
     if (!arguments.has("VALUE")) return {"config"};
+    if (key == kWorkHoursSetting) as_usage([&] { return WorkHours::parse(arguments.text("VALUE")); });
     if (key == kRetentionSetting) as_usage([&] { return parse_retention(arguments.text("VALUE")); });
     return {"config", {{"key", key}, {"value", arguments.text("VALUE")}}};
   }
@@ -89,7 +91,7 @@ Commands config_commands() {
             {"[KEY]", "One of " + join(setting_names(), ", ")},
             {"[VALUE]",
              "A size such as 50G; a time such as 10m, or never; a rate such as 100M/s, or unlimited; a name; "
-             "counts such as 48h,30d,12m, or off; "
+             "hours such as 02:00-06:00, or always; counts such as 48h,30d,12m, or off; "
              "or default"},
             json_flag()},
            {"terrace config /mnt/pool", "terrace config /mnt/pool hot-size 200G"},

@@ -5,6 +5,7 @@
 #include "codec/reed_solomon.h"
 #include "tiering/base/text.h"
 #include "tiering/base/units.h"
+#include "tiering/pool/policy_admin.h"
 #include "tools/terrace/command.h"
 #include "tools/terrace/members.h"
 #include "tools/terrace/terminal.h"
@@ -20,6 +21,7 @@ CreateOptions create_options(const Arguments& arguments) {
       .uid = geteuid(),
       .gid = getegid()};
   if (arguments.has("--name")) options.name = arguments.text("--name");
+  if (arguments.has("--layout")) options.layout = parse_layout(arguments.text("--layout"));
   const uint64_t size = arguments.size("--size").value_or(0);
   for (const std::string& path : arguments.all("DISK"))
     options.disks.push_back({new_member_path(path, arguments), size});
@@ -74,6 +76,7 @@ Commands create_commands() {
            "Each should be on a disk of its own, with a filesystem such as ext4 or XFS.",
            {{"DISK...", "An empty or new directory; lost+found counts as empty"},
             {"--redundancy M", "How many disks may be lost: 0 to 3 (default 1)"},
+            {"--layout striped|whole", "Spread each file over the disks (the default), or keep it on one"},
             {"--size SIZE", "Use at most this much of each member"},
             {"--hot-size SIZE", "Space for mirrored and cached data (default: a tenth of the pool)"},
             {"--hot DISK...", "A member, such as an SSD, for the hot tier and the catalog"},

@@ -13,22 +13,26 @@ int run_policy(const Arguments& arguments) {
     as_usage([&] { return parse_redundancy(arguments.text("--redundancy")); });
     request.arguments["redundancy"] = arguments.text("--redundancy");
   }
-  if (arguments.has("--pin")) request.arguments["pin"] = arguments.text("--pin");
-  if (arguments.has("--snapshots")) request.arguments["snapshots"] = arguments.text("--snapshots");
+  for (const std::string key : {"pin", "snapshots", "layout"}) {
+    if (arguments.has("--" + key)) request.arguments[key] = arguments.text("--" + key);
+  }
   const bool changes = !request.arguments.empty();
   const Target target = find_target(arguments.text("PATH"));
   request.arguments["inode"] = target.inode;
   const Json policy = tell_remarks(ControlClient(target.mount).call(request));
-  if (arguments.has("--snapshots") && !policy.contains("snapshots"))
-    fail(ENOTSUP, "the daemon does not know of snapshots: mount the pool again");
+  for (const auto& [key, value] : request.arguments) {
+    if (key != "inode" && !policy.contains(key))
+      fail(ENOTSUP, "the daemon does not know of --{}: mount the pool again", key);
+  }
   if (arguments.has("--json")) return print_json(policy), kExitSuccess;
   const auto origin = [&](const char* key) {
     return policy.at("inherited").at(key) == true ? "inherited" : "set here";
   };
   print(fmt::format("redundancy: {} ({})\n       pin: {} ({})\n", number_at(policy, "redundancy"),
                     origin("redundancy"), text_at(policy, "pin"), origin("pin")));
-  if (policy.contains("snapshots"))
-    print(fmt::format(" snapshots: {} ({})\n", text_at(policy, "snapshots"), origin("snapshots")));
+  for (const char* key : {"snapshots", "layout"}) {
+    if (policy.contains(key)) print(fmt::format("{:>10}: {} ({})\n", key, text_at(policy, key), origin(key)));
+  }
   if (changes) print("Existing data follows in the background: 'terrace jobs wait' waits for it.\n");
   return kExitSuccess;
 }
@@ -43,6 +47,7 @@ Commands policy_commands() {
             {"--redundancy M", "How many disks it must outlive: 0 to 3, or inherit"},
             {"--pin hot|cold|auto|inherit", "Keep it in the hot tier, keep it out, or let its use decide"},
             {"--snapshots on|off|inherit", "Whether new snapshots have it"},
+            {"--layout striped|whole|inherit", "Spread each file over the disks, or keep it on one"},
             json_flag()},
            {"terrace policy --redundancy 2 /mnt/pool/photos", "terrace policy --pin cold /mnt/pool/backups"},
            run_policy}};

@@ -39,7 +39,7 @@ class Metrics {
   }
   void per_disk(const std::string& name, std::string_view help, const Json& disks, const char* key) {
     begin(name, help);
-    for (const Json& disk : disks) sample(disk.at(key), disk_labels(disk));
+    for (const Json& disk : disks) sample(disk.value(key, Json(0)), disk_labels(disk));
   }
 
   std::string text;
@@ -81,6 +81,7 @@ void add_usage_metrics(Metrics& metrics, const Json& stats) {
   metrics.single("dead_bytes", "Space on the members that is not yet given back.", stats.at("dead_bytes"));
   metrics.single("catalog_bytes", "The size of one copy of the catalog.", stats.at("catalog_bytes"));
   metrics.single("inodes", "Files, directories and links.", stats.at("inodes"));
+  metrics.single("whole_bytes", "Coded data that lies in whole files.", stats.value("whole_bytes", Json(0)));
   metrics.single("snapshots", "Snapshots that are kept.", stats.value("snapshots", Json(0)));
   metrics.single("snapshot_bytes", "Users' data that only snapshots hold.",
                  stats.value("snapshot_bytes", Json(0)));
@@ -109,6 +110,8 @@ void add_usage_metrics(Metrics& metrics, const Json& stats) {
   metrics.per_disk("disk_read_bytes_total", "Bytes read from the disk.", disks, "read_bytes");
   metrics.per_disk("disk_written_bytes_total", "Bytes written to the disk.", disks, "written_bytes");
   metrics.per_disk("disk_queued_seconds", "The work that waits for the disk.", disks, "queued_seconds");
+  metrics.per_disk("disk_idle_seconds", "How long the pool has left the disk alone.", disks, "idle_seconds");
+  metrics.per_disk("disk_wakings_total", "Uses of the disk when it may have been asleep.", disks, "wakings");
 }
 
 }  // namespace

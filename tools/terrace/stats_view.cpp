@@ -62,6 +62,28 @@ std::string loads_text(const Json& stats, const Json& status,
   return "\n" + table(rows, "rrrlrrl");
 }
 
+std::string waking_text(const Json& waking) {
+  if (waking.is_null()) return "-";
+  if (!waking.at("job").is_null()) return text_at(waking, "job");
+  const std::string program = waking.at("program").is_null() ? "a program" : text_at(waking, "program");
+  return waking.at("path").is_null() ? program : program + ", for " + text_at(waking, "path");
+}
+
+// Nothing until a disk has been left alone for long enough to sleep.
+std::string sleep_text(const Json& stats) {
+  const auto has_slept = [](const Json& disk) {
+    return disk.value("may_be_asleep", false) || disk.value("wakings", 0) != 0;
+  };
+  if (std::none_of(stats.at("disks").begin(), stats.at("disks").end(), has_slept)) return "";
+  std::vector<Row> rows = {{"ID", "IDLE FOR", "WOKEN", "LAST BY"}};
+  for (const Json& disk : stats.at("disks")) {
+    rows.push_back({disk.at("id").dump(),
+                    format_duration(std::chrono::seconds(number_at(disk, "idle_seconds"))),
+                    disk.at("wakings").dump(), waking_text(disk.at("woken_by"))});
+  }
+  return "\n" + table(rows, "rrrl");
+}
+
 std::string moves_field(const Json& counters) {
   return field("moves",
                fmt::format("{}, {}, {}; {} moved", count_of(number_at(counters, "destages"), "destage"),
@@ -83,6 +105,8 @@ std::string stats_text(const Json& stats, const Json& status) {
   if (const uint64_t count = stats.value("snapshots", uint64_t{0}); count != 0)
     text += field("held", fmt::format("{} of the data only by {}", size_at(stats, "snapshot_bytes"),
                                       count_of(count, "snapshot")));
+  if (stats.value("whole_bytes", uint64_t{0}) != 0)
+    text += field("whole", size_at(stats, "whole_bytes") + " of the coded data");
   text += "\n" + paint("Since the mount", Colour::kBold) + "\n";
   text += field("reads", hits_text(number_at(counters, "hot_reads"), number_at(counters, "cold_reads")));
   text += field("writes", written == 0 ? "none"
@@ -90,7 +114,7 @@ std::string stats_text(const Json& stats, const Json& status) {
                                                      format_size(written), format_size(stored),
                                                      times_text(stored, written),
                                                      size_at(counters, "compacted_bytes")));
-  return text + moves_field(counters) + loads_text(stats, status, size_at);
+  return text + moves_field(counters) + loads_text(stats, status, size_at) + sleep_text(stats);
 }
 
 std::string live_stats_text(const Json& stats, const Json& before, double seconds, const Json& status) {

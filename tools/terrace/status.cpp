@@ -92,16 +92,31 @@ std::map<std::string, std::vector<std::string>> ranges_in_words(const Json& stat
   return ranges;
 }
 
-std::string damage_text(const Json& status, bool all) {
-  constexpr size_t kShown = 10;
-  const Json& files = status.at("damaged_files");
-  if (files.empty()) return field("errors", "no known data errors");
+std::string damage_by_directory(const Json& files) {
+  constexpr size_t kShown = 50;
+  std::map<std::string, uint64_t> counts;
+  for (const Json& file : files) {
+    const auto path = file.get<std::string>();
+    ++counts[path.find('/') == std::string::npos ? "." : path.substr(0, path.rfind('/'))];
+  }
+  std::string text =
+      field("errors", fmt::format("{} files cannot be read whole, in these directories:", files.size()));
+  size_t shown = 0;
+  for (const auto& [directory, count] : counts) {
+    if (shown++ < kShown)
+      text += field_label("") + printable(directory) + "/: " + count_of(count, "file") + "\n";
+  }
+  if (counts.size() > kShown)
+    text += field("", fmt::format("and {} more directories", counts.size() - kShown));
+  return text + field("", "--verbose lists the files and their ranges.");
+}
+
+std::string damage_by_file(const Json& status, bool all) {
   std::string text = field("errors", "these files cannot be read whole:");
-  const size_t shown = all ? files.size() : std::min(files.size(), kShown);
   constexpr size_t kRangesShown = 3;
   std::map<std::string, std::vector<std::string>> ranges = ranges_in_words(status);
-  for (size_t i = 0; i < shown; ++i) {
-    const auto path = files[i].get<std::string>();
+  for (const Json& file : status.at("damaged_files")) {
+    const auto path = file.get<std::string>();
     text += field_label("") + printable(path) + "\n";
     std::vector<std::string>& own = ranges[path];
     if (!all && own.size() > kRangesShown + 1) {
@@ -110,8 +125,15 @@ std::string damage_text(const Json& status, bool all) {
     }
     for (const std::string& range : own) text += field_label("") + "  " + range + "\n";
   }
-  if (shown < files.size())
-    text += field("", fmt::format("and {} more, which --verbose lists", files.size() - shown));
+  return text;
+}
+
+std::string damage_text(const Json& status, bool all) {
+  constexpr size_t kMostFilesShown = 10;
+  const Json& files = status.at("damaged_files");
+  if (files.empty()) return field("errors", "no known data errors");
+  std::string text =
+      all || files.size() <= kMostFilesShown ? damage_by_file(status, all) : damage_by_directory(files);
   if (status.at("damaged_files_complete") == false)
     text += field("", "The search goes on each time that you ask.");
   return text;

@@ -21,12 +21,17 @@ int run_where(const Arguments& arguments) {
   std::string text = field_label("path") + printable(arguments.text("PATH")) + "\n";
   text +=
       field("data", total == 0 ? "none" : fmt::format("{}, at redundancy {}", format_size(total), stored));
-  text += field("policy", fmt::format("redundancy {}, pin {}", asked, text_at(where.at("policy"), "pin")));
+  const bool is_whole = where.at("policy").value("layout", "") == "whole";
+  text += field("policy", fmt::format("redundancy {}, pin {}{}", asked, text_at(where.at("policy"), "pin"),
+                                      is_whole ? ", layout whole" : ""));
   const char* label = "disks";
-  const Json& away = where.at("disks_away");
   for (const Json& disk : where.at("disks")) {
+    const auto mark = [&](const char* key, const char* word) {
+      const Json disks = where.value(key, Json::array());
+      return std::find(disks.begin(), disks.end(), disk) != disks.end() ? word : "";
+    };
     text += field_label(std::exchange(label, "")) + printable(disk.get<std::string>()) +
-            (std::find(away.begin(), away.end(), disk) != away.end() ? " (away)\n" : "\n");
+            mark("homes", " (home)") + mark("disks_away", " (away)") + "\n";
   }
   std::vector<Row> rows = {{"TIER", "DATA", "SHARE", ""}};
   for (const char* tier : {"mirrored", "cached", "coded"}) {

@@ -13,6 +13,22 @@
 
 namespace terrace::test {
 
+namespace {
+
+struct Shapes {
+  bool has_columns = false;
+  bool has_groups = false;
+};
+
+Shapes shapes_in(TestPool& pool) {
+  return pool.catalog().transact([](Transaction& txn) {
+    return Shapes{!txn.ledger().by_key(Account::kDiskColumnBytes).empty(),
+                  !txn.ledger().by_key(Account::kGroupBytes).empty()};
+  });
+}
+
+}  // namespace
+
 TestPoolOptions Simulation::options_for(uint64_t seed) {
   Random dice(seed);
   TestPoolOptions options{.sizes = {},
@@ -36,6 +52,7 @@ TestPoolOptions Simulation::options_for(uint64_t seed) {
   draw(options.tuning.pages_checkpointed_at_once, {0, 4});
   draw(options.tuning.small_catalog_pages, {0});
   draw(options.tuning.batch_bytes, {96 * kKiB, 256 * kKiB});
+  if (dice.below(2) == 0) options.layout = FileLayout::kWhole;
   return options;
 }
 
@@ -43,7 +60,7 @@ Simulation::Simulation(const TestPoolOptions& options)
     : pool(options),
       random(mix(options.seed, 3)),
       redundancy_(options.redundancy),
-      takes_snapshots_(options.seed % 4 != 0) {}
+      takes_snapshots_(options.seed % 8 != 0) {}
 
 void Simulation::allowing_refusals(const std::function<void()>& work, std::initializer_list<int> codes) {
   try {
@@ -64,7 +81,7 @@ void Simulation::administer() {
   };
   // Within the redundancy there is nothing to lose, so the consent must change nothing.
   const OnLoss on_loss = random.below(2) == 0 ? OnLoss::kAccept : OnLoss::kKeepDisk;
-  const uint64_t choice = random.below(27);
+  const uint64_t choice = random.below(31);
   if (choice < 8) {
     start_job(open,
               {.kind = std::array{JobKind::kDestage, JobKind::kDemote, JobKind::kPromote}.at(choice % 3),
@@ -97,6 +114,11 @@ void Simulation::administer() {
     saboteur_.toggle_offline(*pool.members().find(disk));
   } else if (choice < 25) {
     open.scheduler().set_paused(!open.scheduler().paused() && random.below(2) == 0);
+  } else if (choice < 28) {
+    set_policy(open, pool.find(user.any_path()), {.layout = static_cast<FileLayout>(random.below(2))});
+  } else if (choice < 29) {
+    set(Setting::kSleepAfter, {"1s", "never", "default"});
+    set_work_hours(open, WorkHours::parse(random.below(2) == 0 ? "always" : "00:00-00:01"));
   } else if (const std::vector<JobStatus> jobs = pool.health().jobs; !jobs.empty()) {
     cancel_job(open, jobs.front().record.id);
   }
@@ -262,15 +284,19 @@ void Simulation::run(uint64_t crashes, SimulationCounts& counts) {
   for (uint64_t done = 0; done < crashes; ++done) {
     const uint64_t changes = random.below(std::array<uint64_t, 3>{20, 150, 600}.at(random.below(3)));
     bool jobs_ran = false;
+    Shapes shapes;
     cut_power_during(changes, [&] {
       for (int calls = 0; calls < 80 && pool.disks.has_power(); ++calls) {
         jobs_ran = !pool.pool().jobs().running().empty();
+        shapes = shapes_in(pool);
         act(counts);
         if (pool.disks.has_power()) require_short_transactions();
       }
     });
     const auto count = [&] {
       ++counts.crashes;
+      counts.crashes_with_columns += shapes.has_columns ? 1 : 0;
+      counts.crashes_with_groups += shapes.has_groups ? 1 : 0;
       counts.crashes_with_snapshots += archivist.has_snapshots() ? 1 : 0;
       counts.crashes_with_faulty_disks += saboteur_.tainted().empty() ? 0 : 1;
     };

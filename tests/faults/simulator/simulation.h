@@ -15,6 +15,8 @@ struct SimulationCounts {
   uint64_t crashes_with_faulty_disks = 0;
   uint64_t crashes_during_jobs = 0;
   uint64_t crashes_with_snapshots = 0;
+  uint64_t crashes_with_columns = 0;
+  uint64_t crashes_with_groups = 0;
   uint64_t calls = 0;
   uint64_t heals = 0;
 };

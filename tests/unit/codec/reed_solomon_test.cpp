@@ -99,5 +99,20 @@ TEST_CASE("a coder refuses shards that do not exist or are named twice") {
   CHECK_THROWS_AS(ShardCoder(Indexes{2, 2}, Indexes{1}), std::invalid_argument);
 }
 
+TEST_CASE("a group's parity is that of a full stripe whose other shards are zeros") {
+  const std::vector<uint32_t> present = {1, 4, 9};
+  const Shards data = random_stripe(kMaxDataShards, 0, 4096);
+  Shards full(kMaxDataShards, std::vector<uint8_t>(4096));
+  Shards parity(3, std::vector<uint8_t>(4096));
+  const std::vector<MutableBytes> cells(parity.begin(), parity.end());
+  for (const uint32_t shard : {7, 1, 4, 9, 7}) toggle_in_parity(shard, data[shard], cells);
+  for (const uint32_t shard : present) full[shard] = data[shard];
+  CHECK((parity == computed(ShardCoder::encoder(kMaxDataShards, 3), full, 3)));
+  const std::vector<uint32_t> sources = {4, 10, 12};
+  const std::vector<uint32_t> lost = {1, 9, 11};
+  CHECK((computed(ShardCoder::for_group(present, sources, lost), {data[4], parity[0], parity[2]}, 3) ==
+         Shards{data[1], data[9], parity[1]}));
+}
+
 }  // namespace
 }  // namespace terrace

@@ -35,6 +35,15 @@ TEST_CASE("a far jump costs a seek, and on a rotating disk half a revolution mor
   CHECK(std::abs(mean_jump_time(kRotating) - 0.013) < 3e-4);
 }
 
+TEST_CASE("a disk that was left alone has to start") {
+  DiskModel disk({.bytes = 1e10, .bytes_per_second = 1e8, .sleep_after = 600, .start_up = 15});
+  CHECK(disk.read(1000, 0, 0) == 1000);
+  CHECK(disk.read(1599, 0, 0) <= 1599);
+  CHECK(disk.read(2200, 0, 0) == 2215);
+  CHECK(disk.write(2201, 0, 0) == 2215);
+  CHECK(disk.wakings() == 1);
+}
+
 TEST_CASE("a flush costs a rotating disk a revolution, if it has written") {
   DiskModel disk(kRotating);
   const double written = disk.write(0, 0, 4096);

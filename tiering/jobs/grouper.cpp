@@ -1,0 +1,118 @@
+#include "tiering/jobs/grouper.h"
+
+#include <algorithm>
+
+#include "tiering/catalog/slices.h"
+#include "tiering/jobs/curfew.h"
+
+namespace terrace {
+
+bool Grouper::try_each(const std::vector<std::vector<GroupChange>>& options) {
+  const Readiness readiness = pass_.urgency == Urgency::kRoutine ? Readiness::kRoutine : Readiness::kAsked;
+  try {
+    for (const std::vector<GroupChange>& changes : options) {
+      const uint64_t written = use_.regrouper.regroup(changes, readiness);
+      if (written_since_vain_) *written_since_vain_ += written;
+      if (written != 0) return true;
+    }
+  } catch (const Error& error) {
+    // One group that cannot be read must not hold up the others.
+    if (error.code() != EIO) throw;
+    failure_ = error;
+  }
+  pass_.has_left_any = true;
+  return false;
+}
+
+bool Grouper::shed_dead() {
+  while (true) {
+    const std::vector<StripeId> next = use_.catalog.transact(
+        [&](Transaction& txn) { return txn.stripes().groups().with_dead_columns(pass_.with_dead, 1); });
+    if (next.empty()) return false;
+    if (try_each({{{pass_.with_dead = next.front()}}})) return true;
+  }
+}
+
+bool Grouper::seat_lone() {
+  // Among so many it looks for others that can join together with the first, for one writing of the parity.
+  constexpr size_t kLookedAt = 48;
+  const auto lone = [](StripeTable& table, StripeId after, size_t limit) {
+    return table.groups().lone_columns(after, limit);
+  };
+  if (!seating_.has_use_for_groups()) return false;
+  while (true) {
+    const std::vector<StripePtr> next = stripes_by(use_.catalog, lone, pass_.lone, kLookedAt);
+    if (next.empty()) return false;
+    pass_.lone = next.front()->id;
+    if (try_each(seating_.options_for_lone(next))) return true;
+  }
+}
+
+// Parity need be no larger than the fullest home. A search that has found nothing is repeated only once the
+// groups have changed.
+bool Grouper::is_closing_up_due() {
+  const uint64_t share = pass_.urgency == Urgency::kSpace ? 128 : 8;
+  return use_.catalog.transact([&](Transaction& txn) {
+    uint64_t parity = 0;
+    for (uint32_t m = 1; m <= kMaxParityShards; ++m)
+      parity += txn.ledger().get(Account::kGroupBytes, group_bytes_key(m));
+    std::map<uint32_t, uint64_t> homes;
+    uint64_t fullest = 0;
+    for (const MemberSpace& member : use_.space(txn).members())
+      fullest = std::max(fullest, homes[member.record.slot] +=
+                                  txn.ledger().get(Account::kDiskColumnBytes, number(member.record.id)));
+    return parity > fullest + fullest / share && written_since_vain_.value_or(parity) >= parity / (2 * share);
+  });
+}
+
+bool Grouper::close_up() {
+  // Past so many the groups are too full to be worth it.
+  constexpr int kMostLookedAt = 1024;
+  if (!is_closing_up_due()) return false;
+  for (int looks = 0; looks < kMostLookedAt; ++looks) {
+    const std::vector<StripeFill> next = use_.catalog.transact(
+        [&](Transaction& txn) { return txn.stripes().sparse(StripeKind::kGroup, pass_.thinned, 1); });
+    if (next.empty()) break;
+    pass_.thinned = next.front();
+    if (try_each(seating_.options_to_close_up(next.front().id))) return true;
+  }
+  if (!pass_.has_worked && pass_.urgency != Urgency::kRoutine) written_since_vain_ = 0;
+  return false;
+}
+
+bool Grouper::advance() {
+  const bool worked = shed_dead() || seat_lone() || close_up();
+  pass_.has_worked = pass_.has_worked || worked;
+  return worked;
+}
+
+bool Grouper::step(Urgency urgency) {
+  // While the pool is in use it takes one part in so many of the time.
+  constexpr int kShareOfTime = 4;
+  const Clock& clock = use_.members.environment().clock;
+  const Duration start = clock.steady();
+  if (urgency == Urgency::kRoutine && start < resume_at_) return false;
+  const bool has_nothing_to_do = use_.catalog.transact([&](Transaction& txn) {
+    return txn.ledger().by_key(Account::kDiskParityBytes).empty() ||
+           Curfew(txn, use_.space(txn), urgency).stops_all();
+  });
+  if (has_nothing_to_do) return false;
+  const bool goes_on = pass_.has_worked;
+  pass_.urgency = urgency;
+  bool worked = goes_on && advance();
+  if (!worked) {
+    pass_ = {.urgency = urgency};
+    failure_.reset();
+    worked = advance();
+  }
+  if (worked) {
+    resume_at_ = use_.members.are_unused() ? start : start + kShareOfTime * (clock.steady() - start);
+    return true;
+  }
+  const Duration took = clock.steady() - start;
+  resume_at_ = start + std::max<Duration>(std::chrono::seconds(pass_.has_left_any ? 10 : 1), 100 * took);
+  if (failure_) throw Error(*failure_);
+  return false;
+}
+
+}  // namespace terrace
