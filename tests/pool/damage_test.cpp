@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "tests/pool/helpers.h"
+#include "tiering/offline/check.h"
 
 namespace terrace::test {
 
@@ -350,6 +351,28 @@ TEST_CASE("while a member hangs, reads, fsyncs and status go on without it", "[t
   pool.disks.set_faults(TestPool::disk(disk), {});
   pool.settle();
   library.require_to_outlive(1);
+}
+
+TEST_CASE("a repair whose sync has failed is written again, although it reads as sound") {
+  TestPool pool({.sizes = equal_disks(2)});
+  Library library(pool);
+  library.add("file", 100 * kKiB);
+  pool.run(JobKind::kDemote);
+  const std::string path = shard_path(
+      {pool.first_stripe("file")->id, pool.first_stripe("file")->shards[0].disk == DiskId{1} ? 0U : 1U});
+  zero_block(pool, 1, path, 3);
+  pool.disks.before_call = [&](const SimCall& call) {
+    if (call.disk == "/disk1" && call.kind == SimCallKind::kSync && call.name == path)
+      pool.disks.set_faults("/disk1", {.write_errors = 1000});
+  };
+  CHECK(errno_of([&] { pool.run(JobKind::kScrub); }) == EIO);
+  pool.disks.before_call = nullptr;
+  pool.disks.set_faults("/disk1", {});
+  pool.idle(std::chrono::minutes(11));
+  pool.run(JobKind::kScrub);
+  pool.settle();
+  pool.crash();
+  CHECK(check_pool(pool.environment, pool.discover(), {.read_data = true}).sound());
 }
 
 }  // namespace terrace::test

@@ -34,6 +34,7 @@ constexpr std::array<const char*, kSchemaVersion - 1> kMigrations = {
   ALTER TABLE extents ADD COLUMN born INTEGER DEFAULT 0;
   ALTER TABLE policies ADD COLUMN snapshots INTEGER;
   ALTER TABLE policies ADD COLUMN layout INTEGER;
+  ALTER TABLE shards ADD COLUMN unsynced INTEGER DEFAULT 0;
   CREATE TABLE history_queue (inode INTEGER PRIMARY KEY, redundancy INTEGER);
 )"};
 

@@ -48,6 +48,7 @@ struct Shard {
   DiskId disk{};       // none: a copy that was given up
   uint64_t bytes = 0;  // taken on the member, without holes
   bool damaged = false;
+  bool unsynced = false;  // a repair of it has failed, so a power cut may undo what reads as sound
   bool operator==(const Shard&) const = default;
 };
 

@@ -49,7 +49,7 @@ const char* const StripeTable::kSchema = R"(
   CREATE INDEX sparse_stripes ON stripes (kind, sparse_fill) WHERE sparse_fill IS NOT NULL;
   CREATE INDEX underprotected_stripes ON stripes (id) WHERE m < redundancy AND primary_bytes > 0;
   CREATE TABLE shards (
-    stripe INTEGER, shard INTEGER, disk INTEGER, bytes INTEGER, damaged INTEGER,
+    stripe INTEGER, shard INTEGER, disk INTEGER, bytes INTEGER, damaged INTEGER, unsynced INTEGER DEFAULT 0,
     PRIMARY KEY (stripe, shard)) WITHOUT ROWID;
   CREATE INDEX shards_by_disk ON shards (disk);
   CREATE INDEX damaged_shards ON shards (stripe) WHERE damaged = 1;
@@ -77,11 +77,12 @@ std::optional<Stripe> StripeTable::load(StripeId id) {
       .untidy = row.get<bool>()};
   ensure(stripe.geometry.valid(), "stripe {} has no valid geometry", number(id));
   stripe.shards.resize(stripe.geometry.width());
-  for (Rows rows = database_.query("SELECT shard, disk, bytes, damaged FROM shards WHERE stripe = ?", id);
+  for (Rows rows =
+           database_.query("SELECT shard, disk, bytes, damaged, unsynced FROM shards WHERE stripe = ?", id);
        rows.next();) {
     const auto index = rows.get<size_t>();
     ensure(index < stripe.shards.size(), "stripe {} has too many shards", number(id));
-    stripe.shards[index] = {rows.get<DiskId>(), rows.get<uint64_t>(), rows.get<bool>()};
+    stripe.shards[index] = {rows.get<DiskId>(), rows.get<uint64_t>(), rows.get<bool>(), rows.get<bool>()};
   }
   return stripe;
 }
@@ -183,12 +184,14 @@ void StripeTable::store(const Versions& change) {
     if (shard == stored) continue;
     if (shard.disk == DiskId{}) {
       database_.run("DELETE FROM shards WHERE stripe = ? AND shard = ?", stripe.id, i);
-    } else if (shard.disk == stored.disk && shard.damaged == stored.damaged) {
+    } else if (shard.disk == stored.disk && shard.damaged == stored.damaged &&
+               shard.unsynced == stored.unsynced) {
       database_.run("UPDATE shards SET bytes = ? WHERE stripe = ? AND shard = ?", shard.bytes, stripe.id, i);
     } else {
       database_.run(
-          "INSERT OR REPLACE INTO shards (stripe, shard, disk, bytes, damaged) VALUES (?, ?, ?, ?, ?)",
-          stripe.id, i, shard.disk, shard.bytes, shard.damaged);
+          "INSERT OR REPLACE INTO shards (stripe, shard, disk, bytes, damaged, unsynced) VALUES (?, ?, ?, ?, "
+          "?, ?)",
+          stripe.id, i, shard.disk, shard.bytes, shard.damaged, shard.unsynced);
     }
   }
 }

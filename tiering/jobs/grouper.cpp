@@ -44,7 +44,7 @@ bool Grouper::seat_lone() {
     const std::vector<StripePtr> next = stripes_by(use_.catalog, lone, pass_.lone, kLookedAt);
     if (next.empty()) return false;
     pass_.lone = next.front()->id;
-    if (try_each(seating_.options_for_lone(next))) return true;
+    if (try_each(seating_.options_for_lone(next, pass_.urgency == Urgency::kSpace))) return true;
   }
 }
 

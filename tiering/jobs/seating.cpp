@@ -46,7 +46,7 @@ std::vector<Vacancy> Seating::vacancies_for(uint32_t m, DiskId home, uint32_t bl
         from = next.value_or(0);
         return next && so_far.size() < kEnough;
       });
-  std::erase_if(found, [&](const Vacancy& one) { return likeness(one.blocks, blocks) < kLeastLikeness; });
+
   std::ranges::stable_sort(found, std::greater(), [&](const Vacancy& one) {
     return std::tuple(likeness(one.blocks, blocks), one.blocks >= blocks, std::popcount(one.disks));
   });
@@ -71,18 +71,26 @@ GroupChange Seating::fill(const Vacancy& vacancy, const std::vector<StripePtr>& 
   return change;
 }
 
-std::vector<std::vector<GroupChange>> Seating::options_for_lone(const std::vector<StripePtr>& lone) const {
+std::vector<std::vector<GroupChange>> Seating::options_for_lone(const std::vector<StripePtr>& lone,
+                                                                bool room_is_short) const {
   const Stripe& first = *lone.front();
   const Geometry& geometry = first.geometry;
   if (!catalog_.transact([&](Transaction& txn) { return space_(txn).can_code(geometry.m + 1); })) return {};
-  std::vector<Vacancy> vacancies =
+  const std::vector<Vacancy> all =
       vacancies_for(geometry.m, first.shards.front().disk, geometry.shard_blocks);
-  vacancies.resize(std::min(vacancies.size(), kMostOptions));
+  std::vector<Vacancy> vacancies;
+  const auto take = [&](const auto& suits) {
+    const size_t most = vacancies.size() + kMostOptions;
+    std::ranges::copy_if(all, std::back_inserter(vacancies),
+                         [&](const Vacancy& one) { return vacancies.size() < most && suits(one); });
+  };
+  take([&](const Vacancy& one) { return likeness(one.blocks, geometry.shard_blocks) >= kLeastLikeness; });
   // A new group's parity goes where the copies are.
   Vacancy fresh{.blocks = geometry.shard_blocks};
   for (uint32_t shard = 1; shard < first.shards.size(); ++shard)
     fresh.disks |= domain_of(first.shards[shard].disk);
   vacancies.push_back(fresh);
+  if (room_is_short) take([&](const Vacancy& one) { return one.blocks >= geometry.shard_blocks; });
   std::vector<std::vector<GroupChange>> options;
   for (const Vacancy& vacancy : vacancies) {
     const GroupChange change = fill(vacancy, lone);
@@ -106,7 +114,8 @@ std::vector<std::vector<GroupChange>> Seating::options_to_close_up(StripeId grou
     std::vector<StripeId> groups;
     for (const Vacancy& vacancy : vacancies_for(
              thin->geometry.m, thin->shards[thin->shard_of(StripeId{seat.column})].disk, seat.blocks)) {
-      if (groups.size() == kMostOptions || seat.blocks > vacancy.blocks + vacancy.blocks / kGrowthShare)
+      if (groups.size() == kMostOptions || seat.blocks > vacancy.blocks + vacancy.blocks / kGrowthShare ||
+          likeness(vacancy.blocks, seat.blocks) < kLeastLikeness)
         continue;
       const StripePtr other = find(vacancy.group);
       if (other && other->dead_seats == 0 &&

@@ -13,8 +13,10 @@ class Seating {
   // False with so few domains that no group could have two columns.
   bool has_use_for_groups() const;
   // These give the ways to do it, the best first.
-  // For the first of these lone columns, and any others that fit in with it. The last way is a new group.
-  std::vector<std::vector<GroupChange>> options_for_lone(const std::vector<StripePtr>& lone) const;
+  // For the first of these lone columns, and any others that fit in with it. After the groups of about
+  // its length comes a new one; and then, if room is short, any longer one.
+  std::vector<std::vector<GroupChange>> options_for_lone(const std::vector<StripePtr>& lone,
+                                                         bool room_is_short) const;
   // For moving a group's longest column to a fuller group, if that shortens the parity or leads to its end.
   std::vector<std::vector<GroupChange>> options_to_close_up(StripeId group) const;
 

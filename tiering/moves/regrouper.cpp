@@ -98,17 +98,20 @@ bool Regrouper::place(Transaction& txn, ParityWrite& write, const GroupChange& c
     wish.taken.push_back(home->record.slot);
   }
   std::map<DiskId, uint64_t> freed;
+  std::map<DiskId, uint64_t> old_parity;
   for (const StripePtr& old : replaced_by(txn, change)) {
     for (uint32_t shard = old->geometry.k; shard < old->shards.size(); ++shard) {
       freed[old->shards[shard].disk] += old->shards[shard].bytes;
+      if (old->is_group()) old_parity[old->shards[shard].disk] = old->shards[shard].bytes;
       wish.current.push_back(old->shards[shard].disk);
     }
   }
   const uint64_t bytes = group.geometry.shard_bytes();
   const std::vector<Site> sites = place_parity(space, wish, [&](const MemberSpace& member) {
-    const uint64_t lasting = readiness == Readiness::kRepair ? member.lent_room() : member.user_room();
+    const uint64_t kept = member.working_reserve / (readiness == Readiness::kRepair ? 2 : 1);
     return !member.member->stalled() && member.working_room >= bytes &&
-           lasting + freed[member.record.id] >= bytes;
+           (bytes <= old_parity[member.record.id] ||
+            member.working_room + freed[member.record.id] >= bytes + kept);
   });
   for (const Site& site : sites) group.shards.push_back({site.disk, bytes});
   const auto is_open = [&](DiskId disk) { return space.find(disk)->member->spindle().is_open_to_chores(); };

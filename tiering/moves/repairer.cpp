@@ -64,9 +64,11 @@ void Repairer::record_verdicts(const Mend& mend, bool was_held) {
       // An append may have gone to a file that was deleted, and made again by the repair.
       const bool grown = verdict == ShardVerdict::kRepaired &&
                          (!use_.open_stripes.close(id) || was_held || now->geometry != mend.stripe->geometry);
-      const bool unsound = verdict == ShardVerdict::kDamaged || grown;
-      if (now->shards[shard].damaged != unsound)
-        txn.stripes().edit(id, [&](Stripe& stripe) { stripe.shards[shard].damaged = unsound; });
+      Shard judged = now->shards[shard];
+      judged.damaged = verdict >= ShardVerdict::kDamaged || grown;
+      judged.unsynced = verdict == ShardVerdict::kUnsynced || (judged.unsynced && judged.damaged);
+      if (judged != now->shards[shard])
+        txn.stripes().edit(id, [&](Stripe& stripe) { stripe.shards[shard] = judged; });
       if (grown) note_marked(id);
     }
   });
@@ -76,7 +78,7 @@ void Repairer::record_verdicts(const Mend& mend, bool was_held) {
 
 Repairer::Aftermath Repairer::record_losses(const Mend& mend, RepairOutcome& outcome) {
   const StripeId id = mend.stripe->id;
-  const bool damaged = std::ranges::count(mend.verdicts, ShardVerdict::kDamaged) != 0;
+  const bool damaged = std::ranges::max(mend.verdicts) >= ShardVerdict::kDamaged;
   bool given_up = false;
   bool away = false;
   for (uint32_t shard = 0; shard < mend.verdicts.size(); ++shard) {

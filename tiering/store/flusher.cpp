@@ -43,7 +43,8 @@ Target target_for(Space& space, const BufferedBytes& dirty, const Target& coded,
   const bool too_large_to_mirror = bytes >= kLeastCodedBytes && bytes > space.mirror_room(coded.redundancy);
   const bool codes = (streams || too_large_to_mirror) && space.can_code(coded.redundancy);
   if (codes &&
-      (coded.kind != StripeKind::kColumn || space.buffered_bytes() <= space.column_room(coded.redundancy)))
+      (coded.kind != StripeKind::kColumn ||
+       space.buffered_bytes() <= space.column_room(coded.redundancy, kReserveKeptFromAllocatedWrites)))
     return coded;
   // A stripe takes the least room. The bytes of a whole file leave it again once there is more.
   return {codes && too_large_to_mirror ? StripeKind::kCoded : StripeKind::kMirrored, coded.redundancy};

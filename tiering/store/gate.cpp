@@ -86,15 +86,19 @@ void Gate::require_buffer_and_hot_tier(Transaction& txn, PendingWrite& write, bo
 
 // Whether the write and all that came before it can be stored with nothing moved first. The members'
 // room does not yet show the catalog rows that are buffered or not committed.
-bool Gate::fits_at_once(Transaction& txn, uint64_t cost, uint64_t unreserved_bytes, uint32_t redundancy) {
+bool Gate::fits_at_once(Transaction& txn, uint64_t cost, uint64_t unreserved_bytes, const Policy& policy) {
   Space& space = use_.space(txn);
   const BufferLoad& load = use_.buffer(txn).load();
-  const uint32_t strongest = std::max(redundancy, buffered_redundancy_(txn));
+  const uint32_t strongest = std::max(policy.redundancy, buffered_(txn).highest_redundancy);
   const uint64_t changes = minus(use_.catalog.row_changes(), kNegligibleChanges);
   const uint64_t earlier = load.total + (load.ranges + changes) * space.row_cost();
   if (unreserved_bytes != 0 && space.available(strongest) < earlier + unreserved_bytes) return false;
   const uint64_t bytes = earlier + cost;
   if (space.mirror_room(strongest) >= bytes) return true;
+  // When only one home has room left, the copies of its columns pass through the others' reserves.
+  if (policy.layout == FileLayout::kWhole && buffered_(txn).are_all_whole &&
+      space.column_room(strongest, kReserveKeptFromWrites) >= bytes)
+    return true;
   // The write that found the buffer empty has made all the room that can be made.
   return load.total != 0 && bytes <= kLastWritesBytes &&
          bytes <= space.room_keeping(strongest, reserve_kept_from(unreserved_bytes));
@@ -123,15 +127,16 @@ void Gate::require_room_after_all(Transaction& txn, PendingWrite& write, uint64_
 }
 
 void Gate::admit_write(Transaction& txn, PendingWrite& write, uint64_t offset, bool stream) {
-  const uint32_t redundancy = txn.inodes().get(write.inode).policy.redundancy;
+  const Policy policy = txn.inodes().get(write.inode).policy;
+  const uint32_t redundancy = policy.redundancy;
   const uint64_t cost = write.length + ByteRanges::kOverhead;
   Space& space = use_.space(txn);
   if (!write.arrival)
     write.arrival.emplace(minus(space.available(redundancy), space.buffered_bytes()),
                           use_.activity.user_written_bytes);
-  if (space.buffered_bytes() == 0) buffered_redundancy_(txn) = 0;
+  if (space.buffered_bytes() == 0) buffered_(txn) = {};
   require_buffer_and_hot_tier(txn, write, stream, redundancy);
-  if (!fits_at_once(txn, cost, write.length, redundancy)) {
+  if (!fits_at_once(txn, cost, write.length, policy)) {
     if (!write.unreserved_bytes && txn.ledger().get(Account::kReservedBytes) != 0) {
       Transaction::retry_after([this, &write, offset] {
         write.unreserved_bytes = count_unreserved(use_.catalog, write.inode, {offset, offset + write.length});
@@ -144,10 +149,12 @@ void Gate::admit_write(Transaction& txn, PendingWrite& write, uint64_t offset, b
     // The writer takes a step of the Defragmenter itself, so that it cannot outrun it.
     if (is_allocated && space.outlook().allocations_at_risk() && !std::exchange(write.has_defragmented, true))
       postpone(write, [this] { use_.remedies.relieve(Shortage::kPromise); });
-    if (!is_allocated || !fits_at_once(txn, cost, unreserved, redundancy))
+    if (!is_allocated || !fits_at_once(txn, cost, unreserved, policy))
       require_room_after_all(txn, write, unreserved, redundancy);
   }
-  buffered_redundancy_(txn) = std::max(buffered_redundancy_(txn), redundancy);
+  Buffered& buffered = buffered_(txn);
+  buffered = {std::max(buffered.highest_redundancy, redundancy),
+              buffered.are_all_whole && policy.layout == FileLayout::kWhole};
 }
 
 }  // namespace terrace

@@ -77,14 +77,18 @@ class Gate {
   void admit(Transaction& txn, Growth growth);
   void require_buffer_and_hot_tier(Transaction& txn, PendingWrite& write, bool stream, uint32_t redundancy);
   [[noreturn]] void drain(Transaction& txn, PendingWrite& write);
-  bool fits_at_once(Transaction& txn, uint64_t cost, uint64_t unreserved_bytes, uint32_t redundancy);
+  bool fits_at_once(Transaction& txn, uint64_t cost, uint64_t unreserved_bytes, const Policy& policy);
   void require_room_after_all(Transaction& txn, PendingWrite& write, uint64_t unreserved_bytes,
                               uint32_t redundancy);
 
   const Uses use_;
   std::atomic<Duration> press_hot_tier_at_{};
-  // The highest that was written since the buffer was last empty.
-  GuardedValue<uint32_t> buffered_redundancy_;
+  // Of the files that were written since the buffer was last empty.
+  struct Buffered {
+    uint32_t highest_redundancy = 0;
+    bool are_all_whole = true;
+  };
+  GuardedValue<Buffered> buffered_;
 };
 
 }  // namespace terrace

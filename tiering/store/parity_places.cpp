@@ -15,7 +15,7 @@ std::vector<uint32_t> parity_domains(Space& space, uint32_t parity) {
   std::map<uint32_t, Domain> domains;
   for (const MemberSpace& member : space.members()) {
     if (!member.takes_coded()) continue;
-    domains[member.record.slot].capacity += member.capacity_bytes;
+    domains[member.record.slot].capacity += member.nominal_bytes;
     domains[member.record.slot].parity_bytes += member.parity_bytes;
   }
   std::vector<uint32_t> slots;

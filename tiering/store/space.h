@@ -92,8 +92,9 @@ class Space {
   uint64_t coded_room(uint32_t redundancy) { return figures(redundancy).coded_room; }
   // The same, using the working reserve.
   uint64_t working_room(uint32_t redundancy) { return figures(redundancy).working_room; }
-  // What is sure to fit as new columns, with their copies, whichever homes they have.
-  uint64_t column_room(uint32_t redundancy);
+  // What is sure to fit as new columns, with their copies, whichever homes they have. It leaves so much of
+  // each working reserve.
+  uint64_t column_room(uint32_t redundancy, uint64_t reserve_percent);
   // The same, leaving so much of each member's working reserve.
   uint64_t room_keeping(uint32_t redundancy, uint64_t reserve_percent);
 

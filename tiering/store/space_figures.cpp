@@ -58,12 +58,12 @@ uint64_t Space::room_keeping(uint32_t redundancy, uint64_t reserve_percent) {
 }
 
 // Disks that are paired at will hold at least this share of what the best pairing does.
-uint64_t Space::column_room(uint32_t redundancy) {
+uint64_t Space::column_room(uint32_t redundancy, uint64_t reserve_percent) {
   refresh();
   std::vector<uint64_t> by_slot(slots_ + 1);
   for (const MemberSpace& space : spaces_)
     by_slot[space.record.slot] +=
-        space.takes_coded() ? minus(space.working_room, space.working_reserve / 8) : 0;
+        space.takes_coded() ? minus(space.working_room, space.working_reserve * reserve_percent / 100) : 0;
   return usable_bytes(by_slot, redundancy, 1) / (redundancy + 1);
 }
 
@@ -123,8 +123,6 @@ uint64_t Space::gain_by_vacancies(uint32_t redundancy,
                                   const std::function<uint64_t(const MemberSpace&)>& room) {
   // Columns are seldom just as long as their groups, so one part in so many of a vacancy stays unused.
   constexpr uint64_t kUnusedShare = 8;
-  // New columns need room for their copies until they have joined: one part in so many of the gain.
-  constexpr uint64_t kPassageShare = 64;
   const Ledger& ledger = tables_.ledger();
   const uint64_t all_groups = ledger.get(Account::kGroupBytes, group_bytes_key(redundancy));
   if (all_groups == 0 || tables_.inodes().get(kRootInode).policy.layout != FileLayout::kWhole) return 0;
@@ -141,8 +139,7 @@ uint64_t Space::gain_by_vacancies(uint32_t redundancy,
     joining += taken;
     return room(space) - taken;
   });
-  const uint64_t plain = usable(redundancy, room);
-  return std::min(minus(joining + rest, plain), plain * kPassageShare);
+  return minus(joining + rest, usable(redundancy, room));
 }
 
 // The room once the hot tier has given way, stripes are compacted, and draining members are empty.

@@ -63,7 +63,7 @@ class Mender {
         sink.drain(0, Patience::kFull);
       } catch (const Error& error) {
         if (is_host_shortage(error.code())) throw;
-        mend_.verdicts[shard] = ShardVerdict::kDamaged;
+        mend_.verdicts[shard] = ShardVerdict::kUnsynced;
       }
     }
     std::ranges::sort(mend_.losses, {}, &Loss::position);
@@ -135,8 +135,10 @@ class Mender {
     bool any = false;
     for (uint32_t block = blocks.first; block < blocks.end; ++block) {
       const bool sound = row.sound(shard, block) && !wrong[block - blocks.first];
-      if (sound || (block != 0 && !is_live(mend_.live[shard], block))) continue;
-      any = true;
+      const bool is_doubted =
+          repair_ && mend_.stripe->shards[shard].unsynced && (block == 0 || row.rebuildable(shard, block));
+      if ((sound && !is_doubted) || (block != 0 && !is_live(mend_.live[shard], block))) continue;
+      any = any || !sound;
       if (!repair_ || (block != 0 && !row.recoverable(shard, block))) {
         mend_.verdicts[shard] = ShardVerdict::kDamaged;
         continue;

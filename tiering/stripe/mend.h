@@ -13,7 +13,8 @@ enum class ShardVerdict {
   kUnseen,  // its member is away
   kSound,
   kRepaired,
-  kDamaged,  // still has bad blocks
+  kDamaged,   // still has bad blocks
+  kUnsynced,  // the same, because writing them has failed
 };
 
 struct Mend {

@@ -28,6 +28,7 @@ class Row {
   // Whether the shard has been looked at and has a bad block.
   bool faulty(uint32_t shard) const;
   bool recoverable(uint32_t shard, uint32_t block);
+  bool rebuildable(uint32_t shard, uint32_t block) { return !sources(shard, block, false).empty(); }
   // Some of the row's blocks of a shard, sealed. Empty if one is not recoverable. Valid until the next call.
   std::optional<Bytes> produce(uint32_t shard, BlockRange blocks);
   // The same, always from other shards.
