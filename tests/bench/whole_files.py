@@ -109,7 +109,9 @@ def day():
         pool.command("config", "destage-after", "2s")
         pool.command("config", "sleep-after", "2s")
         names = add_films(pool, 10)
-        time.sleep(8)
+        time.sleep(4)
+        rig.drop_caches()
+        time.sleep(4)
         before = [disk.wakings() for disk in pool.disks]
         played = {6: names[0], 20: names[1]}
         for hour in range(24):

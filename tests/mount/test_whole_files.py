@@ -35,7 +35,7 @@ def test_past_the_redundancy_the_other_films_are_whole(make_pool, scratch):
     homes = {number: pool.where(f"film {number}")["homes"] for number in range(24)}
     before = fingerprint(pool.mountpoint)
     pool.unmount()
-    terrace("check", "--data", pool.members[0])
+    terrace("check", pool.members[0])
     lost = [str(member) for member in pool.members[2:]]
     for member in pool.members[2:]:
         move_contents(member, scratch / member.name)
@@ -66,7 +66,10 @@ def test_only_the_home_of_a_film_is_woken_and_its_start_is_no_fault(make_disks, 
     pool.command("config", "sleep-after", "1s")
     add_films(pool, 2)
     home = pool.where("film 1")["homes"][0]
-    wait_until(lambda: all(disk["idle_seconds"] >= 3 for disk in pool.stats()["disks"]), "the disks to rest")
+    wait_until(lambda: all(disk["idle_seconds"] >= 2 for disk in pool.stats()["disks"]), "the pool to rest")
+    for disk in disks:
+        run("sync", "-f", disk.mountpoint)  # or ext4 would write out its own changes later
+    time.sleep(2)
     before = [disk.wakings() for disk in disks[1:]]
     rig.drop_caches()
     run("ls", "-lR", pool.mountpoint)
