@@ -45,7 +45,7 @@ TEST_CASE("a move that was planned before a policy rose leaves alone the bytes t
       parts.writer.write(file, 1100 * kKiB, bytes_of(pattern(2, 100 * kKiB)), nullptr, {});
       parts.syncer.sync_file(file);
     };
-    parts.mover.move({{id}}, Rewriting(Tier::kCoded));
+    parts.mover.move({{id}}, Repacking(Tier::kCoded));
     pool.disks.before_call = nullptr;
     CHECK(sources_of(parts.catalog, id).back().primary.stripe->geometry.m == 2);
   });
@@ -73,7 +73,7 @@ TEST_CASE("a move ends early when the pool closes, and keeps what it has done") 
     pool.disks.before_call = [&](const SimCall& call) {
       parts.stopping = parts.stopping || call.kind == SimCallKind::kWrite;
     };
-    CHECK(errno_of([&] { parts.mover.move({{id}}, Rewriting(Tier::kCoded)); }) == ECANCELED);
+    CHECK(errno_of([&] { parts.mover.move({{id}}, Repacking(Tier::kCoded)); }) == ECANCELED);
     pool.disks.before_call = nullptr;
   });
   CHECK(where(pool).coded_bytes == 256 * kKiB);

@@ -6,8 +6,6 @@
 namespace terrace::test {
 namespace {
 
-using std::chrono::hours;
-using std::chrono::minutes;
 using Disks = std::set<std::string>;
 
 // Gives the pool's first disks no platters, and notes each other one that is used after ten minutes of rest.
@@ -23,10 +21,11 @@ class Night {
     pool.disks.before_call = [this](const SimCall& call) {
       const auto disk = used_at_.find(call.disk);
       if (call.kind == SimCallKind::kOther || disk == used_at_.end()) return;
-      if (pool_.clock.steady() - std::exchange(disk->second, pool_.clock.steady()) >= minutes(10))
+      if (pool_.clock.steady() - std::exchange(disk->second, pool_.clock.steady()) >=
+          std::chrono::minutes(10))
         woken_.insert(call.disk);
     };
-    pass(hours(1));
+    pass(std::chrono::hours(1));
     woken_.clear();
   }
   Night(const Night&) = delete;
@@ -34,7 +33,7 @@ class Night {
   ~Night() { pool_.disks.before_call = nullptr; }
 
   void pass(Duration time) {
-    for (; time > Duration{}; time -= minutes(30)) pool_.idle(minutes(30));
+    for (; time > Duration{}; time -= std::chrono::minutes(30)) pool_.idle(std::chrono::minutes(30));
   }
   Disks take_woken() { return std::exchange(woken_, {}); }
 
@@ -69,7 +68,7 @@ TEST_CASE("with one SSD, looking at the pool wakes no hard disk") {
               8);
   Night night(films.pool, 1);
   look_at_everything(films);
-  night.pass(hours(8));
+  night.pass(std::chrono::hours(8));
   CHECK(night.take_woken().empty());
 }
 
@@ -89,7 +88,7 @@ TEST_CASE("a day of scanning, playing two films and adding one wakes their homes
       films.pool.sync();
       CHECK(night.take_woken().empty());
     }
-    night.pass(hours(1));
+    night.pass(std::chrono::hours(1));
   }
   expected.insert(films.home_of(films.paths.back()));
   CHECK(night.take_woken() == expected);
@@ -102,13 +101,13 @@ TEST_CASE("work that can wait wakes disks only in the work hours") {
   Films films({.sizes = equal_disks(6), .hot_disks = 2}, 9);
   set_policy(films.pool.pool(), films.pool.find("d0"), {.layout = FileLayout::kStriped});
   Night night(films.pool, 2);
-  set_work_hours(films.pool.pool(), hour_in(films.pool, hours(10)));
+  set_work_hours(films.pool.pool(), hour_in(films.pool, std::chrono::hours(10)));
   films.library.add("d0/striped", 300 * kKiB);
   films.add(12 * kMiB);
-  night.pass(hours(9));
+  night.pass(std::chrono::hours(9));
   CHECK(night.take_woken().empty());
   CHECK(where(films.pool).mirrored_bytes == 12 * kMiB + 300 * kKiB);
-  night.pass(hours(3));
+  night.pass(std::chrono::hours(3));
   CHECK(night.take_woken().size() == 4);
   CHECK(where(films.pool).mirrored_bytes == 0);
   const DiskLoad disk = gather_stats(films.pool.pool()).disks.back();
@@ -120,16 +119,16 @@ TEST_CASE("work that can wait wakes disks only in the work hours") {
 TEST_CASE("work that can wait goes to disks that are awake anyway, and a rebuild does not wait") {
   Films films({.sizes = equal_disks(6), .hot_disks = 2}, 6);
   Night night(films.pool, 2);
-  set_work_hours(films.pool.pool(), hour_in(films.pool, hours(20)));
+  set_work_hours(films.pool.pool(), hour_in(films.pool, std::chrono::hours(20)));
   films.add(300 * kKiB);
-  night.pass(hours(2));
+  night.pass(std::chrono::hours(2));
   REQUIRE(where(films.pool).mirrored_bytes != 0);
   films.pool.run(JobKind::kScrub);
-  films.pool.idle(minutes(1));
+  films.pool.idle(std::chrono::minutes(1));
   CHECK(where(films.pool).mirrored_bytes == 0);
-  night.pass(hours(1));
+  night.pass(std::chrono::hours(1));
   films.pool.disks.unplug("/disk3");
-  night.pass(hours(2));
+  night.pass(std::chrono::hours(2));
   CHECK(disk_health(films.pool, 3).record.vacated);
 }
 

@@ -221,7 +221,7 @@ TEST_CASE("moves that name the same bytes twice move them once") {
     const ObjectId id =
         parts.catalog.transact([&](Transaction& txn) { return txn.objects().find(file, 0)->id; });
     const MoveOutcome outcome =
-        parts.mover.move({{id, 50, 9000}, {id}, {id, 0, 100}, {id}}, Rewriting(Tier::kCoded));
+        parts.mover.move({{id, 50, 9000}, {id}, {id, 0, 100}, {id}}, Repacking(Tier::kCoded));
     CHECK(outcome.moved_bytes == 100 * kKiB);
   });
   CHECK(where(pool).coded_bytes == 100 * kKiB);

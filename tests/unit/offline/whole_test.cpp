@@ -1,6 +1,7 @@
 // `check` and `export` with whole files.
 #include "tests/pool/films.h"
 #include "tests/unit/offline/fixture.h"
+#include "tiering/base/text.h"
 
 namespace terrace::test {
 namespace {
@@ -50,7 +51,7 @@ TEST_CASE("check finds damaged columns and parity, and the files that they take 
   delete_files(films.pool, 1, "shards/");
   const std::string problems = joined(check(films.pool).problems);
   for (const std::string& path : films.paths)
-    CHECK(mentions(problems, quote(path)) == (std::ranges::count(paths, path) != 0));
+    CHECK((problems.find(quote(path)) != std::string::npos) == (std::ranges::count(paths, path) != 0));
 }
 
 TEST_CASE("check finds groups that contradict their columns") {
