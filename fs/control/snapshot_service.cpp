@@ -17,8 +17,9 @@ Json snapshot_report(const Snapshot& snapshot) {
           {"gmt_name", stamp_name(snapshot.stamp)}};
 }
 
-// What is buffered has not yet displaced anything.
+// What is buffered has not yet displaced anything, and deleted files pass to snapshots in the background.
 void bring_up_to_date(Pool& pool) {
+  pool.finish_erasing();
   try {
     if (pool.catalog().writable()) pool.syncer().flush_all();
   } catch (const Error& error) {

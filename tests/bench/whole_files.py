@@ -127,7 +127,8 @@ def day():
             time.sleep(4)
         print(pool.command("stats").stdout, file=sys.stderr)
         woken = {str(disk.member) for disk, count in zip(pool.disks, before) if disk.wakings() != count}
-        needed = {*pool.where("new/film")["disks"], *(pool.where(name)["homes"][0] for name in played.values())}
+        needed = {pool.where(name)["homes"][0] for name in played.values()}
+        needed |= set(pool.where("new/film")["disks"])
         yield "a day: hard disks woken", len(woken)
         yield "  of those, neither a film's home nor the parity disk", len(woken - needed)
         yield "  starts", sum(disk.wakings() for disk in pool.disks) - sum(before)

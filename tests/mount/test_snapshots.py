@@ -159,6 +159,12 @@ def test_restore_puts_a_tree_back_and_destroys_nothing(pool, scratch):
     assert details(pool / "a") == before
     assert (pool / "a/sparse").stat().st_blocks < 100
     assert details(pool / "a/.snapshots" / listed(pool)["snapshots"][1]["name"]) == ransacked
+    assert "Restored 0" in terrace("snapshot", "restore", "one", pool / "a").stdout
+    times = (pool / "a/note").stat()
+    (pool / "a/note").write_text("FIRST")
+    os.utime(pool / "a/note", ns=(times.st_atime_ns, times.st_mtime_ns))
+    terrace("snapshot", "restore", "one", pool / "a")
+    assert details(pool / "a") == before
 
     terrace("policy", "--snapshots", "off", pool / "a")
     pool.settle()

@@ -72,6 +72,7 @@ TEST_CASE("the price of any set of snapshots is what deleting them frees, and in
     if (round == 2) pool.run(JobKind::kDemote);
   }
   pool.remove("file");
+  pool.pool().finish_erasing();
   std::set<SnapshotId> chosen;
   for (size_t i = 0; i < snapshots.size(); ++i) {
     if ((doomed >> i & 1) != 0) chosen.insert(snapshots[i]);

@@ -194,6 +194,40 @@ TEST_CASE("deleted whole files give all their room back") {
   CHECK(films.pool.shard_bytes() == 0);
 }
 
+TEST_CASE("deleting whole files makes room while a disk is away") {
+  Films films({.sizes = equal_disks(4, 16 * kMiB)}, 0);
+  while (available(films.pool) > 3 * kMiB) {
+    films.add(kMiB);
+    films.rest();
+  }
+  films.pool.disks.unplug(GENERATE("/disk1", "/disk4"));
+  films.pool.idle(std::chrono::seconds(2));
+  for (size_t i = 0; i < films.paths.size(); i += 2) films.library.remove(films.paths[i]);
+  // 18 MiB are left, and three disks hold 25.
+  for (int i = 0; i < 5; ++i) films.add(kMiB);
+  films.pool.sync();
+  CHECK(films.library.intact());
+}
+
+TEST_CASE("a writer that is faster than the merging of parity still fills the pool") {
+  TestPool pool({.sizes = equal_disks(5, 32 * kMiB), .layout = FileLayout::kWhole});
+  const uint64_t promised = available(pool);
+  const std::string bytes = pattern(1, kMiB);
+  uint64_t written = 0;
+  while (errno_of([&] { pool.write("file", bytes, written); }) == 0) written += kMiB;
+  CHECK(ratio(written, promised) > 0.96);
+}
+
+TEST_CASE("two dead disks leave a pool of whole files that has little room") {
+  Films films({.sizes = equal_disks(6, 32 * kMiB), .redundancy = 2}, 0);
+  for (int i = 0; i < 10; ++i) films.add(4 * kMiB);
+  films.rest();
+  for (const size_t disk : {3, 6}) films.pool.disks.unplug(TestPool::disk(disk));
+  films.pool.idle(std::chrono::seconds(2));
+  for (const size_t disk : {3, 6}) finish(films.pool, remove_disk(films.pool.pool(), DiskId{disk}, {}));
+  films.library.require_to_outlive(2);
+}
+
 TEST_CASE("a group that has lost too much lets its other files go on in safety") {
   Films films({.sizes = equal_disks(6)}, 10);
   auto homes = films.by_home();

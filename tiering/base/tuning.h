@@ -48,6 +48,7 @@ constexpr uint64_t kLogOverrunForCommits = 32;
 // else to go may take more.
 constexpr uint64_t kReserveKeptFromWrites = 75;
 constexpr uint64_t kReserveKeptFromRewrites = 75;
+constexpr uint64_t kReserveKeptFromColumns = 50;
 constexpr uint64_t kReserveKeptFromAllocatedWrites = 25;
 constexpr uint64_t kReserveKeptFromNames = 25;
 

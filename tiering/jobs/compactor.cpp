@@ -52,6 +52,12 @@ bool is_worth_rewriting(Space& space, const std::vector<StripePtr>& stripes, Urg
   return held > live + live / 12 + 3 * headers;
 }
 
+// A column must leave its group first, which takes reading the others.
+bool can_be_freed(const Members& members, Transaction& txn, const Stripe& stripe) {
+  return stripe.group == StripeId{} || (spare_shards(members, *txn.stripes().get(stripe.group)) >= 0 &&
+                                        txn.stripes().losses(stripe.group).empty());
+}
+
 // The bytes go to their files' homes, and as a rule that is where a column is.
 bool is_within_curfew(const Curfew& curfew, const Stripe& stripe) {
   if (curfew.stops_all() || !curfew.lets_read(stripe)) return false;
@@ -107,6 +113,7 @@ std::vector<StripePtr> Compactor::choose(const std::vector<StripeFill>& candidat
         const bool in_use = use_.open_stripes.is_held(one.id) ||
                             (urgency != Urgency::kSpace && use_.open_stripes.is_waiting(one.id));
         if (stripe && stripe->live_bytes != 0 && !stripe->untidy && !in_use &&
+            can_be_freed(use_.members, txn, *stripe) &&
             is_within_curfew(Curfew(txn, use_.space(txn), urgency), *stripe))
           found.push_back(stripe);
       });

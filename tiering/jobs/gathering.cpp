@@ -20,7 +20,8 @@ Gathering plan_gathering(Catalog& catalog, Guarded<Space> space, InodeId file) {
     const DiskId home = homes.home_of(*inode);
     if (columns.size() == 1 && columns.contains(home)) return {};
     const MemberSpace* member = space(txn).find(home);
-    if (member != nullptr && (!member->writable || member->member->stalled())) return {.waits = true};
+    if (member != nullptr && (!member->writable || member->member->stalled()))
+      return {.waits = true, .is_stalled = member->writable};
     return {homes.find_gathering_place(file, columns)};
   });
 }

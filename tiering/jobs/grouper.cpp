@@ -7,8 +7,12 @@
 
 namespace terrace {
 
-bool Grouper::try_each(const std::vector<std::vector<GroupChange>>& options) {
-  const Readiness readiness = pass_.urgency == Urgency::kRoutine ? Readiness::kRoutine : Readiness::kAsked;
+Readiness Grouper::readiness() const {
+  return pass_.urgency == Urgency::kRoutine ? Readiness::kRoutine : Readiness::kAsked;
+}
+
+bool Grouper::try_each(const std::vector<std::vector<GroupChange>>& options, Readiness readiness) {
+  if (use_.stopping) fail(ECANCELED, "the pool is closing");
   try {
     for (const std::vector<GroupChange>& changes : options) {
       const uint64_t written = use_.regrouper.regroup(changes, readiness);
@@ -29,7 +33,10 @@ bool Grouper::shed_dead() {
     const std::vector<StripeId> next = use_.catalog.transact(
         [&](Transaction& txn) { return txn.stripes().groups().with_dead_columns(pass_.with_dead, 1); });
     if (next.empty()) return false;
-    if (try_each({{{pass_.with_dead = next.front()}}})) return true;
+    // Deleting must free room while a disk is away too.
+    if (try_each({{{pass_.with_dead = next.front()}}},
+                 pass_.urgency == Urgency::kSpace ? Readiness::kRepair : readiness()))
+      return true;
   }
 }
 
@@ -44,24 +51,36 @@ bool Grouper::seat_lone() {
     const std::vector<StripePtr> next = stripes_by(use_.catalog, lone, pass_.lone, kLookedAt);
     if (next.empty()) return false;
     pass_.lone = next.front()->id;
-    if (try_each(seating_.options_for_lone(next, pass_.urgency == Urgency::kSpace))) return true;
+    const auto options = seating_.options_for_lone(next, pass_.urgency == Urgency::kSpace);
+    if (try_each(options, readiness())) return true;
+    // There are too few disks for a group with so much parity.
+    for (size_t i = 1; options.empty() && i < next.size() && next[i]->geometry.m >= next.front()->geometry.m;
+         ++i)
+      pass_.lone = next[i]->id;
   }
 }
 
 // Parity need be no larger than the fullest home. A search that has found nothing is repeated only once the
 // groups have changed.
 bool Grouper::is_closing_up_due() {
-  const uint64_t share = pass_.urgency == Urgency::kSpace ? 128 : 8;
+  // The excess that is tolerated, as parts of the fullest home. It shrinks with the room that is left.
+  constexpr uint64_t kLargestShare = 8;
+  constexpr uint64_t kLeastShare = 128;
   return use_.catalog.transact([&](Transaction& txn) {
     uint64_t parity = 0;
     for (uint32_t m = 1; m <= kMaxParityShards; ++m)
       parity += txn.ledger().get(Account::kGroupBytes, group_bytes_key(m));
     std::map<uint32_t, uint64_t> homes;
     uint64_t fullest = 0;
-    for (const MemberSpace& member : use_.space(txn).members())
+    uint64_t room = pass_.urgency == Urgency::kSpace ? 0 : UINT64_MAX;
+    for (const MemberSpace& member : use_.space(txn).members()) {
       fullest = std::max(fullest, homes[member.record.slot] +=
                                   txn.ledger().get(Account::kDiskColumnBytes, number(member.record.id)));
-    return parity > fullest + fullest / share && written_since_vain_.value_or(parity) >= parity / (2 * share);
+      if (member.takes_coded() && 2 * member.parity_bytes > member.used_bytes)
+        room = std::min(room, member.user_room());
+    }
+    const uint64_t tolerated = std::clamp(room / 4, fullest / kLeastShare, fullest / kLargestShare);
+    return parity > fullest + tolerated && written_since_vain_.value_or(parity) >= tolerated / 2;
   });
 }
 
@@ -74,7 +93,7 @@ bool Grouper::close_up() {
         [&](Transaction& txn) { return txn.stripes().sparse(StripeKind::kGroup, pass_.thinned, 1); });
     if (next.empty()) break;
     pass_.thinned = next.front();
-    if (try_each(seating_.options_to_close_up(next.front().id))) return true;
+    if (try_each(seating_.options_to_close_up(next.front().id), readiness())) return true;
   }
   if (!pass_.has_worked && pass_.urgency != Urgency::kRoutine) written_since_vain_ = 0;
   return false;
@@ -96,7 +115,11 @@ bool Grouper::step(Urgency urgency) {
     return txn.ledger().by_key(Account::kDiskParityBytes).empty() ||
            Curfew(txn, use_.space(txn), urgency).stops_all();
   });
-  if (has_nothing_to_do) return false;
+  const State state{use_.catalog.transact([](Transaction& txn) { return txn.ledger().version(); }),
+                    use_.members.roster()->epoch};
+  // Each refused write would search again.
+  if (has_nothing_to_do || (urgency == Urgency::kSpace && state == found_no_room_at_ && start < resume_at_))
+    return false;
   const bool goes_on = pass_.has_worked;
   pass_.urgency = urgency;
   bool worked = goes_on && advance();
@@ -111,6 +134,7 @@ bool Grouper::step(Urgency urgency) {
   }
   const Duration took = clock.steady() - start;
   resume_at_ = start + std::max<Duration>(std::chrono::seconds(pass_.has_left_any ? 10 : 1), 100 * took);
+  if (urgency == Urgency::kSpace) found_no_room_at_ = state;
   if (failure_) throw Error(*failure_);
   return false;
 }

@@ -14,6 +14,7 @@ class Grouper final : public Chore {
     Catalog& catalog;
     Guarded<Space> space;
     Regrouper& regrouper;
+    const std::atomic<bool>& stopping;
   };
   explicit Grouper(const Uses& uses) : use_(uses), seating_(uses.catalog, uses.space) {}
   bool step(Urgency urgency) override;
@@ -35,12 +36,15 @@ class Grouper final : public Chore {
   bool seat_lone();
   bool close_up();
   bool is_closing_up_due();
-  bool try_each(const std::vector<std::vector<GroupChange>>& options);
+  Readiness readiness() const;
+  bool try_each(const std::vector<std::vector<GroupChange>>& options, Readiness readiness);
 
   const Uses use_;
   Seating seating_;
   Pass pass_;
   Duration resume_at_{};
+  using State = std::pair<uint64_t, uint64_t>;  // the ledger's version, and the epoch
+  State found_no_room_at_;
   std::optional<Error> failure_;  // the last of this pass
   // How much parity has been written since a pass has found no group to close up. Empty if none has.
   std::optional<uint64_t> written_since_vain_;

@@ -63,10 +63,11 @@ DiskId HomeBalancer::better_home(Transaction& txn, const Inode& file, DiskId hom
     return (free_bytes_[member.record.id] - added) /
            static_cast<double>(std::max<uint64_t>(member.capacity_bytes, 1));
   };
-  const MemberSpace* from = space.find(home);
-  if (from == nullptr || !from->takes_coded()) return {};
+  const std::vector<MemberSpace>& members = space.members();
+  const auto from = std::ranges::find(members, home, [](const MemberSpace& one) { return one.record.id; });
+  if (from == members.end() || !from->takes_coded()) return {};
   std::vector<const MemberSpace*> better;
-  for (const MemberSpace& to : space.members()) {
+  for (const MemberSpace& to : members) {
     if (!to.takes_coded() || is_for_parity(to) || share(to, bytes) < kTolerance ||
         to.user_room() < file.stored_bytes)
       continue;

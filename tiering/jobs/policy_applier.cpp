@@ -12,12 +12,25 @@
 
 namespace terrace {
 
+namespace {
+
+// On a nearly full pool new columns find no good groups, and new stripes are narrow. Either would take all
+// the room that is left.
+bool has_room_for_layout(Transaction& txn, Space& space, uint32_t redundancy) {
+  constexpr uint64_t kLeastFreeShare = 32;
+  return space.column_room(redundancy, kReserveKeptFromRewrites) >= kLeastShardBytes &&
+         space.available(redundancy) >= txn.ledger().get(Account::kCodedBytes) / kLeastFreeShare;
+}
+
+}  // namespace
+
 // True when the file is done.
 bool PolicyApplier::advance_file(Progress& progress, Batch& batch) {
   if (progress.next_part == 0 && progress.policy.layout == FileLayout::kWhole) {
     const Gathering gathering = plan_gathering(use_.catalog, use_.space, progress.queued.inode);
     progress.home = gathering.home;
     progress.stuck = gathering.waits;
+    has_met_stall_ = has_met_stall_ || gathering.is_stalled;
   }
   while (!batch.full()) {
     const std::vector<Object> objects = use_.catalog.transact([&](Transaction& txn) {
@@ -65,6 +78,7 @@ bool PolicyApplier::plan_object(const Object& object, const Progress& file, Batc
     return false;
   }
   batch.room -= cost;
+  batch.changes_layout = batch.changes_layout || changes_layout;
   if (cost != 0 || changes_layout)
     batch.rewrites_at = std::max(batch.rewrites_at.value_or(0), policy.redundancy);
   for (const auto& [tier, range] : wanted) batch.ranges[tier].push_back(range);
@@ -158,7 +172,9 @@ bool PolicyApplier::apply_batch(Batch batch, Urgency urgency) {
     cursor = progress.queued.inode;
   }
   const auto has_room = [&](Transaction& txn) {
-    return use_.space(txn).has_room_to_rewrite(*batch.rewrites_at);
+    Space& space = use_.space(txn);
+    return space.has_room_to_rewrite(*batch.rewrites_at) &&
+           (!batch.changes_layout || has_room_for_layout(txn, space, *batch.rewrites_at));
   };
   if (batch.rewrites_at && !use_.catalog.transact(has_room)) return wait_for_room(urgency);
   // Dequeued only once its data has moved, so that a crash starts it again.
@@ -189,7 +205,10 @@ bool PolicyApplier::begin_pass(const Situation& now) {
   // If no room is needed any more, what waited has been deleted, and only has to leave the queue.
   const bool has_new_room =
       room_wanted_ && (room >= *room_wanted_ || needed == 0) && now.room != room_at_pass_;
-  if (std::exchange(changes_at_pass_, now.changes) == now.changes && !has_new_room) return false;
+  const bool stall_has_ended = has_met_stall_ && std::ranges::none_of(use_.members.all(), &Member::stalled);
+  if (std::exchange(changes_at_pass_, now.changes) == now.changes && !has_new_room && !stall_has_ended)
+    return false;
+  has_met_stall_ = false;
   cursor_ = {};
   partial_ = {};
   room_wanted_.reset();

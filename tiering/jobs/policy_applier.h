@@ -53,6 +53,7 @@ class PolicyApplier final : public Chore {
     uint64_t rows = 0;
     // The highest redundancy of the data that it raises, or gives another layout.
     std::optional<uint32_t> rewrites_at;
+    bool changes_layout = false;
     bool full() const { return bytes >= most_bytes || rows >= 2048; }
   };
   // What a step goes by.
@@ -83,6 +84,7 @@ class PolicyApplier final : public Chore {
   // The least room that would let this pass raise an object that it has left behind.
   std::optional<uint64_t> room_wanted_;
   bool has_left_files_ = false;  // for another reason than room, and has nothing else to do
+  bool has_met_stall_ = false;   // of a file's home, in this pass
   // What other chores had moved and freed when wait_for_room() last saw that change, and the time.
   std::pair<uint64_t, uint64_t> progress_seen_;
   Duration progress_seen_at_{};

@@ -74,11 +74,10 @@ ScrubJob::Batch ScrubJob::next_batch(const std::vector<StripePtr>& listed, uint6
     batch.reached = stripe->id;
     for (const StripePtr& holder :
          stripe->is_whole() ? holders_of(use_.catalog, {stripe->id}) : std::vector{stripe}) {
-      if (holder->is_group() &&
-          (groups_verified_.contains(holder->id) || !batch.groups.insert(holder->id).second))
-        continue;
+      if (groups_verified_.contains(holder->id)) continue;
+      // Each column is named, since the first may leave the group before that is read.
       batch.stripes.push_back(stripe->id);
-      batch.bytes += holder->raw_bytes();
+      if (!holder->is_group() || batch.groups.insert(holder->id).second) batch.bytes += holder->raw_bytes();
     }
   }
   return batch;

@@ -17,6 +17,7 @@ void require_snapshot_name(std::string_view name) {
   refuse_if(name.find("..") != std::string_view::npos || name.starts_with('.') || name.ends_with('.'),
             "'A..B' is a range, so a name has no '..', and no '.' at either end");
   refuse_if(name.starts_with("@GMT-"), "names that begin with '@GMT-' are the snapshots' times");
+  refuse_if(printable(name) != name, "it has characters that cannot be shown");
   refuse_if(name.starts_with('-'), "it would be taken for an option");
 }
 

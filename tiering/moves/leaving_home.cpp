@@ -29,10 +29,10 @@ std::vector<StripeId> send_columns_away(Catalog& catalog, Guarded<Space> space, 
   for (uint32_t shard = 0; shard < holder.geometry.k; ++shard) {
     const DiskId disk = holder.shards[shard].disk;
     const auto [is_away, is_meant_for_parity] = catalog.transact([&](Transaction& txn) {
+      const std::vector<uint32_t> for_parity = parity_domains(space(txn), holder.geometry.m);
       const MemberSpace* member = space(txn).find(disk);
       return std::pair(member != nullptr && !member->writable,
-                       member != nullptr && std::ranges::count(parity_domains(space(txn), holder.geometry.m),
-                                                               member->record.slot) != 0);
+                       member != nullptr && std::ranges::count(for_parity, member->record.slot) != 0);
     });
     const bool goes = !holder.is_group() || std::ranges::count(going, shard) != 0;
     const bool gives_way = parity_goes && is_meant_for_parity;

@@ -20,6 +20,15 @@ constexpr uint64_t kLeastBatchBytes = 64 * kKiB;
 
 [[noreturn]] void fail_for_room() { fail(ENOSPC, "no room to move data: delete files, or add a disk"); }
 
+uint64_t room_for(Space& space, const Target& target) {
+  const uint64_t room = space.room_to_move(target.redundancy);
+  if (target.kind == StripeKind::kCoded) return room;
+  return std::min(room / (target.redundancy + 1),
+                  target.kind == StripeKind::kColumn
+                      ? space.column_room(target.redundancy, kReserveKeptFromColumns)
+                      : room);
+}
+
 // A walk meets a file twice if it is renamed meanwhile, and no byte may be switched twice.
 std::vector<MoveRange> without_overlaps(std::vector<MoveRange> ranges) {
   std::ranges::sort(ranges, {}, [](const MoveRange& range) { return std::pair(range.object, range.from); });
@@ -105,12 +114,8 @@ class Mover::Convoy {
   std::unique_ptr<Batch> try_admission(bool idle) {
     const uint64_t usual = use_.members.environment().tuning.batch_bytes;
     const uint64_t largest = usual + std::min<uint64_t>(usual / 8, kObjectBytes);
-    const uint64_t copies =
-        target_.kind == StripeKind::kCoded ? 1 : target_.redundancy + 1;  // a new column has them too
-    const uint64_t room = use_.catalog.transact([&](Transaction& txn) {
-      return use_.space(txn).room_to_move(target_.redundancy);
-    }) / copies;
-
+    const uint64_t room =
+        use_.catalog.transact([&](Transaction& txn) { return room_for(use_.space(txn), target_); });
     const uint64_t others = traffic_.bytes();
     // Batches of equal size leave no small rest, which would make a stripe of its own.
     uint64_t bytes = divide_up(bytes_left_, divide_up(bytes_left_, largest));

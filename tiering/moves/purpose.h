@@ -47,7 +47,12 @@ class Repacking : public MovePurpose {
  protected:
   Target best_target(Space& space, const Policy& policy) const {
     const bool codes = tier_ == Tier::kCoded && space.can_code(policy.redundancy);
-    return {codes ? coded_kind(policy.layout) : StripeKind::kMirrored, policy.redundancy};
+    if (!codes) return {StripeKind::kMirrored, policy.redundancy};
+    // A new column needs room for its copies too. Without it, only a stripe can make room or restore
+    // redundancy. The file is gathered again later.
+    const bool has_room = policy.layout != FileLayout::kWhole ||
+                          space.column_room(policy.redundancy, kReserveKeptFromColumns) >= kLeastShardBytes;
+    return {has_room ? coded_kind(policy.layout) : StripeKind::kCoded, policy.redundancy};
   }
 
  private:

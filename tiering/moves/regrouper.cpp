@@ -105,6 +105,8 @@ bool Regrouper::place(Transaction& txn, ParityWrite& write, const GroupChange& c
       if (old->is_group()) old_parity[old->shards[shard].disk] = old->shards[shard].bytes;
       wish.current.push_back(old->shards[shard].disk);
     }
+    for (uint32_t shard = 0; shard < old->seats.size(); ++shard)
+      freed[old->shards[shard].disk] += (old->dead_seats >> shard & 1) != 0 ? old->shards[shard].bytes : 0;
   }
   const uint64_t bytes = group.geometry.shard_bytes();
   const std::vector<Site> sites = place_parity(space, wish, [&](const MemberSpace& member) {

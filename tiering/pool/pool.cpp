@@ -99,6 +99,12 @@ Scheduler& Pool::scheduler() { return parts_->scheduler; }
 TaskTurns& Pool::turns() { return parts_->turns; }
 void Pool::wake_crews() { parts_->work_bell.ring(); }
 
+void Pool::finish_erasing() {
+  const AtExit turn = turns().take(Task::kReclaiming);
+  while (catalog().writable() && parts_->eraser.step()) {
+  }
+}
+
 void Pool::start_workers() {
   workers_.emplace_back(
       "flush", milliseconds(100), [this] { return flush(); }, &parts_->flush_bell);

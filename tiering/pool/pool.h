@@ -67,6 +67,8 @@ class Pool {
   Scheduler& scheduler();
   TaskTurns& turns();
   void wake_crews();
+  // Frees the deleted files that were left for the background.
+  void finish_erasing();
 
   bool read_only_by_choice() const { return options_.read_only; }
   // False if it was opened with too few labels.

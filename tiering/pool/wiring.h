@@ -76,7 +76,7 @@ struct Wiring {
   // Deciding what to move.
   Reclaimer reclaimer{
       {clock, catalog, open_stripes, locks, discards, mover, eraser, snapshot_eraser, turns, stopping}};
-  Grouper grouper{{members, catalog, space, regrouper}};
+  Grouper grouper{{members, catalog, space, regrouper, stopping}};
   Evictor evictor{{catalog, space, hot_tier, mover, destager}};
   Compactor compactor{{members, catalog, space, open_stripes, mover, activity}};
   Defragmenter defragmenter{{catalog, space, scattered, mover}};

@@ -28,6 +28,16 @@ Fit check_fit(Tables& tables, Space& pool_space, const MemberChange& change) {
   BytesByRedundancy bytes = stored_by_redundancy(ledger);
   bytes.at(usual) +=
       pool_space.buffered_bytes() + (demand.is_counted() ? 0 : ledger.get(Account::kReservedBytes));
+  // Whole files that must find new homes and groups do not pack perfectly.
+  constexpr uint64_t kRegroupingShare = 12;
+  const bool loses_a_home = std::ranges::any_of(members, [&](const MemberSpace& one) {
+    return capacity.at(one.record.slot) == 0 &&
+           one.parity_bytes + ledger.get(Account::kDiskColumnBytes, number(one.record.id)) != 0;
+  });
+  for (const auto& [key, primary] : ledger.by_key(Account::kShapePrimaryBytes)) {
+    if (const Shape shape = Shape::of(key); loses_a_home && shape.kind == StripeKind::kColumn)
+      bytes.at(shape.redundancy) += primary / kRegroupingShare;
+  }
   double share = 0;
   for (uint32_t redundancy = 0; redundancy < bytes.size(); ++redundancy) {
     const uint64_t reserved = demand.is_counted() ? demand.reserved_bytes().at(redundancy) : 0;

@@ -94,10 +94,12 @@ bool Gate::fits_at_once(Transaction& txn, uint64_t cost, uint64_t unreserved_byt
   const uint64_t earlier = load.total + (load.ranges + changes) * space.row_cost();
   if (unreserved_bytes != 0 && space.available(strongest) < earlier + unreserved_bytes) return false;
   const uint64_t bytes = earlier + cost;
-  if (space.mirror_room(strongest) >= bytes) return true;
-  // When only one home has room left, the copies of its columns pass through the others' reserves.
-  if (policy.layout == FileLayout::kWhole && buffered_(txn).are_all_whole &&
-      space.column_room(strongest, kReserveKeptFromWrites) >= bytes)
+  // Whole files' copies pass through the reserves. Mirrors in their place could fill every disk, and leave no
+  // room for the copies that coding them takes.
+  const bool are_columns =
+      policy.layout == FileLayout::kWhole && buffered_(txn).are_all_whole && space.can_code(strongest);
+  if ((are_columns ? space.column_room(strongest, kReserveKeptFromWrites) : space.mirror_room(strongest)) >=
+      bytes)
     return true;
   // The write that found the buffer empty has made all the room that can be made.
   return load.total != 0 && bytes <= kLastWritesBytes &&

@@ -52,7 +52,8 @@ ControlRequest config_request(const Arguments& arguments) {
     parse_setting(*info, value);
   } catch (const Error& error) {
     std::vector<std::string> words = {"default"};
-    if (info->is_time) words.emplace_back("never");
+    if (info->is_time && std::string_view(error.what()).find("never") == std::string_view::npos)
+      words.emplace_back("never");
     if (info->setting == Setting::kScrubRate) words.emplace_back("unlimited");
     throw UsageError(error.what() + suggestion(value, words, "It may also be " + join(words, " or ")));
   }

@@ -39,7 +39,7 @@ int run_export(const Arguments& arguments) {
        .progress = [&](uint64_t done, uint64_t total) { meter.show(done, total); }},
       arguments.has("--snapshot") ? std::optional(arguments.text("--snapshot")) : std::nullopt);
   meter.erase();
-  print(fmt::format("Exported {} whole, and wrote {} to {}.\n", count_of(report.files, "file"),
+  print(fmt::format("Exported {} whole, and wrote {} to {}.\n", count_of(report.files, "path"),
                     format_size(report.bytes), quote(destination)));
   if (!report.catalog_is_current) {
     print(wrap(

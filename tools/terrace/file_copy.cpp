@@ -50,9 +50,22 @@ XattrValues original_xattrs(const Place& from, const Original& original) {
   return values;
 }
 
+Descriptor open_to_read(const Place& place) {
+  Descriptor file(
+      openat(place.directory, place.name.c_str(), O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC));
+  if (!file) fail_errno("read", place.path);
+  return file;
+}
+
+std::string target_of(const Place& link) {
+  std::array<char, PATH_MAX + 1> target{};
+  if (readlinkat(link.directory, link.name.c_str(), target.data(), PATH_MAX) < 0)
+    fail_errno("read", link.path);
+  return target.data();
+}
+
 void copy_contents(const Place& from, off_t size, const Place& to) {
-  const Descriptor source(openat(from.directory, from.name.c_str(), O_RDONLY | O_NOFOLLOW | O_CLOEXEC));
-  if (!source) fail_errno("read", from.path);
+  const Descriptor source = open_to_read(from);
   const Descriptor target(
       openat(to.directory, to.name.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, S_IRUSR | S_IWUSR));
   if (!target) fail_errno("make", to.path);
@@ -114,11 +127,8 @@ std::vector<std::string> names_in(const Place& directory) {
 void copy_node(const Place& from, const Original& original, const Place& to) {
   const struct stat& status = original.status;
   if (S_ISREG(status.st_mode)) return copy_contents(from, status.st_size, to);
-  std::array<char, PATH_MAX + 1> target{};
-  if (S_ISLNK(status.st_mode) && readlinkat(from.directory, from.name.c_str(), target.data(), PATH_MAX) < 0)
-    fail_errno("read", from.path);
   const int result = S_ISLNK(status.st_mode)
-                         ? symlinkat(target.data(), to.directory, to.name.c_str())
+                         ? symlinkat(target_of(from).c_str(), to.directory, to.name.c_str())
                          : mknodat(to.directory, to.name.c_str(),
                                    (status.st_mode & S_IFMT) | S_IRUSR | S_IWUSR, status.st_rdev);
   if (result != 0) fail_errno("make", to.path);
@@ -154,6 +164,26 @@ bool has_attributes(const Place& from, const Original& original, const Place& to
   return present && present->st_mode == original.status.st_mode &&
          present->st_uid == original.status.st_uid && present->st_gid == original.status.st_gid &&
          xattrs_of(to) == original_xattrs(from, original);
+}
+
+bool has_contents(const Place& from, const Original& original, const Place& to) {
+  if (S_ISLNK(original.status.st_mode)) return target_of(from) == target_of(to);
+  if (!S_ISREG(original.status.st_mode)) return to.status().value().st_rdev == original.status.st_rdev;
+  const std::array files = {open_to_read(from), open_to_read(to)};
+  std::array<std::vector<char>, 2> buffers;
+  for (off_t at = 0;; at += std::ssize(buffers[0])) {
+    const off_t old_data = lseek(files[0].get(), at, SEEK_DATA);
+    const off_t data = lseek(files[1].get(), at, SEEK_DATA);
+    if (old_data > at && data > at) at = std::min(old_data, data);
+    if (old_data < 0 && data < 0) return errno == ENXIO;
+    for (size_t i = 0; i < files.size(); ++i) {
+      buffers.at(i).resize(std::min<uint64_t>(original.status.st_size, kMiB));
+      const ssize_t got = pread(files.at(i).get(), buffers.at(i).data(), buffers.at(i).size(), at);
+      if (got <= 0) return false;
+      buffers.at(i).resize(got);
+    }
+    if (buffers[0] != buffers[1]) return false;
+  }
 }
 
 }  // namespace terrace::cli

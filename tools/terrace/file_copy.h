@@ -39,5 +39,7 @@ void copy_node(const Place& from, const Original& original, const Place& to);
 void copy_attributes(const Place& from, const Original& original, const Place& to);
 // Whether that would change nothing but the times.
 bool has_attributes(const Place& from, const Original& original, const Place& to);
+// For one of the same type and size. It reads both.
+bool has_contents(const Place& from, const Original& original, const Place& to);
 
 }  // namespace terrace::cli

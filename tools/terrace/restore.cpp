@@ -66,14 +66,16 @@ int run_snapshot_restore(const Arguments& arguments) {
   const Path path = resolve_all_but_last(typed);
   std::optional<MountEntry> mount = std::filesystem::is_symlink(path) ? std::nullopt : mount_on(path);
   if (!mount) mount = mount_holding(path.parent_path());
-  if (!mount) fail(EINVAL, "{} is not in a mounted pool", quote(typed));
+  if (!mount)
+    fail(EINVAL, "{} is not in a mounted pool: give the snapshot's name, and then the path to put back",
+         quote(typed));
   refuse_snapshot_path(path, mount->mount_point, typed);
   ControlClient client(*mount);
   const std::string name = client.call({"snapshot-find", {{"name", arguments.text("NAME")}}}).at("name");
   const std::optional<Path> source = find_in_snapshot(mount->mount_point, path, name);
   if (!source)
-    fail(ENOENT, "the snapshot {} has no {}: 'terrace snapshot diff' shows what has gone since", quote(name),
-         quote(typed));
+    fail(ENOENT, "the snapshot {} has no {}: it did not exist then, or its policy had snapshots off",
+         quote(name), quote(typed));
 
   Path destination = arguments.has("--to") ? resolve_all_but_last(arguments.text("--to")) : path;
   if (arguments.has("--to") && std::filesystem::is_directory(destination) &&
@@ -93,7 +95,7 @@ int run_snapshot_restore(const Arguments& arguments) {
     syncfs(parent.get());
   if (counts.restored != 0 && mount_holding(destination))
     ControlClient(*mount_holding(destination)).call({"sync"});
-  print(fmt::format("Restored {}, and left {} unchanged.\n", count_of(counts.restored, "file"),
+  print(fmt::format("Restored {}, and left {} unchanged.\n", count_of(counts.restored, "path"),
                     counts.unchanged));
   if (counts.failed == 0) return kExitSuccess;
   tell(fmt::format("{} could not be restored: see above", count_of(counts.failed, "file")));

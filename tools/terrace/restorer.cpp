@@ -76,10 +76,22 @@ void Restorer::put_in_place(const Place& draft, const Place& to) {
     fail_errno("restore", to.path);
 }
 
+// An earlier run's copy is another inode, so only its bytes can tell.
+bool Restorer::is_as_it_was(const Place& from, const Original& original, const Place& to,
+                            const struct stat& present) const {
+  const struct stat& old = original.status;
+  if (is_version_of(old, present) && same_time(old.st_ctim, present.st_ctim)) return true;
+  struct stat first_name {};
+  if (const auto earlier = linked_.find(old.st_ino); earlier != linked_.end())
+    return lstat(earlier->second.c_str(), &first_name) == 0 && first_name.st_ino == present.st_ino;
+  return old.st_size == present.st_size && same_time(old.st_mtim, present.st_mtim) &&
+         has_attributes(from, original, to) && has_contents(from, original, to);
+}
+
 void Restorer::restore_file(const Place& from, const Original& original, const Place& to) {
   const struct stat& old = original.status;
   const std::optional<struct stat> present = to.status();
-  if (present && is_version_of(old, *present) && same_time(old.st_ctim, present->st_ctim)) {
+  if (present && is_as_it_was(from, original, to, *present)) {
     ++counts_.unchanged;
   } else {
     if (present) prepare_to_replace(*present);
@@ -100,8 +112,8 @@ void Restorer::restore_file(const Place& from, const Original& original, const P
 void Restorer::restore_directory(const Place& from, const Original& original, const Place& to) {
   const std::optional<struct stat> present = to.status();
   const bool merges = present && S_ISDIR(present->st_mode);
-  const bool is_as_it_was = merges && has_attributes(from, original, to);
-  if (present && !is_as_it_was) prepare_to_replace(*present);
+  const bool is_same = merges && has_attributes(from, original, to);
+  if (present && !is_same) prepare_to_replace(*present);
   if (present && !merges) rename_aside(to);
   if (!merges && mkdirat(to.directory, to.name.c_str(), S_IRWXU) != 0) fail_errno("make", to.path);
   const Descriptor source = from.open_directory();
@@ -109,13 +121,13 @@ void Restorer::restore_directory(const Place& from, const Original& original, co
   const uint64_t restored = counts_.restored;
   for (const std::string& name : names_in(from))
     restore_entry({source.get(), name, from.path + "/" + name}, {target.get(), name, to.path + "/" + name});
-  if (merges && !is_as_it_was && !is_in_safety_snapshot(to, *present)) {
+  if (merges && !is_same && !is_in_safety_snapshot(to, *present)) {
     print(
         fmt::format("{} keeps its owner, mode and xattrs, because no snapshot has them.\n", quote(to.path)));
-  } else if (!is_as_it_was || counts_.restored != restored) {
+  } else if (!is_same || counts_.restored != restored) {
     copy_attributes(from, original, to);
   }
-  ++(is_as_it_was ? counts_.unchanged : counts_.restored);
+  ++(is_same ? counts_.unchanged : counts_.restored);
 }
 
 void Restorer::restore_entry(const Place& from, const Place& to) {

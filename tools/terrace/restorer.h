@@ -33,6 +33,8 @@ class Restorer {
   void restore_directory(const Place& from, const Original& original, const Place& to);
   void restore_file(const Place& from, const Original& original, const Place& to);
   void make_parents(const std::filesystem::path& source, const std::filesystem::path& destination);
+  bool is_as_it_was(const Place& from, const Original& original, const Place& to,
+                    const struct stat& present) const;
   void prepare_to_replace(const struct stat& present);
   bool is_in_safety_snapshot(const Place& place, const struct stat& present) const;
   void put_in_place(const Place& draft, const Place& to);

@@ -73,6 +73,23 @@ class OldPool {
   }
 };
 
+// New tables go, and so do the columns that were added behind those of format 1.
+void strip_to_format_1(Database& database) {
+  const std::map<std::string, int> columns = {
+      {"inodes", 20}, {"entries", 5},  {"xattrs", 3}, {"policies", 3}, {"policy_queue", 2}, {"objects", 12},
+      {"extents", 7}, {"stripes", 12}, {"shards", 5}, {"losses", 3},   {"jobs", 10},        {"ledger", 3}};
+  for (const std::string& table :
+       database.column<std::string>("SELECT name FROM sqlite_schema WHERE type = 'table'")) {
+    if (!columns.contains(table)) {
+      database.run_script(("DROP TABLE " + table).c_str());
+      continue;
+    }
+    for (const std::string& column : database.column<std::string>(
+             "SELECT name FROM pragma_table_info(CAST(? AS TEXT)) WHERE cid >= ?", table, columns.at(table)))
+      database.run_script(fmt::format("ALTER TABLE {} DROP COLUMN {}", table, column).c_str());
+  }
+}
+
 }  // namespace
 
 TEST_CASE("reading a pool of format 1 changes nothing, and the first writable mount migrates it") {
@@ -127,23 +144,8 @@ TEST_CASE("the jobs and the policy queue of format 1 keep their meaning") {
   TestPool pool;
   pool.sync();
   pool.catalog().transact([](Transaction& txn) {
+    strip_to_format_1(txn.tables().database());
     txn.tables().database().run_script(R"(
-      DROP TABLE snapshots;
-      DROP TABLE old_inodes;
-      DROP TABLE old_entries;
-      DROP TABLE old_xattrs;
-      DROP TABLE held_sums;
-      DROP TABLE history_queue;
-      ALTER TABLE inodes DROP COLUMN snapshots;
-      ALTER TABLE inodes DROP COLUMN born;
-      ALTER TABLE inodes DROP COLUMN written;
-      ALTER TABLE inodes DROP COLUMN origin;
-      ALTER TABLE entries DROP COLUMN born;
-      ALTER TABLE xattrs DROP COLUMN born;
-      ALTER TABLE extents DROP COLUMN born;
-      ALTER TABLE policies DROP COLUMN snapshots;
-      ALTER TABLE jobs DROP COLUMN stage;
-      ALTER TABLE jobs DROP COLUMN gap;
       ALTER TABLE jobs RENAME COLUMN spare_shards TO pass;
       INSERT INTO jobs (id, kind, pass) VALUES (1, 0, 0), (2, 0, 3), (3, 1, 1), (4, 2, 2), (5, 4, 2);
       INSERT INTO policy_queue VALUES (1, 1);

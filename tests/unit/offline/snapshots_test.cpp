@@ -23,6 +23,7 @@ TEST_CASE("check finds each way in which a catalog's history can contradict itse
     pool.write("file", "old");
     pool.pool().snapshotter().take("first", false);
     pool.remove("file");
+    pool.pool().finish_erasing();
     pool.write("file", "new");
     pool.pool().snapshotter().take("second", false);
     corrupt_catalog(pool, sql);

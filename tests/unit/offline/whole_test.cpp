@@ -14,9 +14,14 @@ FileBytes contents_of(Films& films, const std::vector<std::string>& paths) {
 
 TEST_CASE("one disk alone gives its whole files, with their names") {
   Films films({.sizes = equal_disks(5)}, 12);
-  const FileBytes own = contents_of(films, films.by_home().at("/disk2"));
+  const std::string home = TestPool::disk(disks_with_replica(films.pool, false).front());
+  const FileBytes own = contents_of(films, films.by_home().at(home));
   give_to_us(films.pool);
-  for (const size_t disk : {1, 3, 4, 5}) films.pool.disks.unplug(TestPool::disk(disk));
+  films.pool.open();
+  films.pool.close();
+  for (const std::string& disk : films.pool.paths()) {
+    if (disk != home) films.pool.disks.unplug(disk);
+  }
   const Exported exported(films.pool);
   CHECK(differences(exported.files(), own) == kNoPaths);
   CHECK(exported.listed(ShortfallKind::kFailed).size() == films.paths.size() - own.size());
@@ -27,6 +32,7 @@ TEST_CASE("export decodes a lost home through groups that no catalog knows") {
   const FileBytes early = contents_of(films, films.paths);
   give_to_us(films.pool);
   films.pool.open();
+  films.pool.reopen();
   for (int i = 0; i < 8; ++i) films.add(700 * kKiB);
   films.rest();
   const std::string home = films.home_of(films.paths.front());
