@@ -27,6 +27,7 @@ class DiskModel {
     double start_up = 0;
   };
   explicit DiskModel(const Kind& kind) : kind_(kind) {}
+  void set_sleep_after(double seconds) { kind_.sleep_after = seconds; }
 
   // Each returns when a request that arrives `now` ends.
   double read(double now, double offset, double bytes) {

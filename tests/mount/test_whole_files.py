@@ -44,7 +44,7 @@ def test_past_the_redundancy_the_other_films_are_whole(make_pool, scratch):
     assert set(map(int, listed)) == {number for number, home in homes.items() if home[0] in lost}
     pool.unmount()
     move_contents(pool.members[1], scratch / "second")
-    terrace("export", pool.members[0], scratch / "out", status=4)
+    terrace("export", pool.members[0], scratch / "out", status=1)
     found = {name: value for name, value in fingerprint(scratch / "out").items() if "/" in name}
     own = [f"film {number}/reel" for number, home in homes.items() if home == [str(pool.members[0])]]
     assert own and found == {name: before[name] for name in own}

@@ -82,7 +82,7 @@ void Member::note_labels(const LabelPair& labels) {
 
 Duration Member::stuck_for() const {
   const Duration stuck = queue_.stuck_for();
-  return stuck != Duration{} && spindle_.is_starting() ? Duration{} : stuck;
+  return stuck == Duration{} ? stuck : spindle_.without_start(stuck);
 }
 
 OperationPtr Member::read(Lane lane, uint64_t bytes, Work work, FilePart part) {

@@ -7,8 +7,10 @@
 namespace terrace {
 namespace {
 
-// Large disks take 15 to 25 s. Together with the request itself this stays under Environment::failed_after.
+// Large disks take 15 to 25 s.
 constexpr Duration kLongestStart = std::chrono::seconds(30);
+// For the other requests that have waited for the start.
+constexpr Duration kCatchingUp = std::chrono::seconds(1);
 
 // The kernel names the thread, whose own name may say little.
 std::string name_of_process(uint32_t thread) {
@@ -58,7 +60,7 @@ void Spindle::note_request() {
 
 void Spindle::note_end(bool proves_spinning) {
   used_at_ = clock_.steady();
-  if (proves_spinning) starting_until_ = Duration{};
+  if (proves_spinning) starting_until_ = std::min(starting_until_.load(), used_at_.load() + kCatchingUp);
 }
 
 std::optional<Waking> Spindle::last_waking() const {

@@ -3,6 +3,7 @@
 // Others put disks to sleep, and asking one can wake it. So this goes by how long we have left it alone.
 #pragma once
 
+#include <algorithm>
 #include <atomic>
 #include <optional>
 #include <string>
@@ -41,6 +42,10 @@ class Spindle {
   void expect_start();
   bool is_starting() const { return clock_.steady() < starting_until_.load(); }
   Duration postpone(Duration deadline) const { return std::max(deadline, starting_until_.load()); }
+  // The part of a wait that has come after the start.
+  Duration without_start(Duration waited) const {
+    return std::clamp(clock_.steady() - starting_until_.load(), Duration{}, waited);
+  }
   // For choosing between copies.
   double seconds_to_start() const;
 
