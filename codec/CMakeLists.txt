@@ -1,3 +1,3 @@
 add_library(terrace_codec STATIC)
 terrace_sources(terrace_codec .)
-target_link_libraries(terrace_codec PRIVATE PkgConfig::ISAL)
+target_link_libraries(terrace_codec PRIVATE PkgConfig::ISAL PkgConfig::ZSTD)

@@ -11,6 +11,7 @@ namespace {
 
 constexpr std::string_view kShardMagic = "TRCSHARD";
 constexpr std::string_view kRecordMagic = "TREC";
+constexpr std::string_view kFrameMagic = "TREZ";
 
 uint64_t block_checksum(const ShardKey& key, uint32_t number, Bytes block) {
   const uint64_t seed = mix(mix(key.pool, key.stripe), (uint64_t{key.shard} << 32) | number);
@@ -93,7 +94,7 @@ uint64_t pool_named_in(Bytes header) {
 
 std::vector<uint8_t> encode_record(const ShardKey& key, uint64_t position, const Record& record) {
   ByteWriter out;
-  out.raw(bytes_of(kRecordMagic));
+  out.raw(bytes_of(record.is_frame ? kFrameMagic : kRecordMagic));
   out.u32(record.length);
   out.u64(record.inode);
   out.u64(record.offset);
@@ -105,11 +106,17 @@ std::vector<uint8_t> encode_record(const ShardKey& key, uint64_t position, const
 std::vector<FoundRecord> find_records(const ShardKey& key, uint64_t position, Bytes payload) {
   std::vector<FoundRecord> found;
   const std::string_view text = text_of(payload);
-  for (size_t at = text.find(kRecordMagic); at != std::string_view::npos && at + kRecordBytes <= text.size();
-       at = text.find(kRecordMagic, at + 1)) {
-    ByteReader in(payload.subspan(at + kRecordMagic.size()));
+  const std::string_view start = kRecordMagic.substr(0, 3);
+  for (size_t at = text.find(start); at != std::string_view::npos && at + kRecordBytes <= text.size();
+       at = text.find(start, at + 1)) {
+    ByteReader in(payload.subspan(at));
+    const bool is_frame = text_of(in.raw(kFrameMagic.size())) == kFrameMagic;
     const uint32_t length = in.u32();
-    const Record record{.inode = in.u64(), .offset = in.u64(), .length = length, .generation = in.u64()};
+    const Record record{.inode = in.u64(),
+                        .offset = in.u64(),
+                        .length = length,
+                        .generation = in.u64(),
+                        .is_frame = is_frame};
     if (in.u64() == record_checksum(key, position + at, payload.subspan(at))) {
       found.push_back({record, position + at + kRecordBytes});
     }

@@ -38,6 +38,7 @@ struct Record {
   uint64_t offset = 0;  // in the file
   uint32_t length = 0;
   uint64_t generation = 0;
+  bool is_frame = false;  // the run is a frame (frame.h), and the rest tells of its first run
   bool operator==(const Record&) const = default;
 };
 constexpr uint32_t kRecordBytes = 40;

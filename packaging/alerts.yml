@@ -20,6 +20,13 @@ groups:
         for: 1h
         labels: {severity: warning}
         annotations: {summary: "{{ $labels.mountpoint }} has under 5% free"}
+      - alert: TerraceQuotaNearlyFull
+        expr: >
+          terrace_quota_used_bytes >= 0.9 * terrace_quota_size_bytes
+          or terrace_quota_used_files >= 0.9 * terrace_quota_files
+        for: 1h
+        labels: {severity: warning}
+        annotations: {summary: "{{ $labels.path }} in {{ $labels.mountpoint }} has under 10% of its quota left"}
       - alert: TerraceScrubOverdue
         expr: time() - terrace_last_scrub_timestamp_seconds > 45 * 86400
         for: 1d

@@ -2,6 +2,8 @@
 
 #include <array>
 
+#include "fs/control/quota_service.h"
+
 namespace terrace {
 namespace {
 
@@ -117,6 +119,7 @@ Json report(const Health& health) {
           {"jobs", report(health.jobs)},
           {"jobs_paused", health.jobs_paused},
           {"stuck", report(health.holdups)},
+          {"quotas", report(health.quotas)},
           {"disks", disks}};
 }
 
@@ -145,6 +148,8 @@ Json report(const Stats& stats) {
           {"buffered_bytes", stats.buffered_bytes},
           {"dead_bytes", stats.dead_bytes},
           {"whole_bytes", stats.whole_bytes},
+          {"saved_by_clones_bytes", stats.saved_by_clones_bytes},
+          {"saved_by_compression_bytes", stats.saved_by_compression_bytes},
           {"snapshots", stats.snapshots},
           {"snapshot_bytes", stats.snapshot_bytes},
           {"catalog_bytes", stats.catalog_bytes},
@@ -161,11 +166,15 @@ Json report(const Whereabouts& where) {
       {"disks_away", where.disks_away},
       {"homes", where.homes},
       {"extents", where.extents},
+      {"shared_bytes", where.shared_bytes},
+      {"compressed_bytes", where.compressed_bytes},
+      {"saved_by_compression_bytes", where.saved_by_compression_bytes},
       {"policy",
        {{"redundancy", where.policy.redundancy},
         {"pin", pin_name(where.policy.pin)},
         {"snapshots", where.policy.snapshots ? "on" : "off"},
-        {"layout", layout_name(where.policy.layout)}}}};
+        {"layout", layout_name(where.policy.layout)},
+        {"compress", compression_name(where.policy.compression)}}}};
 }
 
 Json report(const RemovalPlan& plan) {
@@ -184,11 +193,13 @@ Json report(const PolicyView& policy) {
           {"pin", pin_name(policy.effective.pin)},
           {"snapshots", policy.effective.snapshots ? "on" : "off"},
           {"layout", layout_name(policy.effective.layout)},
+          {"compress", compression_name(policy.effective.compression)},
           {"inherited",
            {{"redundancy", !policy.own.redundancy},
             {"pin", !policy.own.pin},
             {"snapshots", !policy.own.snapshots},
-            {"layout", !policy.own.layout}}}};
+            {"layout", !policy.own.layout},
+            {"compress", !policy.own.compression}}}};
 }
 
 Json report(const std::vector<SettingView>& settings) {

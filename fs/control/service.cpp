@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <filesystem>
 
+#include "fs/control/quota_service.h"
 #include "fs/control/reports.h"
 #include "fs/control/snapshot_service.h"
 #include "tiering/base/text.h"
@@ -38,6 +39,7 @@ Json ControlService::handle(const ControlRequest& request) {
   if (operation == "settle") return finish_work(request);
   if (operation == "policy") return policy(request);
   if (operation == "config") return config(request);
+  if (operation == "quota") return serve_quota_request(pool_, request);
   if (operation == "find-disk") return number(find_disk(pool_, request.text("name")));
   if (operation == "plan-removal") return report(plan_removal(pool_, DiskId{request.number("disk")}));
   if (operation.starts_with("disk-")) return change_disk(request);
@@ -184,7 +186,9 @@ Json ControlService::policy(const ControlRequest& request) {
   if (request.has("pin")) change.pin.emplace(parse_pin(request.text("pin")));
   if (request.has("snapshots")) change.snapshots.emplace(parse_switch(request.text("snapshots")));
   if (request.has("layout")) change.layout.emplace(parse_layout(request.text("layout")));
-  if (change.redundancy || change.pin || change.snapshots || change.layout) set_policy(pool_, inode, change);
+  if (request.has("compress")) change.compression.emplace(parse_compression(request.text("compress")));
+  if (change.redundancy || change.pin || change.snapshots || change.layout || change.compression)
+    set_policy(pool_, inode, change);
   Json policy = report(get_policy(pool_, inode));
   const std::shared_ptr<const Roster> roster = pool_.members().roster();
   Remarks remarks;

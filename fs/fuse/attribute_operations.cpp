@@ -51,7 +51,8 @@ void report_space(fuse_req_t request, fuse_ino_t inode) {
     status.f_bsize = status.f_frsize = kUnit;
     status.f_blocks = stats.space.total_bytes / kUnit;
     status.f_bfree = status.f_bavail = stats.space.available_bytes / kUnit;
-    status.f_ffree = status.f_favail = stats.space.available_bytes / kBytesPerInode;
+    status.f_ffree = status.f_favail =
+        std::min(stats.space.available_bytes / kBytesPerInode, stats.most_new_inodes);
     status.f_files = stats.inodes + status.f_ffree;
     status.f_namemax = kMaxNameBytes;
     fuse_reply_statfs(request, &status);

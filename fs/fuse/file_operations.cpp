@@ -55,6 +55,20 @@ void write_file(fuse_req_t request, fuse_ino_t inode, const char* data, size_t s
   });
 }
 
+// The kernel has first sent the dirty pages of both ranges, and refuses ranges that overlap.
+void copy_range(fuse_req_t request, fuse_ino_t source, off_t from, fuse_file_info* source_file,
+                fuse_ino_t inode, off_t offset, fuse_file_info* file, size_t size, int /*flags*/) {
+  serve(request, [&](Tree& tree) {
+    clear_privileges_for_fallocate(request, InodeId{inode});
+    const auto start = static_cast<uint64_t>(from);
+    const uint64_t done =
+        tree.copy(context_of(request).view, InodeId{source}, {start, start + size},
+                  handle_of(source_file).cursor, InodeId{inode}, static_cast<uint64_t>(offset));
+    sync_contents_if_asked(request, InodeId{inode}, file);
+    fuse_reply_write(request, done);
+  });
+}
+
 void sync_inode(fuse_req_t request, fuse_ino_t inode, int /*data_only*/, fuse_file_info* /*file*/) {
   serve_plainly(request, [&](Tree& tree) {
     if (!context_of(request).view.is_read_only(InodeId{inode})) tree.sync(InodeId{inode});
@@ -81,7 +95,7 @@ void seek_file(fuse_req_t request, fuse_ino_t inode, off_t offset, int whence, f
 
 }  // namespace
 
-// Without flush, the kernel stops sending it; without locks and copy_file_range, it does them itself.
+// Without flush, the kernel stops sending it; without locks, it keeps them itself.
 void add_file_operations(fuse_lowlevel_ops& operations) {
   operations.create = create_file;
   operations.open = [](fuse_req_t request, fuse_ino_t inode, fuse_file_info* file) {
@@ -100,6 +114,7 @@ void add_file_operations(fuse_lowlevel_ops& operations) {
   operations.fsync = sync_inode;
   operations.fsyncdir = sync_inode;
   operations.lseek = seek_file;
+  operations.copy_file_range = copy_range;
   operations.fallocate = [](fuse_req_t request, fuse_ino_t inode, int mode, off_t offset, off_t length,
                             fuse_file_info* file) {
     serve_plainly(request, [&](Tree& tree) {

@@ -16,6 +16,7 @@ bool caller_is_in_group(fuse_req_t request, gid_t group);
 // Call these before making the change. `which` is setattr's mask.
 void clear_privileges_for_setattr(fuse_req_t request, InodeId inode, int which, AttributeChange& change);
 void clear_privileges_for_write(fuse_req_t request, InodeId inode);
+// Also for copy_file_range.
 void clear_privileges_for_fallocate(fuse_req_t request, InodeId inode);
 
 }  // namespace terrace

@@ -8,8 +8,9 @@ namespace {
 // Errors of members and of the network must not reach programs as such: ENOSYS, for one, would
 // make the kernel skip every later fsync.
 int errno_for_programs(const Error& error) {
-  for (const int code : {EPERM, ENOENT, EACCES, EEXIST, ENOTDIR, EISDIR, EINVAL, EFBIG, ENOSPC, EROFS, EMLINK,
-                         ERANGE, E2BIG, ENAMETOOLONG, ENOTEMPTY, ENODATA, EOPNOTSUPP, ESTALE}) {
+  for (const int code :
+       {EPERM,  ENOENT, EACCES, EEXIST,       ENOTDIR,   EISDIR,  EINVAL,     EFBIG,  ENOSPC, EROFS,
+        EMLINK, ERANGE, E2BIG,  ENAMETOOLONG, ENOTEMPTY, ENODATA, EOPNOTSUPP, ESTALE, EDQUOT, EXDEV}) {
     if (error.code() == code) return code;
   }
   log_error("{}", error.what());

@@ -15,6 +15,7 @@ RequestKind kind_of_request(Bytes request) {
   switch (header.opcode) {
     case FUSE_WRITE:
     case FUSE_FALLOCATE:
+    case FUSE_COPY_FILE_RANGE:
       return RequestKind::kWriting;
     case FUSE_FSYNC:
     case FUSE_FSYNCDIR:

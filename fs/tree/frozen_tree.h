@@ -23,6 +23,9 @@ class FrozenTree final : public ReadableTree {
   std::optional<uint64_t> seek(InodeId inode, uint64_t offset, bool data) override {
     return use_.past_reader.seek(snapshot_, inode, offset, data);
   }
+  std::vector<StoredRun> stored_runs(InodeId inode, Span span) override {
+    return use_.past_reader.stored_runs(snapshot_, inode, span);
+  }
   std::optional<std::string> get_xattr(InodeId inode, std::string_view name) override;
   std::vector<std::string> list_xattrs(InodeId inode) override;
   bool is_read_only(InodeId /*inode*/) const override { return true; }

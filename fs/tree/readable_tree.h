@@ -10,6 +10,7 @@
 
 #include "tiering/store/read_ahead.h"
 #include "tiering/store/space.h"
+#include "tiering/store/stored_runs.h"
 
 namespace terrace {
 
@@ -45,6 +46,7 @@ struct Listed {
 struct VolumeStats {
   FileSpace space;
   uint64_t inodes = 0;
+  uint64_t most_new_inodes = UINT64_MAX;  // by a quota
 };
 
 // It may run in a transaction, and returns false for an entry that it has no room for.
@@ -66,6 +68,8 @@ class ReadableTree {
   virtual VolumeStats volume_stats(InodeId inode) = 0;
   virtual size_t read(InodeId inode, uint64_t offset, MutableBytes to, ReadCursor& cursor) = 0;
   virtual std::optional<uint64_t> seek(InodeId inode, uint64_t offset, bool data) = 0;
+  // The span lies within one object.
+  virtual std::vector<StoredRun> stored_runs(InodeId inode, Span span) = 0;
   virtual std::optional<std::string> get_xattr(InodeId inode, std::string_view name) = 0;
   virtual std::vector<std::string> list_xattrs(InodeId inode) = 0;
 

@@ -80,6 +80,12 @@ class Tree final : public ReadableTree {
   // `mode` as for fallocate(2).
   void allocate(InodeId inode, int mode, uint64_t offset, uint64_t length);
   std::optional<uint64_t> seek(InodeId inode, uint64_t offset, bool data) override;
+  std::vector<StoredRun> stored_runs(InodeId inode, Span span) override {
+    return use_.reader.stored_runs(inode, span);
+  }
+  // As copy_file_range(2), from a file of this tree or of its snapshots. `cursor` is the source's.
+  uint64_t copy(ReadableTree& tree, InodeId source, Span span, ReadCursor& cursor, InodeId inode,
+                uint64_t offset);
   // Makes the inode durable, and every change to names and attributes so far. For the root
   // directory, everything.
   void sync(InodeId inode);

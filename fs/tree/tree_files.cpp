@@ -2,11 +2,30 @@
 #include <linux/falloc.h>
 #include <sys/stat.h>
 
+#include <algorithm>
+
 #include "fs/tree/acl.h"
 #include "fs/tree/tree.h"
 #include "tiering/store/file_ranges.h"
 
 namespace terrace {
+
+namespace {
+
+// What is used is that of the quota which leaves the least. What is free is never more than the pool has.
+void show_quotas(const std::vector<Quota>& quotas, VolumeStats& stats) {
+  if (quotas.empty()) return;
+  if (const Quota tightest = std::ranges::min(quotas, {}, &Quota::bytes_left); tightest.limits.bytes) {
+    const uint64_t available = std::min(stats.space.available_bytes, tightest.bytes_left());
+    stats.space = {tightest.used_bytes + available, available};
+  }
+  if (const Quota tightest = std::ranges::min(quotas, {}, &Quota::files_left); tightest.limits.files) {
+    stats.inodes = tightest.used_files;
+    stats.most_new_inodes = tightest.files_left();
+  }
+}
+
+}  // namespace
 
 Attributes Tree::attributes_of(Transaction& txn, const Inode& inode) const {
   const WriteBuffer& buffer = use_.buffer(txn);
@@ -59,8 +78,11 @@ std::string Tree::read_link(InodeId inode) {
 
 VolumeStats Tree::volume_stats(InodeId inode) {
   return use_.catalog.transact([&](Transaction& txn) {
-    return VolumeStats{use_.space(txn).file_space(txn.inodes().get(inode).policy.redundancy),
-                       txn.ledger().get(Account::kInodes)};
+    const Inode found = txn.inodes().get(inode);
+    VolumeStats stats{use_.space(txn).file_space(found.policy.redundancy),
+                      txn.ledger().get(Account::kInodes)};
+    show_quotas(quotas_with_buffer(txn, use_.buffer(txn), txn.quotas().project_in(inode)), stats);
+    return stats;
   });
 }
 
@@ -87,6 +109,15 @@ void Tree::allocate(InodeId inode, int mode, uint64_t offset, uint64_t length) {
     use_.shaper.allocate(inode, span, time_for_contents());
   }
   if (!keeps_size) use_.shaper.extend(inode, span.to, time_for_contents());
+}
+
+uint64_t Tree::copy(ReadableTree& tree, InodeId source, Span span, ReadCursor& cursor, InodeId inode,
+                    uint64_t offset) {
+  span.to = std::max(span.from, std::min(span.to, tree.attributes(source).size));
+  const CopySource from{span, [&](Span part) { return tree.stored_runs(source, part); },
+                        [&](uint64_t at, MutableBytes to) { return tree.read(source, at, to, cursor); }};
+  const AtExit passed = use_.fence.pass();
+  return use_.cloner.copy(from, inode, offset, time_for_contents());
 }
 
 std::optional<uint64_t> Tree::seek(InodeId inode, uint64_t offset, bool data) {

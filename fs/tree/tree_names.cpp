@@ -83,6 +83,7 @@ Attributes Tree::make(InodeId parent, std::string_view name, const NewNode& node
                                      .policy = above.policy,
                                      .target = std::string(node.target)});
     if (!S_ISLNK(node.mode)) inherit_acls(txn, inode, node.umask);
+    txn.quotas().add(inode.id, parent);
     txn.entries().add(parent, name, inode.id, inode.mode);
     touch(txn, parent, directory ? 1 : 0);
     return refer_to(txn, inode);
@@ -96,6 +97,10 @@ Attributes Tree::link(InodeId inode, InodeId parent, std::string_view name) {
     if (S_ISDIR(found.mode)) fail(EPERM, "a directory has one name");
     if (found.links == 0) fail(ENOENT, "the file has been deleted");
     if (found.links >= kMaxLinks) fail(EMLINK, "a file has at most {} links", kMaxLinks);
+    if (const InodeId last_parent = found.parent, project = found.project;
+        project != txn.quotas().project_in(parent))
+      txn.quotas().require_same_project(last_parent, parent);
+    txn.quotas().refresh(inode, parent);
     Inode& linked = txn.inodes().edit(inode);
     ++linked.links;
     linked.changed = now();
@@ -152,6 +157,7 @@ std::optional<InodeId> Tree::drop_link(Transaction& txn, const Entry& entry) {
   Inode& inode = txn.inodes().edit(entry.inode);
   inode.links = directory ? 0 : inode.links - 1;
   inode.changed = now();
+  txn.quotas().drop_link(entry.inode);
   if (inode.links != 0) {
     txn.policies().relink(entry.inode);
   } else if (references_(txn).contains(entry.inode)) {

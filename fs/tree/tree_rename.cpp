@@ -27,6 +27,7 @@ void Tree::arrive(Transaction& txn, const Entry& entry, InodeId parent) const {
   Inode& inode = txn.inodes().edit(entry.inode);
   inode.changed = now();
   inode.parent = parent;
+  txn.quotas().refresh(entry.inode, parent);
   // Within one directory too: a new policy that is on its way through may have passed the new name.
   const Policy policy = inode.policy;
   if (entry.parent != parent || policy != txn.inodes().get(parent).policy)
@@ -55,6 +56,7 @@ std::vector<InodeId> Tree::rename(InodeId parent, std::string_view name, InodeId
     if (to && mode == RenameMode::kNoReplace) fail(EEXIST, "the name is taken");
     if (to && to->inode == from->inode) return {};
     require_outside(txn, new_parent, *from);
+    txn.quotas().require_same_project(parent, new_parent);
     if (to)
       mode == RenameMode::kExchange ? require_outside(txn, parent, *to)
                                     : require_removable(txn, *to, S_ISDIR(from->type));

@@ -142,6 +142,11 @@ std::optional<uint64_t> TreeWithSnapshots::seek(InodeId inode, uint64_t offset, 
   return node.is_live() ? live_.seek(inode, offset, data) : frozen(node).seek(node.inode, offset, data);
 }
 
+std::vector<StoredRun> TreeWithSnapshots::stored_runs(InodeId inode, Span span) {
+  const SnapshotNode node = SnapshotNode::of(inode);
+  return node.is_live() ? live_.stored_runs(inode, span) : frozen(node).stored_runs(node.inode, span);
+}
+
 std::optional<std::string> TreeWithSnapshots::get_xattr(InodeId inode, std::string_view name) {
   const SnapshotNode node = SnapshotNode::of(inode);
   if (node.is_live()) return live_.get_xattr(inode, name);

@@ -23,6 +23,7 @@ class TreeWithSnapshots final : public ReadableTree {
   VolumeStats volume_stats(InodeId inode) override;
   size_t read(InodeId inode, uint64_t offset, MutableBytes to, ReadCursor& cursor) override;
   std::optional<uint64_t> seek(InodeId inode, uint64_t offset, bool data) override;
+  std::vector<StoredRun> stored_runs(InodeId inode, Span span) override;
   std::optional<std::string> get_xattr(InodeId inode, std::string_view name) override;
   std::vector<std::string> list_xattrs(InodeId inode) override;
 

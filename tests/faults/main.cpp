@@ -33,10 +33,12 @@ int main(int argc, char** argv) {
   }
   std::printf(
       "%lu pools, %lu actions, %lu heals; %lu power cuts: %lu with faulty disks, %lu during jobs, %lu with "
-      "snapshots, %lu with whole files, %lu with parity groups, %lu in "
+      "snapshots, %lu with whole files, %lu with parity groups, %lu with clones, %lu with frames, %lu with "
+      "quotas, %lu in "
       "recovery; %d failed\n",
       seed - numbers[0], counts.calls, counts.heals, counts.crashes, counts.crashes_with_faulty_disks,
       counts.crashes_during_jobs, counts.crashes_with_snapshots, counts.crashes_with_columns,
-      counts.crashes_with_groups, counts.crashes_in_recovery, failures);
+      counts.crashes_with_groups, counts.crashes_with_clones, counts.crashes_with_frames,
+      counts.crashes_with_quotas, counts.crashes_in_recovery, failures);
   return failures == 0 ? 0 : 1;
 }

@@ -14,10 +14,10 @@ set_target_properties(terrace_fuzzed PROPERTIES UNITY_BUILD ${TERRACE_UNITY} UNI
 target_compile_options(terrace_fuzzed PUBLIC -O1 -fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recover=all)
 target_compile_definitions(terrace_fuzzed PUBLIC _GLIBCXX_ASSERTIONS)
 target_link_options(terrace_fuzzed PUBLIC -fsanitize=fuzzer,address,undefined)
-target_link_libraries(terrace_fuzzed PUBLIC fmt::fmt PkgConfig::ISAL)
+target_link_libraries(terrace_fuzzed PUBLIC fmt::fmt PkgConfig::ISAL PkgConfig::ZSTD)
 
 add_custom_target(fuzzers)
-foreach(name label request shard wal)
+foreach(name frame label request shard wal)
   add_executable(fuzz_${name} EXCLUDE_FROM_ALL ${name}.cpp)
   target_link_libraries(fuzz_${name} PRIVATE terrace_fuzzed)
   add_dependencies(fuzzers fuzz_${name})

@@ -45,6 +45,7 @@ TestPool::TestPool(const TestPoolOptions& options)
   CreateOptions create{
       .redundancy = options.redundancy,
       .layout = options.layout == FileLayout::kWhole ? std::optional(options.layout) : std::nullopt,
+      .compression = options.compression,
       .hot_size = options.hot_size};
   for (const uint64_t size : options.sizes) {
     const DiskClass disk_class = paths_.size() < options.hot_disks ? DiskClass::kHot : DiskClass::kAny;
@@ -184,6 +185,19 @@ InodeId TestPool::write(const std::string& path, std::string_view bytes, uint64_
   return inode;
 }
 
+std::string prose(uint64_t seed, size_t size) {
+  static const std::string kWords = [] {
+    std::string letters = pattern(0, 2048);
+    for (char& letter : letters) letter = static_cast<char>('a' + static_cast<uint8_t>(letter) % 26);
+    return letters;
+  }();
+  Random dice(seed);
+  std::string text;
+  while (text.size() < size) text.append(kWords, dice.below(256) * 8, 8);
+  text.resize(size);
+  return text;
+}
+
 std::string read_from(ReadableTree& tree, InodeId inode, uint64_t offset, uint64_t length) {
   std::vector<uint8_t> bytes(std::min(length, minus(tree.attributes(inode).size, offset)));
   ReadCursor cursor;
@@ -193,6 +207,16 @@ std::string read_from(ReadableTree& tree, InodeId inode, uint64_t offset, uint64
                     MutableBytes(bytes).subspan(done, std::min<size_t>(kMiB, bytes.size() - done)), cursor);
   }
   return std::string(text_of(bytes).substr(0, done));
+}
+
+InodeId TestPool::copy(const std::string& from, const std::string& to, Span span, uint64_t offset) {
+  const InodeId inode = write(to, "");
+  ReadCursor cursor;
+  while (const uint64_t done = tree().copy(tree(), find(from), span, cursor, inode, offset)) {
+    span.from += done;
+    offset += done;
+  }
+  return inode;
 }
 
 std::vector<std::string> TestPool::list(const std::string& path) {

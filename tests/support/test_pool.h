@@ -29,6 +29,8 @@ class ManualClock final : public Clock {
 
 // Bytes that depend only on the seed.
 std::string pattern(uint64_t seed, size_t size);
+// The same, but they compress to about a third.
+std::string prose(uint64_t seed, size_t size);
 
 std::string read_from(ReadableTree& tree, InodeId inode, uint64_t offset = 0, uint64_t length = UINT64_MAX);
 
@@ -36,6 +38,7 @@ struct TestPoolOptions {
   std::vector<uint64_t> sizes = std::vector<uint64_t>(4, 64 * kMiB);  // of "/disk1", "/disk2", ...
   uint32_t redundancy = 1;
   FileLayout layout = FileLayout::kStriped;
+  std::optional<Compression> compression;
   std::optional<uint64_t> hot_size;
   size_t hot_disks = 0;  // the first so many
   uint64_t seed = 1;
@@ -96,6 +99,8 @@ class TestPool {
     return read_from(tree(), inode, offset, length);
   }
   std::vector<std::string> list(const std::string& path);
+  // As cp does it. Makes the copy if there is none.
+  InodeId copy(const std::string& from, const std::string& to, Span span = {0, kGiB}, uint64_t offset = 0);
   void remove(const std::string& path);
   void rename(const std::string& from, const std::string& to);
   void sync() { tree().sync(kRootInode); }

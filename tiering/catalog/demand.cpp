@@ -13,6 +13,17 @@ BytesByRedundancy stored_by_redundancy(const Ledger& ledger) {
   return stored;
 }
 
+BytesByRedundancy needed_by_redundancy(const Ledger& ledger) {
+  BytesByRedundancy needed = stored_by_redundancy(ledger);
+  for (const Account saving : {Account::kShapeSharedBytes, Account::kShapeSavedBytes}) {
+    for (const auto& [key, bytes] : ledger.by_key(saving)) {
+      uint64_t& sum = needed.at(Shape::of(key).redundancy);
+      sum = minus(sum, bytes);
+    }
+  }
+  return needed;
+}
+
 // Most pools need no count: all data follows its policy, and it is plain what the allocations ask for.
 bool Demand::take_from_ledger() {
   if (ledger_.get(Account::kQueuedInodes) != 0) return false;

@@ -19,6 +19,8 @@ using BytesByRedundancy = std::array<uint64_t, kMaxParityShards + 1>;
 
 // The users' data, by the redundancy that was asked of the stripes that hold it.
 BytesByRedundancy stored_by_redundancy(const Ledger& ledger);
+// The same, less what clones and compression save.
+BytesByRedundancy needed_by_redundancy(const Ledger& ledger);
 
 class Demand {
  public:

@@ -37,14 +37,22 @@ Extent Extent::clipped(uint32_t from, uint32_t to) const {
   return part;
 }
 
-void Extent::count(int64_t sign, Object& owner, Stripe* in) const {
+void Extent::count(int64_t sign, Object& owner, Stripe* in, const FrameMap* frames) const {
   const auto bytes = static_cast<uint64_t>(sign * length);
   if (in == nullptr) {
     owner.reserved_bytes += bytes;
     return;
   }
   const auto times = static_cast<uint64_t>(in->hot() ? std::popcount(copies) : 1);
-  in->live_bytes += (bytes + static_cast<uint64_t>(sign * kRecordBytes)) * times;
+  uint64_t cost = frames != nullptr ? frames->cost(position, length) : length;
+  if (sign < 0 && in->shared_bytes) {
+    // Another extent may still have these bytes. Only a count of all can tell.
+    const uint64_t kept = std::min(cost, *in->shared_bytes);
+    *in->shared_bytes -= kept;
+    cost -= kept;
+    in->untidy = true;
+  }
+  in->live_bytes += static_cast<uint64_t>(sign) * (cost + kRecordBytes) * times;
   if (layer == Layer::kCache) {
     owner.cached_bytes += bytes;
     owner.cached_raw_bytes += bytes * times;
@@ -55,15 +63,22 @@ void Extent::count(int64_t sign, Object& owner, Stripe* in) const {
   if (in->hot()) owner.mirrored_raw_bytes += bytes * times;
 }
 
-std::vector<Extent> extents_held_by(const Stripe& stripe,
-                                    const std::function<std::vector<Extent>(StripeId)>& list) {
-  if (!stripe.is_group()) return list(stripe.id);
-  std::vector<Extent> all;
-  for (const Seat& seat : stripe.seats) {
-    for (const Extent& extent : list(StripeId{seat.column}))
-      all.emplace_back(extent).position += stripe.start_of(extent.stripe);
+std::vector<StripeId> owners_of_extents(const Stripe& holder) {
+  std::vector<StripeId> owners = {holder.owner_of(0)};
+  for (uint32_t shard = 1; shard < holder.seats.size(); ++shard) owners.push_back(holder.owner_of(shard));
+  return owners;
+}
+
+Span payload_of(StripeTable& stripes, const Stripe& holder, const Extent& extent) {
+  Span span{extent.position, extent.position + extent.length};
+  const StripePtr own = stripes.find(extent.stripe);
+  if (const FrameMapPtr frames = own ? stripes.frames_of(*own) : nullptr) {
+    const FrameMap::Stored last = frames->locate(span.to - 1, 1).value_or(FrameMap::Stored{});
+    span = {std::min(frames->locate(span.from, 1).value_or(last).position, last.position),
+            last.position + last.length};
   }
-  return all;
+  const uint64_t start = holder.is_group() ? holder.start_of(extent.stripe) : 0;
+  return {start + span.from, start + span.to};
 }
 
 ExtentRun ExtentTable::back(ObjectId object, Layer layer, uint32_t from, uint32_t to) {
@@ -106,11 +121,13 @@ ExtentRun ExtentTable::front(ObjectId object, Layer layer, uint32_t from, uint32
   return run;
 }
 
-std::vector<Extent> ExtentTable::in_stripe(StripeId stripe, uint64_t position, size_t limit) {
+std::vector<Extent> ExtentTable::in_stripe(StripeId stripe, const Extent& last, size_t limit) {
   return database_.all(read_extent,
                        "SELECT " EXTENT_COLUMNS
-                       " FROM extents WHERE stripe = ? AND position >= ? ORDER BY position LIMIT ?",
-                       stripe, position, limit);
+                       " FROM extents INDEXED BY extents_by_stripe WHERE stripe = ? AND (position, object, "
+                       "layer, start) > (?, ?, ?, ?) "
+                       "ORDER BY position, object, layer, start LIMIT ?",
+                       stripe, last.position, last.object, last.layer, last.offset, limit);
 }
 
 std::vector<Extent> ExtentTable::last_in_stripe(StripeId stripe, size_t limit) {
@@ -142,10 +159,11 @@ void ExtentTable::count(int64_t sign, Object& object, const Extent& extent) {
   if (extent.layer == Layer::kPrimary) count_in_file(sign, object.inode, extent);
   if (extent.stripe == StripeId{}) return extent.count(sign, object, nullptr);
   stripes_.edit(extent.stripe, [&](Stripe& stripe) {
-    ensure(extent.position + extent.length <= stripe.geometry.payload_bytes() &&
+    const FrameMapPtr frames = stripes_.frames_of(stripe);
+    ensure(extent.position + extent.length <= (frames ? frames->end() : stripe.geometry.payload_bytes()) &&
                stripe.hot() == (extent.copies != 0),
            "an extent of object {} does not fit stripe {}", number(object.id), number(stripe.id));
-    extent.count(sign, object, &stripe);
+    extent.count(sign, object, &stripe, frames.get());
     stripe.untidy = stripe.untidy || (sign < 0 && stripe.hot());
   });
 }

@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "tiering/base/range_set.h"
 #include "tiering/catalog/held_sums.h"
 #include "tiering/catalog/inodes.h"
 #include "tiering/catalog/objects.h"
@@ -13,7 +14,8 @@
 
 namespace terrace {
 
-// Within a layer, an object's extents never overlap. The cache lies only over coded bytes.
+// Within a layer, an object's extents never overlap. In a coded stripe they may: those are clones. The cache
+// lies only over coded bytes.
 enum class Layer : uint8_t { kPrimary, kCache };
 
 struct Extent {
@@ -22,22 +24,23 @@ struct Extent {
   uint32_t offset = 0;  // in the object
   uint32_t length = 0;
   StripeId stripe{};      // none: allocated but never written, and reads as zeros
-  uint64_t position = 0;  // in the stripe's payload
+  uint64_t position = 0;  // in the stripe's payload; if that has frames, in the plain one
   uint32_t copies = 0;    // in a hot stripe, a bit for each shard that has these bytes
   SnapshotId born{};      // see snapshots.h. It means nothing for a cached copy, or for bytes never written
 
   uint32_t end() const { return offset + length; }
   // The part that lies between two offsets, which must overlap it.
   Extent clipped(uint32_t from, uint32_t to) const;
-  // Adds it to (sign 1) or takes it from (-1) the sums. `in` is null if it has no stripe.
-  void count(int64_t sign, Object& owner, Stripe* in) const;
+  // Adds it to (sign 1) or takes it from (-1) the sums. `in` is null if it has no stripe, and `frames` if
+  // that has none.
+  void count(int64_t sign, Object& owner, Stripe* in, const FrameMap* frames = nullptr) const;
   bool operator==(const Extent&) const = default;
 };
 
-// A stripe's extents, which `list` gives in order of position. For a group they are its columns', with their
-// positions in it.
-std::vector<Extent> extents_held_by(const Stripe& stripe,
-                                    const std::function<std::vector<Extent>(StripeId)>& list);
+// The stripes that have a holder's extents: a group's columns, or else the stripe itself.
+std::vector<StripeId> owners_of_extents(const Stripe& holder);
+// The part of the holder's payload that it takes to read an extent.
+Span payload_of(StripeTable& stripes, const Stripe& holder, const Extent& extent);
 
 // A range of an object in which few extents lie, and those extents: whole and in order.
 struct ExtentRun {
@@ -63,8 +66,8 @@ class ExtentTable {
   // The front of a range, and its back.
   ExtentRun front(ObjectId object, Layer layer, uint32_t from, uint32_t to);
   ExtentRun back(ObjectId object, Layer layer, uint32_t from, uint32_t to);
-  // In order of position, from `position` on.
-  std::vector<Extent> in_stripe(StripeId stripe, uint64_t position = 0, size_t limit = SIZE_MAX);
+  // In order of position, from after `last` on.
+  std::vector<Extent> in_stripe(StripeId stripe, const Extent& last = {}, size_t limit = SIZE_MAX);
   // The last ones, in reverse order.
   std::vector<Extent> last_in_stripe(StripeId stripe, size_t limit);
   // All of an object's. Only for programs that have the catalog to themselves.

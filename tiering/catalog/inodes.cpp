@@ -13,7 +13,7 @@ const char* const InodeTable::kSchema = R"(
     atime INTEGER, atime_ns INTEGER, mtime INTEGER, mtime_ns INTEGER, ctime INTEGER, ctime_ns INTEGER,
     parent INTEGER, redundancy INTEGER, pin INTEGER, has_xattrs INTEGER, has_own_policy INTEGER, target BLOB,
     snapshots INTEGER DEFAULT 1, born INTEGER DEFAULT 0, written INTEGER DEFAULT 0, origin INTEGER DEFAULT 0,
-    layout INTEGER DEFAULT 0, home INTEGER DEFAULT 0);
+    layout INTEGER DEFAULT 0, home INTEGER DEFAULT 0, compression INTEGER DEFAULT 0, project INTEGER DEFAULT 0);
   CREATE INDEX orphans ON inodes (links) WHERE links = 0;
 )";
 

@@ -36,6 +36,8 @@ constexpr std::array kAccountNames = {"last_inode",
                                       "shape_raw",
                                       "shape_live",
                                       "shape_primary",
+                                      "shape_shared",
+                                      "shape_saved",
                                       "reclaimable_bytes",
                                       "snapshots",
                                       "shadows",
@@ -60,8 +62,13 @@ constexpr std::array kAccountNames = {"last_inode",
                                       "last_change",
                                       "snapshots_kept",
                                       "work_hours",
-                                      "setting"};
-static_assert(kAccountNames.size() == static_cast<size_t>(Account::kSetting) + 1);
+                                      "setting",
+                                      "quota_bytes",
+                                      "quota_files",
+                                      "project_above",
+                                      "project_bytes",
+                                      "project_files"};
+static_assert(kAccountNames.size() == static_cast<size_t>(Account::kProjectFiles) + 1);
 
 }  // namespace
 
@@ -101,7 +108,7 @@ void Ledger::set(Account account, uint64_t key, uint64_t value) {
   if (account >= kFirstTotal) old_values_.emplace_back(&kept, kept);
   if (stored_.try_emplace({account, key}, kept).second) database_.note_change();
   kept = value;
-  if (account > Account::kObjects) ++version_;
+  if (account > Account::kObjects && account < Account::kQuotaBytes) ++version_;
 }
 
 uint64_t Ledger::take_id(Account account) {

@@ -36,9 +36,11 @@ enum class Account : uint8_t {
   kDiskColumnBytes,  // of whole files that have their home there
   kDiskParityBytes,  // of their parity, and of the copies that stand in for it
   kGroupBytes,     // by group_bytes_key(): the length of the groups that the disk is in, if they are not full
-  kShapeRawBytes,  // by shape, as are the next two
+  kShapeRawBytes,  // by shape, as are the next four
   kShapeLiveBytes,
   kShapePrimaryBytes,
+  kShapeSharedBytes,  // what clones save
+  kShapeSavedBytes,   // what compression saves
   kReclaimableBytes,
   kSnapshots,
   kShadows,
@@ -66,6 +68,12 @@ enum class Account : uint8_t {
   kSnapshotsKept,  // by Period
   kWorkHours,      // see WorkHours::packed()
   kSetting,        // by Setting; the value plus 1, so that 0 is "not set"
+  // By project: see QuotaTable. The limits are stored plus 1, like the settings.
+  kQuotaBytes,
+  kQuotaFiles,
+  kProjectAbove,
+  kProjectBytes,
+  kProjectFiles,
 };
 constexpr Account kFirstTotal = Account::kInodes;
 constexpr Account kLastTotal = Account::kHeldBytes;

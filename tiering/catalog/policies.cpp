@@ -10,13 +10,15 @@ namespace {
 
 Policy stronger(const Policy& one, const Policy& other) {
   return {std::max(one.redundancy, other.redundancy), std::max(one.pin, other.pin),
-          one.snapshots || other.snapshots, std::max(one.layout, other.layout)};
+          one.snapshots || other.snapshots, std::max(one.layout, other.layout),
+          std::max(one.compression, other.compression)};
 }
 
 }  // namespace
 
 const char* const PolicyTable::kSchema = R"(
-  CREATE TABLE policies (inode INTEGER PRIMARY KEY, redundancy INTEGER, pin INTEGER, snapshots INTEGER, layout INTEGER);
+  CREATE TABLE policies (
+    inode INTEGER PRIMARY KEY, redundancy INTEGER, pin INTEGER, snapshots INTEGER, layout INTEGER, compression INTEGER);
   CREATE INDEX policies_by_redundancy ON policies (redundancy);
   CREATE TABLE policy_queue (inode INTEGER PRIMARY KEY, ticket INTEGER);
   CREATE TABLE history_queue (inode INTEGER PRIMARY KEY, redundancy INTEGER);
@@ -24,19 +26,21 @@ const char* const PolicyTable::kSchema = R"(
 
 OwnPolicy PolicyTable::own(InodeId inode) {
   if (!inodes_.get(inode).has_own_policy) return {};
-  Rows row =
-      database_.query("SELECT redundancy, pin, snapshots, layout FROM policies WHERE inode = ?", inode);
-  return row.next()
-             ? OwnPolicy{row.maybe<uint32_t>(), row.maybe<Pin>(), row.maybe<bool>(), row.maybe<FileLayout>()}
-             : OwnPolicy{};
+  Rows row = database_.query(
+      "SELECT redundancy, pin, snapshots, layout, compression FROM policies WHERE inode = ?", inode);
+  return row.next() ? OwnPolicy{row.maybe<uint32_t>(), row.maybe<Pin>(), row.maybe<bool>(),
+                                row.maybe<FileLayout>(), row.maybe<Compression>()}
+                    : OwnPolicy{};
 }
 
 void PolicyTable::set_own(InodeId inode, const OwnPolicy& policy) {
   remove(inode);
   if (policy != OwnPolicy{}) {
     inodes_.adjust(inode).has_own_policy = true;
-    database_.run("INSERT INTO policies (inode, redundancy, pin, snapshots, layout) VALUES (?, ?, ?, ?, ?)",
-                  inode, policy.redundancy, policy.pin, policy.snapshots, policy.layout);
+    database_.run(
+        "INSERT INTO policies (inode, redundancy, pin, snapshots, layout, compression) VALUES (?, ?, ?, ?, "
+        "?, ?)",
+        inode, policy.redundancy, policy.pin, policy.snapshots, policy.layout, policy.compression);
   }
   refresh(inode);
 }
@@ -62,7 +66,8 @@ void PolicyTable::inherit(InodeId inode, const Policy& at_most) {
   const Policy above = inherited(inode, at_most);
   const OwnPolicy asked = own(inode);
   const Policy policy{asked.redundancy.value_or(above.redundancy), asked.pin.value_or(above.pin),
-                      asked.snapshots.value_or(above.snapshots), asked.layout.value_or(above.layout)};
+                      asked.snapshots.value_or(above.snapshots), asked.layout.value_or(above.layout),
+                      asked.compression.value_or(above.compression)};
   const Policy old = inodes_.get(inode).policy;
   if (policy == old) return;
   demand_.change_redundancy(inodes_.get(inode), policy.redundancy);

@@ -16,6 +16,7 @@ struct OwnPolicy {
   std::optional<Pin> pin;
   std::optional<bool> snapshots;
   std::optional<FileLayout> layout;
+  std::optional<Compression> compression;
 
   bool operator==(const OwnPolicy&) const = default;
 };
@@ -66,7 +67,8 @@ class PolicyTable {
   void dequeue_history(InodeId inode);
 
  private:
-  static constexpr Policy kStrongest{kMaxParityShards, Pin::kHot, true, FileLayout::kWhole};
+  static constexpr Policy kStrongest{kMaxParityShards, Pin::kHot, true, FileLayout::kWhole,
+                                     kHighestCompression};
   Policy inherited(InodeId inode, const Policy& at_most);
   void inherit(InodeId inode, const Policy& at_most);
 

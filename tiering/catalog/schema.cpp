@@ -29,18 +29,25 @@ constexpr std::array<const char*, kSchemaVersion - 1> kMigrations = {
   ALTER TABLE inodes ADD COLUMN origin INTEGER DEFAULT 0;
   ALTER TABLE inodes ADD COLUMN layout INTEGER DEFAULT 0;
   ALTER TABLE inodes ADD COLUMN home INTEGER DEFAULT 0;
+  ALTER TABLE inodes ADD COLUMN compression INTEGER DEFAULT 0;
+  ALTER TABLE inodes ADD COLUMN project INTEGER DEFAULT 0;
+  ALTER TABLE stripes ADD COLUMN compression INTEGER DEFAULT 0;
+  ALTER TABLE stripes ADD COLUMN has_frames INTEGER DEFAULT 0;
+  ALTER TABLE stripes ADD COLUMN shared_bytes INTEGER;
   ALTER TABLE entries ADD COLUMN born INTEGER DEFAULT 0;
   ALTER TABLE xattrs ADD COLUMN born INTEGER DEFAULT 0;
   ALTER TABLE extents ADD COLUMN born INTEGER DEFAULT 0;
   ALTER TABLE policies ADD COLUMN snapshots INTEGER;
   ALTER TABLE policies ADD COLUMN layout INTEGER;
+  ALTER TABLE policies ADD COLUMN compression INTEGER;
   ALTER TABLE shards ADD COLUMN unsynced INTEGER DEFAULT 0;
   CREATE TABLE history_queue (inode INTEGER PRIMARY KEY, redundancy INTEGER);
 )"};
 
 void create_tables_new_in_version_2(Database& database) {
-  for (const char* schema : {SnapshotTable::kSchema, OldInodeTable::kSchema, OldEntryTable::kSchema,
-                             OldXattrTable::kSchema, HeldSums::kSchema, GroupTable::kSchema})
+  for (const char* schema :
+       {SnapshotTable::kSchema, OldInodeTable::kSchema, OldEntryTable::kSchema, OldXattrTable::kSchema,
+        HeldSums::kSchema, GroupTable::kSchema, FrameMapTable::kSchema})
     database.run_script(schema);
 }
 

@@ -7,15 +7,25 @@ namespace terrace {
 std::vector<Extent> extents_in(Catalog& catalog, StripeId stripe) {
   const StripePtr holder = catalog.transact([&](Transaction& txn) { return txn.stripes().find(stripe); });
   if (!holder) return {};
-  return extents_held_by(*holder, [&](StripeId owner) {
-    return collect<Extent>(
-        catalog, uint64_t{0}, [&](Transaction& txn, uint64_t& position, std::vector<Extent>& found) {
-          const std::vector<Extent> some = txn.extents().in_stripe(owner, position, txn.portion());
-          found.insert(found.end(), some.begin(), some.end());
-          if (!some.empty()) position = some.back().position + 1;
-          return some.size() == txn.portion();
-        });
+  const std::vector<StripeId> owners = owners_of_extents(*holder);
+  using Progress = std::pair<size_t, Extent>;
+  return collect<Extent>(
+      catalog, Progress{}, [&](Transaction& txn, Progress& progress, std::vector<Extent>& found) {
+        const std::vector<Extent> some =
+            txn.extents().in_stripe(owners[progress.first], progress.second, txn.portion());
+        found.insert(found.end(), some.begin(), some.end());
+        progress = some.size() == txn.portion() ? Progress{progress.first, some.back()}
+                                                : Progress{progress.first + 1, {}};
+        return progress.first < owners.size();
+      });
+}
+
+RangeSet payload_of(Catalog& catalog, const Stripe& holder, const std::vector<Extent>& extents) {
+  RangeSet payload;
+  for_each(catalog, extents, [&](Transaction& txn, const Extent& extent) {
+    if (extent.layer == Layer::kPrimary) payload.add(payload_of(txn.stripes(), holder, extent));
   });
+  return payload;
 }
 
 std::vector<Extent> extents_of(Catalog& catalog, ObjectId object, Layer layer, uint32_t from, uint32_t to) {

@@ -75,8 +75,10 @@ std::vector<Item> collect_from(Catalog& catalog, const Items& items, Visit visit
 }
 
 // All the extents of a stripe, in order of position. Some may be gone by now, but none is lacking that was
-// there at the call and is there still. For a group they are its columns', with their positions in it.
+// there at the call and is there still. For a group they are its columns'.
 std::vector<Extent> extents_in(Catalog& catalog, StripeId stripe);
+// What it takes to read those of them that are primary.
+RangeSet payload_of(Catalog& catalog, const Stripe& holder, const std::vector<Extent>& extents);
 // An object's extents in a range, each as it was at some moment of the call.
 std::vector<Extent> extents_of(Catalog& catalog, ObjectId object, Layer layer, uint32_t from = 0,
                                uint32_t to = kObjectBytes);

@@ -69,7 +69,12 @@ void Stripe::tally(const std::function<void(Account, uint64_t, uint64_t)>& add) 
   if (has_vacancy) add(Account::kGroupBytes, group_bytes_key(geometry.m), geometry.shard_bytes());
   if (is_group()) return;
   add(Account::kShapeRawBytes, shape().key(), raw);
-  add(Account::kShapeLiveBytes, shape().key(), live_bytes);
+  add(Account::kShapeLiveBytes, shape().key(),
+      shared_bytes ? std::min(live_bytes, held_bytes()) : live_bytes);
+  if (shared_bytes) add(Account::kShapeSharedBytes, shape().key(), *shared_bytes);
+  if (has_frames)
+    add(Account::kShapeSavedBytes, shape().key(),
+        minus(primary_bytes, live_bytes + shared_bytes.value_or(0)));
   add(Account::kShapePrimaryBytes, shape().key(), primary_bytes);
   if (reclaimable_bytes() != 0) add(Account::kReclaimableBytes, 0, reclaimable_bytes());
 }

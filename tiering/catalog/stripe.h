@@ -7,8 +7,10 @@
 
 #include <functional>
 #include <memory>
+#include <optional>
 #include <vector>
 
+#include "codec/frame.h"
 #include "codec/group_header.h"
 #include "tiering/base/ids.h"
 #include "tiering/catalog/ledger.h"
@@ -59,17 +61,31 @@ struct Stripe {
   uint32_t redundancy = 0;  // asked for; more than geometry.m if there were too few disks
   uint64_t altitude = 0;
   // In a group, both of these are the size of its columns that are not dead.
-  uint64_t live_bytes = 0;     // of its extents with their records; in a hot stripe, of every live copy
+  uint64_t live_bytes = 0;     // what its extents and their records take; in a hot stripe, in every live copy
   uint64_t primary_bytes = 0;  // of the extents that are no cached copy
-  bool untidy = false;         // may hold space that can be given back in place
+  bool untidy = false;  // may hold space that can be given back in place, or needs shared_bytes counted
   std::vector<Shard> shards;
-  StripeId group{};         // of a column that has joined one
-  std::vector<Seat> seats;  // of a group: one for each data shard, in order of id
-  uint32_t dead_seats = 0;  // a bit for each whose column has no extent left
+  StripeId group{};             // of a column that has joined one
+  std::vector<Seat> seats;      // of a group: one for each data shard, in order of id
+  uint32_t dead_seats = 0;      // a bit for each whose column has no extent left
+  Compression compression = 0;  // that was tried on its bytes
+  bool has_frames = false;      // see StripeTable::frames_of()
+  // Set if its extents may overlap: what they would take besides live_bytes if they did not. While it is
+  // untidy, this may be too low, and live_bytes too high by as much.
+  std::optional<uint64_t> shared_bytes;
 
   bool hot() const { return is_hot(kind); }
   bool is_group() const { return kind == StripeKind::kGroup; }
   bool is_whole() const { return kind >= StripeKind::kColumn; }
+  // Whether it was written under this setting, or might as well have been.
+  bool follows(Compression wanted) const {
+    return has_frames ? compression == wanted : wanted == 0 || compression != 0;
+  }
+  // Call it for each extent that may overlap another.
+  void note_sharing() {
+    shared_bytes = shared_bytes.value_or(0);
+    untidy = true;
+  }
   // Whether a shard is the file that a column has on its home; and that column, or else this stripe.
   bool is_home(uint32_t shard) const { return is_whole() && shard < geometry.k; }
   StripeId owner_of(uint32_t shard) const {

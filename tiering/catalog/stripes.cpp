@@ -9,14 +9,15 @@ namespace terrace {
 
 #define STRIPE_COLUMNS                                                                                   \
   "id, kind, k, m, cell_blocks, shard_blocks, redundancy, altitude, live_bytes, primary_bytes, untidy, " \
-  "sparse_fill"
+  "sparse_fill, compression, has_frames, shared_bytes"
 
 namespace {
 
 void ensure_sound(const Stripe& stripe) {
   ensure(stripe.geometry.valid() && stripe.shards.size() == stripe.geometry.width(),
          "stripe {} has no valid geometry", number(stripe.id));
-  ensure(stripe.primary_bytes <= stripe.live_bytes && stripe.live_bytes <= INT64_MAX,
+  ensure((stripe.primary_bytes <= stripe.live_bytes || stripe.has_frames || stripe.shared_bytes) &&
+             stripe.live_bytes <= INT64_MAX,
          "the sums of stripe {} do not add up", number(stripe.id));
   for (const Shard& shard : stripe.shards) {
     ensure(shard.disk == DiskId{} || std::ranges::count(stripe.shards, shard.disk, &Shard::disk) == 1,
@@ -44,7 +45,7 @@ const char* const StripeTable::kSchema = R"(
   CREATE TABLE stripes (
     id INTEGER PRIMARY KEY, kind INTEGER, k INTEGER, m INTEGER, cell_blocks INTEGER, shard_blocks INTEGER,
     redundancy INTEGER, altitude INTEGER, live_bytes INTEGER, primary_bytes INTEGER, untidy INTEGER,
-    sparse_fill INTEGER);
+    sparse_fill INTEGER, compression INTEGER DEFAULT 0, has_frames INTEGER DEFAULT 0, shared_bytes INTEGER);
   CREATE INDEX untidy_stripes ON stripes (untidy) WHERE untidy = 1;
   CREATE INDEX sparse_stripes ON stripes (kind, sparse_fill) WHERE sparse_fill IS NOT NULL;
   CREATE INDEX underprotected_stripes ON stripes (id) WHERE m < redundancy AND primary_bytes > 0;
@@ -75,6 +76,10 @@ std::optional<Stripe> StripeTable::load(StripeId id) {
       .live_bytes = row.get<uint64_t>(),
       .primary_bytes = row.get<uint64_t>(),
       .untidy = row.get<bool>()};
+  row.maybe<uint32_t>();  // sparse_fill follows from the rest
+  stripe.compression = row.get<Compression>();
+  stripe.has_frames = row.get<bool>();
+  stripe.shared_bytes = row.maybe<uint64_t>();
   ensure(stripe.geometry.valid(), "stripe {} has no valid geometry", number(id));
   stripe.shards.resize(stripe.geometry.width());
   for (Rows rows =
@@ -112,6 +117,7 @@ void StripeTable::put(const StripePtr& old, const StripePtr& stripe) {
   const StripeId id = stripe->id;
   ensure_sound(*stripe);
   database_.note_change();
+  if (id == unchanged_) unchanged_ = {};
   (cache_.is_changed(id) ? cache_.edit(id) : cache_.put(id, {old})).current = stripe;
   if (old) count(*old, -1);
   if (old && stripe->live_bytes != old->live_bytes) unmark_futile(id);
@@ -119,7 +125,8 @@ void StripeTable::put(const StripePtr& old, const StripePtr& stripe) {
   if (stripe->is_group()) groups_.save_group(*stripe, old.get());
 }
 
-void StripeTable::add(const Stripe& stripe) {
+void StripeTable::add(const Stripe& stripe, const std::optional<FrameMap>& frames) {
+  if (frames) frame_maps_.add(stripe.id, *frames);
   put(nullptr, std::make_shared<const Stripe>(stripe));
   // One with too little parity is written again instead.
   if (stripe.kind == StripeKind::kColumn && stripe.redundancy != 0 && stripe.geometry.m == stripe.redundancy)
@@ -141,6 +148,7 @@ void StripeTable::erase(const Stripe& stripe) {
   database_.run("DELETE FROM stripes WHERE id = ?", stripe.id);
   database_.run("DELETE FROM shards WHERE stripe = ?", stripe.id);
   database_.run("DELETE FROM losses WHERE stripe = ?", stripe.id);
+  if (stripe.has_frames) frame_maps_.remove(stripe.id);
   if (stripe.is_whole())
     stripe.is_group() ? groups_.remove_group(stripe.id) : groups_.remove_column(stripe.id);
 }
@@ -157,7 +165,7 @@ void StripeTable::store(const Versions& change) {
   const Geometry& geometry = stripe.geometry;
   // A dead column in a group can be neither freed nor compacted: it has to leave the group first.
   const auto untidy = [](const Stripe& one) {
-    return one.group == StripeId{} && (one.untidy || one.live_bytes == 0);
+    return one.untidy || (one.group == StripeId{} && one.live_bytes == 0);
   };
   const auto sparse_fill = [](const Stripe& one) {
     const bool is_sparse =
@@ -169,14 +177,15 @@ void StripeTable::store(const Versions& change) {
       untidy(*change.stored) == untidy(stripe) && sparse_fill(*change.stored) == sparse_fill(stripe)) {
     database_.run(
         "UPDATE stripes SET cell_blocks = ?, shard_blocks = ?, altitude = ?, live_bytes = ?, primary_bytes = "
-        "? WHERE id = ?",
+        "?, shared_bytes = ? WHERE id = ?",
         geometry.cell_blocks, geometry.shard_blocks, stripe.altitude, stripe.live_bytes, stripe.primary_bytes,
-        stripe.id);
+        stripe.shared_bytes, stripe.id);
   } else {
-    database_.run("INSERT OR REPLACE INTO stripes (" STRIPE_COLUMNS ") VALUES (?,?,?,?,?,?,?,?,?,?,?,?)",
+    database_.run("INSERT OR REPLACE INTO stripes (" STRIPE_COLUMNS
+                  ") VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?,?,?)",
                   stripe.id, stripe.kind, geometry.k, geometry.m, geometry.cell_blocks, geometry.shard_blocks,
                   stripe.redundancy, stripe.altitude, stripe.live_bytes, stripe.primary_bytes, untidy(stripe),
-                  sparse_fill(stripe));
+                  sparse_fill(stripe), stripe.compression, stripe.has_frames, stripe.shared_bytes);
   }
   for (size_t i = stripe.seats.size(); i < stripe.shards.size(); ++i) {
     const Shard& shard = stripe.shards[i];

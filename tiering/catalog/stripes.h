@@ -11,6 +11,7 @@
 #include "codec/geometry.h"
 #include "tiering/base/ids.h"
 
+#include "tiering/catalog/frame_maps.h"
 #include "tiering/catalog/groups.h"
 #include "tiering/catalog/ledger.h"
 #include "tiering/catalog/row_cache.h"
@@ -39,6 +40,7 @@ class StripeTable {
       : database_(database),
         ledger_(ledger),
         groups_(database),
+        frame_maps_(database),
         cache_(std::max<size_t>(tuning.cached_inodes / 4, 1)) {}
 
   // Null if there is none. What is returned never changes.
@@ -51,13 +53,21 @@ class StripeTable {
   }
 
   // A change to a column's file shows in its group, and the other way round. Groups come and go by regroup().
-  void add(const Stripe& stripe);
+  void add(const Stripe& stripe, const std::optional<FrameMap>& frames = std::nullopt);
   void edit(StripeId id, const std::function<void(Stripe&)>& change);
   void remove(StripeId id);
   // Puts new groups in place of old ones. Their data shards are filled in from their columns, which give up
   // their copies. A column that is left without a group must be dead.
   void regroup(const std::vector<StripeId>& old_groups, std::vector<Stripe> new_groups);
   GroupTable& groups() { return groups_; }
+  // Null unless it has frames.
+  FrameMapPtr frames_of(const Stripe& stripe) {
+    return stripe.has_frames ? frame_maps_.get(stripe.id) : nullptr;
+  }
+
+  // Tells whether one stripe changes between two transactions.
+  void watch(StripeId id) { unchanged_ = id; }
+  bool is_unchanged(StripeId watched) const { return unchanged_ == watched; }
 
   // Each of these lists in order of id.
   std::vector<StripeId> after(StripeId id, size_t limit);
@@ -108,8 +118,10 @@ class StripeTable {
   Database& database_;
   Ledger& ledger_;
   GroupTable groups_;
+  FrameMapTable frame_maps_;
   RowCache<StripeId, Versions> cache_;
   std::set<StripeId> futile_;
+  StripeId unchanged_{};
   uint64_t futile_bytes_ = 0;
   // For undo().
   std::vector<std::pair<StripeId, bool>> old_marks_;

@@ -5,6 +5,7 @@
 #include "tiering/catalog/extents.h"
 #include "tiering/catalog/job_table.h"
 #include "tiering/catalog/policies.h"
+#include "tiering/catalog/quotas.h"
 #include "tiering/catalog/xattrs.h"
 
 namespace terrace {
@@ -21,6 +22,7 @@ class Tables {
   XattrTable& xattrs() { return xattrs_; }
   PolicyTable& policies() { return policies_; }
   Demand& demand() { return demand_; }
+  QuotaTable& quotas() { return quotas_; }
   StripeTable& stripes() { return stripes_; }
   ObjectTable& objects() { return objects_; }
   ExtentTable& extents() { return extents_; }
@@ -57,6 +59,7 @@ class Tables {
   ExtentTable extents_{database_, inodes_, stripes_, held_sums_, tuning_};
   Demand demand_{database_, ledger_, inodes_, objects_, tuning_};
   PolicyTable policies_{database_, ledger_, inodes_, entries_, demand_};
+  QuotaTable quotas_{ledger_, inodes_, entries_, policies_};
   JobTable jobs_{database_, ledger_};
 };
 

@@ -30,6 +30,7 @@ class Transaction {
   XattrTable& xattrs() { return tables_.xattrs(); }
   PolicyTable& policies() { return tables_.policies(); }
   Demand& demand() { return tables_.demand(); }
+  QuotaTable& quotas() { return tables_.quotas(); }
   StripeTable& stripes() { return tables_.stripes(); }
   ObjectTable& objects() { return tables_.objects(); }
   ExtentTable& extents() { return tables_.extents(); }

@@ -36,6 +36,8 @@ Inode read_inode(Rows& row) {
               .origin = row.get<InodeId>()};
   inode.policy.layout = row.get<FileLayout>();
   inode.home = row.get<DiskId>();
+  inode.policy.compression = row.get<Compression>();
+  inode.project = row.get<InodeId>();
   return inode;
 }
 

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "codec/frame.h"
 #include "tiering/base/clock.h"
 #include "tiering/base/ids.h"
 #include "tiering/catalog/database.h"
@@ -30,6 +31,7 @@ struct Policy {
   Pin pin = Pin::kAuto;
   bool snapshots = true;  // if not, new snapshots leave it out
   FileLayout layout = FileLayout::kStriped;
+  Compression compression = 0;
   bool operator==(const Policy&) const = default;
 };
 
@@ -53,8 +55,9 @@ struct Inode {
   std::string target;    // of a symbolic link
   SnapshotId born{};     // see snapshots.h. For a shadow: when its extents died
   SnapshotId written{};  // the same for the last change of its contents
-  InodeId origin{};  // set for a shadow: a nameless file, which holds what snapshots still see of that one
-  DiskId home{};     // of a whole file; for a directory, of its latest one. Ask Homes
+  InodeId origin{};   // set for a shadow: a nameless file, which holds what snapshots still see of that one
+  DiskId home{};      // of a whole file; for a directory, of its latest one. Ask Homes
+  InodeId project{};  // the directory whose quota it counts for, if any: see QuotaTable
 
   bool is_shadow() const { return origin != InodeId{}; }
   bool is_in_new_snapshots() const { return policy.snapshots && links != 0 && !is_shadow(); }
@@ -72,9 +75,8 @@ struct Entry {
 #define INODE_COLUMNS                                                                                 \
   "id, mode, uid, gid, links, size, stored_bytes, device, atime, atime_ns, mtime, mtime_ns, ctime, "  \
   "ctime_ns, parent, redundancy, pin, snapshots, has_xattrs, has_own_policy, target, born, written, " \
-  "origin, "                                                                                          \
-  "layout, home"
-#define INODE_VALUES "?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?"
+  "origin, layout, home, compression, project"
+#define INODE_VALUES "?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?"
 #define ENTRY_COLUMNS "parent, cookie, name, inode, type, born"
 
 // An entry's type is stored shifted by so much.
@@ -94,7 +96,7 @@ void run_with_inode(Database& database, const char* sql, const Inode& inode, con
                inode.modified.nanoseconds, inode.changed.seconds, inode.changed.nanoseconds, inode.parent,
                inode.policy.redundancy, inode.policy.pin, inode.policy.snapshots, inode.has_xattrs,
                inode.has_own_policy, inode.target, inode.born, inode.written, inode.origin,
-               inode.policy.layout, inode.home, more...);
+               inode.policy.layout, inode.home, inode.policy.compression, inode.project, more...);
 }
 
 }  // namespace terrace

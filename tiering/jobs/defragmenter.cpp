@@ -74,7 +74,7 @@ bool Defragmenter::step() {
     ranges.push_back(*range);
     bytes += range->to - range->from;
   }
-  use_.mover.move(std::move(ranges), Repacking(Tier::kCoded));
+  use_.mover.move(std::move(ranges), Defragmenting());
   return true;
 }
 

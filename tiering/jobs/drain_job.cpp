@@ -111,11 +111,13 @@ bool DrainJob::give_up_shard(DiskId disk, StripeId listed, const std::set<Object
   // With the other disk back, this shard would give the data.
   const auto is_away = [&](const Shard& shard) { return shard.disk != DiskId{} && !can_be_read(shard.disk); };
   if (can_be_read(disk) && std::ranges::any_of(stripe->shards, is_away)) return false;
-  std::vector<Loss> losses;
-  for (const Extent& extent : extents_in(use_.catalog, id)) {
+  const std::vector<Extent> extents = extents_in(use_.catalog, id);
+  for (const Extent& extent : extents) {
     if (extent.layer != Layer::kPrimary || !unreadable.contains(extent.object)) return false;
-    losses.push_back({extent.position, extent.length});
   }
+  std::vector<Loss> losses;
+  for (const Span span : payload_of(use_.catalog, *stripe, extents).spans())
+    losses.push_back({span.from, span.length()});
   use_.catalog.transact([&](Transaction& txn) {
     txn.stripes().edit(id,
                        [&](Stripe& edited) { *std::ranges::find(edited.shards, disk, &Shard::disk) = {}; });

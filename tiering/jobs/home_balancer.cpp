@@ -81,7 +81,8 @@ DiskId HomeBalancer::better_home(Transaction& txn, const Inode& file, DiskId hom
   return best == better.end() ? DiskId{} : (*best)->record.id;
 }
 
-// A file that is to move is queued too, so that a crash or a cancellation does not leave it spread.
+// A file that is to move is queued too, so that a crash or a cancellation does not leave it spread. Clones
+// stay, since they would part.
 void HomeBalancer::look_at_files(const Stripe& column) {
   const DiskId disk = column.shards.front().disk;
   for (const Extent& extent : extents_in(use_.catalog, column.id)) {
@@ -90,8 +91,9 @@ void HomeBalancer::look_at_files(const Stripe& column) {
       if (!object || (!moving_.empty() && moving_.back().file == object->inode)) return;
       const Inode file = txn.inodes().get(object->inode);
       const DiskId home = Homes(txn.tables(), use_.space(txn)).home_of(file);
-      const DiskId better =
-          home == disk && file.policy.layout == FileLayout::kWhole ? better_home(txn, file, home) : DiskId{};
+      const DiskId better = home == disk && file.policy.layout == FileLayout::kWhole && !column.shared_bytes
+                                ? better_home(txn, file, home)
+                                : DiskId{};
       if (home != disk || better != DiskId{}) txn.policies().enqueue(file.id);
       if (better == DiskId{}) return;
       txn.inodes().adjust(file.id).home = last_chosen_ = better;

@@ -8,6 +8,7 @@
 #include "tiering/catalog/slices.h"
 #include "tiering/jobs/catalog_shrinker.h"
 #include "tiering/jobs/gathering.h"
+#include "tiering/jobs/sampling.h"
 #include "tiering/moves/cached_copies.h"
 
 namespace terrace {
@@ -15,11 +16,11 @@ namespace terrace {
 namespace {
 
 // On a nearly full pool new columns find no good groups, and new stripes are narrow. Either would take all
-// the room that is left.
-bool has_room_for_layout(Transaction& txn, Space& space, uint32_t redundancy) {
+// the room that is left, and so would decompressing.
+bool has_free_space(Space& space, uint32_t redundancy, uint64_t moving_bytes) {
   constexpr uint64_t kLeastFreeShare = 32;
   return space.column_room(redundancy, kReserveKeptFromRewrites) >= kLeastShardBytes &&
-         space.available(redundancy) >= txn.ledger().get(Account::kCodedBytes) / kLeastFreeShare;
+         space.available(redundancy) >= space.used_bytes() / kLeastFreeShare + moving_bytes;
 }
 
 }  // namespace
@@ -43,18 +44,33 @@ bool PolicyApplier::advance_file(Progress& progress, Batch& batch) {
   return false;
 }
 
+bool PolicyApplier::needs_other_compression(const Source& source, Compression wanted) const {
+  if (source.primary.stripe->hot() || (wanted == 0 && !source.primary.frame)) return false;
+  const StripePtr stripe =
+      use_.catalog.transact([&](Transaction& txn) { return txn.stripes().find(source.stripe); });
+  // If it has just been moved, the move has queued the file again.
+  if (!stripe) return false;
+  if (source.primary.frame) return stripe->compression != wanted;
+  return stripe->compression == 0 && is_worth_compressing(use_.members, use_.reader, source);
+}
+
 // False if the object must wait for room.
 bool PolicyApplier::plan_object(const Object& object, const Progress& file, Batch& batch) {
   const Policy& policy = file.policy;
   std::vector<std::pair<Tier, MoveRange>> wanted;
   BytesByRedundancy off_policy{};
-  bool changes_layout = false;
+  bool needs_free_space = false;
+  bool recodes = false;
+  const AtExit pin = use_.pins.pin();
   for (const Source& source : sources_of(use_.catalog, object.id)) {
     const Stripe& stripe = *source.primary.stripe;
     const bool has_other_layout = !stripe.hot() && stripe.is_whole() != (policy.layout == FileLayout::kWhole);
     const bool strays = file.home != DiskId{} && stripe.is_whole() && source.column_disk() != file.home;
-    if (stripe.redundancy == policy.redundancy && !has_other_layout && !strays) continue;
-    changes_layout = changes_layout || has_other_layout;
+    const bool is_elsewhere = stripe.redundancy != policy.redundancy || has_other_layout || strays;
+    if (!is_elsewhere && !needs_other_compression(source, policy.compression)) continue;
+    recodes = recodes || has_other_layout || !is_elsewhere;
+    needs_free_space =
+        needs_free_space || has_other_layout || (source.primary.frame && policy.compression == 0);
     wanted.emplace_back(policy.pin == Pin::kCold ? Tier::kCoded : tier_of(stripe),
                         MoveRange{object.id, source.offset, source.offset + source.length()});
     off_policy.at(stripe.redundancy) += source.length();
@@ -78,9 +94,8 @@ bool PolicyApplier::plan_object(const Object& object, const Progress& file, Batc
     return false;
   }
   batch.room -= cost;
-  batch.changes_layout = batch.changes_layout || changes_layout;
-  if (cost != 0 || changes_layout)
-    batch.rewrites_at = std::max(batch.rewrites_at.value_or(0), policy.redundancy);
+  batch.needs_free_space = batch.needs_free_space || needs_free_space;
+  if (cost != 0 || recodes) batch.rewrites_at = std::max(batch.rewrites_at.value_or(0), policy.redundancy);
   for (const auto& [tier, range] : wanted) batch.ranges[tier].push_back(range);
   const bool cools = policy.pin == Pin::kCold && object.hot_raw_bytes() != 0;
   const bool warms = policy.pin == Pin::kHot && object.cached_bytes < object.coded_bytes;
@@ -174,7 +189,7 @@ bool PolicyApplier::apply_batch(Batch batch, Urgency urgency) {
   const auto has_room = [&](Transaction& txn) {
     Space& space = use_.space(txn);
     return space.has_room_to_rewrite(*batch.rewrites_at) &&
-           (!batch.changes_layout || has_room_for_layout(txn, space, *batch.rewrites_at));
+           (!batch.needs_free_space || has_free_space(space, *batch.rewrites_at, batch.bytes));
   };
   if (batch.rewrites_at && !use_.catalog.transact(has_room)) return wait_for_room(urgency);
   // Dequeued only once its data has moved, so that a crash starts it again.

@@ -21,6 +21,8 @@ class PolicyApplier final : public Chore {
     Catalog& catalog;
     Guarded<Space> space;
     Guarded<HotTier> hot_tier;
+    StripeReader& reader;
+    ReadPins& pins;
     Committer& committer;
     Mover& mover;
     Destager& destager;
@@ -51,9 +53,9 @@ class PolicyApplier final : public Chore {
     std::map<ObjectId, InodeId> owners;
     uint64_t bytes = 0;
     uint64_t rows = 0;
-    // The highest redundancy of the data that it raises, or gives another layout.
+    // The highest redundancy of the data that it raises, or gives another layout or compression.
     std::optional<uint32_t> rewrites_at;
-    bool changes_layout = false;
+    bool needs_free_space = false;  // it changes the layout, or decompresses
     bool full() const { return bytes >= most_bytes || rows >= 2048; }
   };
   // What a step goes by.
@@ -68,6 +70,7 @@ class PolicyApplier final : public Chore {
   bool begin_pass(const Situation& now);
   bool apply_batch(Batch batch, Urgency urgency);
   bool advance_file(Progress& progress, Batch& batch);
+  bool needs_other_compression(const Source& source, Compression wanted) const;
   bool plan_object(const Object& object, const Progress& file, Batch& batch);
   std::set<InodeId> carry_out(const Batch& batch);
   bool lower_redundancy();

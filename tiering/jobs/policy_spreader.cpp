@@ -19,7 +19,10 @@ bool PolicySpreader::advance(Transaction& txn, Pass& pass) {
     // One that has been queued again starts again.
     if (std::exchange(pass.directory, *next) != *next) pass.cookie = 0;
     const std::vector<Entry> children = txn.entries().list(next->inode, pass.cookie, kChildrenAtOnce);
-    for (const Entry& child : children) txn.policies().refresh(child.inode);
+    for (const Entry& child : children) {
+      txn.policies().refresh(child.inode);
+      txn.quotas().refresh(child.inode, child.parent);
+    }
     pass.rows += children.size();
     if (!children.empty()) {
       pass.cookie = children.back().cookie;

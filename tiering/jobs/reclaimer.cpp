@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "tiering/catalog/slices.h"
+#include "tiering/jobs/share_count.h"
 #include "tiering/moves/relocator.h"
 
 namespace terrace {
@@ -39,7 +40,7 @@ std::optional<Holes> plan_holes(const Stripe& stripe, uint32_t shard, const std:
 Reclaimer::Tidiness Reclaimer::tidy_at_once(Transaction& txn, const Stripe& stripe, Urgency urgency) {
   if (use_.open_stripes.is_held(stripe.id)) return Tidiness::kInUse;
   if (stripe.live_bytes == 0) {
-    ensure(txn.extents().in_stripe(stripe.id, 0, 1).empty(), "stripe {} is miscounted", number(stripe.id));
+    ensure(txn.extents().in_stripe(stripe.id, {}, 1).empty(), "stripe {} is miscounted", number(stripe.id));
     use_.open_stripes.close(stripe.id);
     txn.stripes().remove(stripe.id);
     for (uint32_t shard = 0; shard < stripe.shards.size(); ++shard) {
@@ -56,7 +57,7 @@ Reclaimer::Tidiness Reclaimer::tidy_at_once(Transaction& txn, const Stripe& stri
   };
   if (stripe.hot() && (urgency != Urgency::kRoutine || std::ranges::any_of(stripe.shards, worth_a_look)))
     return Tidiness::kUnknown;
-  txn.stripes().edit(stripe.id, [](Stripe& edited) { edited.untidy = false; });
+  txn.stripes().edit(stripe.id, [](Stripe& edited) { edited.untidy = edited.shared_bytes.has_value(); });
   return Tidiness::kDone;
 }
 
@@ -126,7 +127,11 @@ bool Reclaimer::tidy_some(Urgency urgency) {
   bool worked = use_.discards.release();
   const StripeId from = std::exchange(cursor_, {});
   const std::vector<StripePtr> untidy = stripes_by(use_.catalog, &StripeTable::untidy, from, kStripesPerStep);
-  for (const StripePtr& stripe : untidy) worked = tidy(stripe->id, urgency) || worked;
+  for (const StripePtr& stripe : untidy) {
+    // A column in a group gives nothing back by itself, even if it is dead.
+    const bool only_counts = stripe->group != StripeId{} || (stripe->shared_bytes && stripe->live_bytes != 0);
+    worked = (only_counts ? count_shares(use_.catalog, stripe->id) : tidy(stripe->id, urgency)) || worked;
+  }
   if (untidy.size() == kStripesPerStep) cursor_ = untidy.back()->id;
   last_pass_at_ = now;
   use_.discards.release();

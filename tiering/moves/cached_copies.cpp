@@ -44,10 +44,10 @@ MoveOutcome promote_objects(Catalog& catalog, Mover& mover, Activity& activity,
 void drop_cached_copies(Catalog& catalog, Guarded<HotTier> hot_tier, StripeId stripe, uint32_t copies,
                         const std::vector<Loss>& within) {
   if (within.empty()) return;
-  repeat(catalog, uint64_t{0}, [&](Transaction& txn, uint64_t& position) {
-    const std::vector<Extent> extents = txn.extents().in_stripe(stripe, position, txn.extents().run_length());
+  repeat(catalog, Extent{}, [&](Transaction& txn, Extent& last) {
+    const std::vector<Extent> extents = txn.extents().in_stripe(stripe, last, txn.extents().run_length());
     for (Extent extent : extents) {
-      position = extent.position + 1;
+      last = extent;
       const auto touches = [&](const Loss& loss) {
         return loss.overlaps(minus(extent.position, kRecordBytes), extent.position + extent.length);
       };

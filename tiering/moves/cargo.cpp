@@ -1,5 +1,7 @@
 #include "tiering/moves/cargo.h"
 
+#include <algorithm>
+
 #include "tiering/catalog/slices.h"
 #include "tiering/stripe/gleaning.h"
 
@@ -24,7 +26,7 @@ void add_remains(const Members& members, Cargo& cargo, size_t index, MutableByte
   RangeSet missing;
   missing.add(all);
   for (const auto& range : {std::optional(from.source.primary), from.source.cached}) {
-    if (range) glean(members, {range->stripe, range->position, all}, memory, missing);
+    if (range) glean(members, {range->stripe, range->position, all, range->frame}, memory, missing);
   }
   RangeSet readable;
   readable.add(all);
@@ -52,12 +54,24 @@ uint32_t add_sources(Transaction& txn, Space& space, const MoveRange& range, con
   const SourceRun run = find_sources(txn.tables(), *object, range.from, range.to);
   for (const Source& source : run.sources) {
     from.source = source;
-    if (purpose.wants(source)) found.push_back(from);
+    from.is_shared = txn.stripes().get(source.stripe)->shared_bytes.has_value();
+    if (purpose.wants(source) && (!from.is_shared || purpose.moves_clones())) found.push_back(from);
   }
   return run.to;
 }
 
 }  // namespace
+
+std::vector<MoveRange> without_overlaps(std::vector<MoveRange> ranges) {
+  std::ranges::sort(ranges, {}, [](const MoveRange& range) { return std::pair(range.object, range.from); });
+  std::vector<MoveRange> merged;
+  for (const MoveRange& range : ranges) {
+    if (merged.empty() || merged.back().object != range.object || merged.back().to < range.from)
+      merged.push_back(range);
+    merged.back().to = std::max(merged.back().to, range.to);
+  }
+  return merged;
+}
 
 std::vector<MoveSource> find_move_sources(Catalog& catalog, Guarded<Space> space,
                                           const std::vector<MoveRange>& ranges, const MovePurpose& purpose) {

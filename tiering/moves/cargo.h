@@ -18,6 +18,9 @@ struct MoveRange {
   uint32_t to = kObjectBytes;
 };
 
+// In order of object and offset. No byte may be switched twice.
+std::vector<MoveRange> without_overlaps(std::vector<MoveRange> ranges);
+
 // Bytes that lie in one place, as the catalog had them when they were looked up.
 struct MoveSource {
   InodeId directory{};
@@ -27,6 +30,7 @@ struct MoveSource {
   uint64_t generation = 0;
   std::optional<Target> target;  // empty if the object must wait
   Source source;
+  bool is_shared = false;  // its stripe has clones
 
   uint32_t end() const { return source.offset + source.length(); }
 };
@@ -41,6 +45,7 @@ struct Cargo {
   std::optional<AlignedBuffer> memory;
   std::deque<Piece> pieces;       // a piece's tag is the index of its first source
   std::set<ObjectId> unreadable;  // the pieces lack some of their bytes
+  std::set<ObjectId> relying;     // see drop_repeats()
 
   // The sources must be pinned. Throws if the host keeps them from being read, and ECANCELED once `stopping`
   // is set.

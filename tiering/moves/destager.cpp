@@ -29,9 +29,8 @@ uint32_t copy_to_keep(Space& pool_space, const Stripe& stripe, uint32_t copies) 
 }
 
 // Codes bytes. Those of some objects keep one of their mirrored copies, in place, as the cached one.
-class Destaging final : public Repacking {
+class Destaging final : public Defragmenting {
  public:
-  Destaging() : Repacking(Tier::kCoded) {}
   void keep_copy_of(ObjectId object) { stay_cached_.insert(object); }
 
   Touch finish(Tables& tables, Space& space, Object& object, const Target& target,

@@ -8,6 +8,7 @@
 
 #include "tiering/base/turn.h"
 #include "tiering/catalog/slices.h"
+#include "tiering/moves/clones.h"
 #include "tiering/moves/switchover.h"
 
 namespace terrace {
@@ -29,18 +30,6 @@ uint64_t room_for(Space& space, const Target& target) {
                       : room);
 }
 
-// A walk meets a file twice if it is renamed meanwhile, and no byte may be switched twice.
-std::vector<MoveRange> without_overlaps(std::vector<MoveRange> ranges) {
-  std::ranges::sort(ranges, {}, [](const MoveRange& range) { return std::pair(range.object, range.from); });
-  std::vector<MoveRange> merged;
-  for (const MoveRange& range : ranges) {
-    if (merged.empty() || merged.back().object != range.object || merged.back().to < range.from)
-      merged.push_back(range);
-    merged.back().to = std::max(merged.back().to, range.to);
-  }
-  return merged;
-}
-
 }  // namespace
 
 // The batches of one move that have the same target.
@@ -49,6 +38,7 @@ class Mover::Convoy {
   struct Plan {
     std::deque<MoveRange> ranges;  // without holes, and in the order in which they are to lie
     std::set<StripeId> stripes;    // where they lie now
+    bool has_clones = false;
   };
 
   Convoy(Mover& mover, const MovePurpose& purpose, const Target& target, Plan plan, MoveOutcome& outcome)
@@ -57,6 +47,7 @@ class Mover::Convoy {
         purpose_(purpose),
         target_(target),
         planned_stripes_(std::move(plan.stripes)),
+        most_batches_(plan.has_clones ? 1 : kBatchesInMemory),
         rest_(std::move(plan.ranges)),
         outcome_(outcome) {
     for (const MoveRange& range : rest_) bytes_left_ += range.to - range.from;
@@ -69,7 +60,7 @@ class Mover::Convoy {
       try {
         const bool wants_more =
             !rest_.empty() && !failure_ &&
-            (under_way.empty() || (under_way.size() < kBatchesInMemory && use_.members.are_unused()));
+            (under_way.empty() || (under_way.size() < most_batches_ && use_.members.are_unused()));
         std::unique_ptr<Batch> batch = !wants_more         ? nullptr
                                        : under_way.empty() ? await_admission()
                                                            : try_admission(false);
@@ -182,7 +173,7 @@ class Mover::Convoy {
   bool is_overtaken(const MoveSource& from) const {
     if (target_.kind == StripeKind::kCached) return false;
     const Stripe& stripe = *from.source.primary.stripe;
-    return (!stripe.hot() && !planned_stripes_.contains(from.source.primary.origin().first)) ||
+    return (!stripe.hot() && !planned_stripes_.contains(from.source.stripe)) ||
            std::min(stripe.geometry.m, from.target->redundancy) > target_.redundancy;
   }
 
@@ -196,7 +187,9 @@ class Mover::Convoy {
     }
     std::erase_if(cargo.sources,
                   [&](const MoveSource& source) { return !source.target || is_overtaken(source); });
+    if (!is_hot(target_.kind)) cargo.relying = drop_repeats(use_.catalog, use_.space, cargo.sources);
     cargo.read(use_.members, use_.reader, use_.stopping);
+    if (!cargo.unreadable.empty()) cargo.unreadable.insert(cargo.relying.begin(), cargo.relying.end());
     return cargo;
   }
 
@@ -217,20 +210,16 @@ class Mover::Convoy {
     turn.unlock();
     cargo.memory.reset();
     for (const Placed& placed : deposit.placed) outcome.written.insert(placed.stripe);
-    const Switchover switchover{use_.catalog, use_.space,    use_.hot_tier, purpose_,
-                                target_,      cargo.sources, parity};
-    constexpr size_t kPiecesBetweenPauses = 256;
-    bool fit = true;
-    for (std::span<const Placed> left = deposit.placed; !left.empty();) {
-      const std::span<const Placed> some = left.first(std::min(left.size(), kPiecesBetweenPauses));
-      left = left.subspan(some.size());
-      use_.committer.keep_up();
-      const Switchover::Result result = switchover.apply(some);
-      outcome.moved_bytes += result.bytes;
-      use_.activity.moved_bytes += result.bytes;
-      fit = fit && !result.met_unfit_stripe;
-    }
-    return fit;
+    const Switchover switchover{use_.catalog, use_.committer, use_.space,    use_.hot_tier,
+                                purpose_,     target_,        cargo.sources, parity};
+    const Switchover::Result result = switchover.apply(deposit.placed);
+    outcome.moved_bytes += result.bytes;
+    use_.activity.moved_bytes += result.bytes;
+    const bool has_riders =
+        !is_hot(target_.kind) && std::ranges::any_of(cargo.sources, &MoveSource::is_shared);
+    const bool riders_fit =
+        !has_riders || !switch_riders(switchover, deposit.placed, cargo.relying).met_unfit_stripe;
+    return riders_fit && !result.met_unfit_stripe;
   }
 
   const Uses& use_;
@@ -238,6 +227,8 @@ class Mover::Convoy {
   const MovePurpose& purpose_;
   const Target target_;
   const std::set<StripeId> planned_stripes_;
+  // A second one might read bytes that are about to ride along with the first.
+  const size_t most_batches_;
   // One batch reads while another writes.
   Turn reading_;
   Turn writing_;
@@ -253,7 +244,7 @@ class Mover::Convoy {
 void Mover::move(std::vector<MoveRange> ranges, const MovePurpose& purpose, MoveOutcome& outcome) {
   // Each range takes about a kibibyte of memory while it moves, and a batch of tiny files would have 150,000.
   constexpr size_t kRangesAtOnce = 32'768;
-  ranges = without_overlaps(std::move(ranges));
+  ranges = without_overlaps(std::move(ranges));  // a walk meets a file twice if it is renamed meanwhile
   for (std::span<const MoveRange> rest = ranges; !rest.empty();) {
     const std::span<const MoveRange> some = rest.first(std::min(rest.size(), kRangesAtOnce));
     rest = rest.subspan(some.size());
@@ -277,7 +268,8 @@ void Mover::move_together(const std::vector<MoveRange>& ranges, const MovePurpos
       outcome.waiting.insert(one.object);
       continue;
     }
-    by_target[*one.target].stripes.insert(one.source.primary.origin().first);
+    by_target[*one.target].stripes.insert(one.source.stripe);
+    by_target[*one.target].has_clones |= one.is_shared;
     std::deque<MoveRange>& ordered = by_target[*one.target].ranges;
     if (ordered.empty() || ordered.back().object != one.object || ordered.back().to != one.source.offset)
       ordered.push_back({one.object, one.source.offset});

@@ -18,6 +18,8 @@ class MovePurpose {
   virtual std::optional<Target> target(Space& space, const Policy& policy) const = 0;
   // Whether these bytes are to move at all.
   virtual bool wants(const Source& /*source*/) const { return true; }
+  // Rewriting one file for its own sake would only scatter the others that share its bytes.
+  virtual bool moves_clones() const { return true; }
   // Whether the stripe that has been written will do. If not, the bytes stay where they are.
   virtual bool accepts(Space& /*space*/, const Stripe& /*fresh*/) const { return true; }
   // Called once the catalog has the bytes in their new place. `replaced` is where they were read from.
@@ -52,11 +54,18 @@ class Repacking : public MovePurpose {
     // redundancy. The file is gathered again later.
     const bool has_room = policy.layout != FileLayout::kWhole ||
                           space.column_room(policy.redundancy, kReserveKeptFromColumns) >= kLeastShardBytes;
-    return {has_room ? coded_kind(policy.layout) : StripeKind::kCoded, policy.redundancy};
+    return {has_room ? coded_kind(policy.layout) : StripeKind::kCoded, policy.redundancy, policy.compression};
   }
 
  private:
   Tier tier_;
+};
+
+// Codes a file's bytes so that they lie in order.
+class Defragmenting : public Repacking {
+ public:
+  Defragmenting() : Repacking(Tier::kCoded) {}
+  bool moves_clones() const override { return false; }
 };
 
 }  // namespace terrace

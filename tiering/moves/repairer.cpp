@@ -13,10 +13,9 @@ namespace {
 // And not only dead bytes or cached copies.
 bool loses_data(Catalog& catalog, const Mend& mend) {
   if (mend.losses.empty()) return false;
-  return std::ranges::any_of(extents_in(catalog, mend.stripe->id), [&](const Extent& extent) {
-    return extent.layer == Layer::kPrimary && std::ranges::any_of(mend.losses, [&](const Loss& loss) {
-             return loss.overlaps(extent.position, extent.position + extent.length);
-           });
+  const RangeSet needed = payload_of(catalog, *mend.stripe, extents_in(catalog, mend.stripe->id));
+  return std::ranges::any_of(mend.losses, [&](const Loss& loss) {
+    return !needed.spans({loss.position, loss.position + loss.length}).empty();
   });
 }
 

@@ -4,7 +4,8 @@
 
 namespace terrace {
 
-// A shadow's bytes pass on no further, so once is enough.
+// A shadow's bytes pass on no further, so once is enough. A clone that is made meanwhile waits for the next
+// move.
 void move_stragglers(Catalog& catalog, Mover& mover, const std::vector<StripeId>& stripes,
                      const MovePurpose& purpose, MoveOutcome& outcome) {
   if (catalog.transact([](Transaction& txn) { return txn.ledger().get(Account::kShadows) == 0; })) return;

@@ -54,8 +54,7 @@ Switch find_current(const SnapshotTable& snapshots, const ExtentRun& run, const 
     for (; from != sources.end() && from->object == fresh.object && from->source.offset < extent.end();
          ++from) {
       const Source& source = from->source;
-      const auto [stripe, position] = source.primary.origin();
-      if (!lies_at(extent, stripe, position, source.offset)) continue;
+      if (!lies_at(extent, source.stripe, source.position, source.offset)) continue;
       const Extent part = extent.clipped(source.offset, from->end());
       add(part);
       found.bytes += part.length;
@@ -68,6 +67,7 @@ Switch find_current(const SnapshotTable& snapshots, const ExtentRun& run, const 
 void replace_extents(const Switchover& how, Transaction& txn, const Object& before, const Extent& fresh,
                      const Switch& current) {
   Object object = before;
+  if (how.shares) txn.stripes().edit(fresh.stripe, &Stripe::note_sharing);
   for (const Extent& part : current.parts) {
     uint32_t reach = part.end();
     // A cached copy lies only over coded bytes.
@@ -111,7 +111,7 @@ void switch_some(const Switchover& how, Transaction& txn, const Placed& placed, 
   uint32_t used = 0;
   for (const Extent& part : current.parts) used += part.length;
   if (used != run.to - run.from)
-    txn.stripes().edit(placed.stripe, [](Stripe& edited) { edited.untidy = edited.hot(); });
+    txn.stripes().edit(placed.stripe, [](Stripe& edited) { edited.untidy = edited.untidy || edited.hot(); });
   if (current.bytes != 0) replace_extents(how, txn, *object, fresh, current);
   progress.result.bytes += current.bytes;
 
@@ -125,13 +125,19 @@ void switch_some(const Switchover& how, Transaction& txn, const Placed& placed, 
 }  // namespace
 
 Switchover::Result Switchover::apply(std::span<const Placed> placed) const {
-  if (placed.empty()) return {};
-  return repeat(catalog, SwitchProgress{},
-                [&](Transaction& txn, SwitchProgress& progress) {
-                  switch_some(*this, txn, placed[progress.next], progress);
-                  return progress.next < placed.size();
-                })
-      .result;
+  constexpr size_t kPiecesBetweenPauses = 256;
+  Result result;
+  while (!placed.empty()) {
+    const std::span<const Placed> some = placed.first(std::min(placed.size(), kPiecesBetweenPauses));
+    placed = placed.subspan(some.size());
+    committer.keep_up();
+    result =
+        repeat(catalog, SwitchProgress{.result = result}, [&](Transaction& txn, SwitchProgress& progress) {
+          switch_some(*this, txn, some[progress.next], progress);
+          return progress.next < some.size();
+        }).result;
+  }
+  return result;
 }
 
 }  // namespace terrace

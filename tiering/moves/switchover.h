@@ -4,18 +4,21 @@
 #include <span>
 
 #include "tiering/moves/cargo.h"
+#include "tiering/store/committer.h"
 #include "tiering/store/deposit.h"
 
 namespace terrace {
 
 struct Switchover {
   Catalog& catalog;
+  Committer& committer;
   Guarded<Space> space;
   Guarded<HotTier> hot_tier;
   const MovePurpose& purpose;
   Target target;
   std::span<const MoveSource> sources;
   uint32_t least_parity = 0;  // a new stripe with less is not used
+  bool shares = false;        // other extents may have the new places already
 
   struct Result {
     uint64_t bytes = 0;

@@ -8,6 +8,7 @@ namespace terrace {
 
 // SQLite's own structure, the tree, and rows that name what is not there.
 void check_rows(Tables& catalog, CheckReport& report);
+void check_quotas(Tables& catalog, CheckReport& report);
 // Objects, extents and stripes, and every sum over them.
 void check_sums(const Roster& roster, Tables& catalog, CheckReport& report);
 // The shards that the catalog names, and which files their faults make unreadable.

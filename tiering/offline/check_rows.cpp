@@ -19,9 +19,8 @@ constexpr RowRule kRowRules[] = {
      "SELECT 1 WHERE NOT EXISTS (SELECT 1 FROM policies WHERE inode = 1 AND redundancy IS NOT NULL)"},
     {"inode {} has no valid type, size or policy",
      "SELECT id FROM inodes WHERE mode >> 12 NOT IN (1, 2, 4, 6, 8, 10, 12) OR size < 0 OR "
-     "redundancy NOT BETWEEN 0 AND 3 OR pin NOT BETWEEN 0 AND 2 OR layout NOT IN (0, 1) OR (mode >> 12 = 10 "
-     "AND size != "
-     "length(target))"},
+     "redundancy NOT BETWEEN 0 AND 3 OR pin NOT BETWEEN 0 AND 2 OR layout NOT IN (0, 1) OR "
+     "compression NOT BETWEEN 0 AND 19 OR (mode >> 12 = 10 AND size != length(target))"},
     {"inode {} has the wrong link count",
      "SELECT id FROM inodes WHERE links != CASE "
      "WHEN origin != 0 THEN 1 "
@@ -62,6 +61,9 @@ constexpr RowRule kRowRules[] = {
     {"stripe {} has shards or losses, but is missing",
      "SELECT stripe FROM (SELECT stripe FROM shards UNION ALL SELECT stripe FROM losses) "
      "WHERE stripe NOT IN (SELECT id FROM stripes)"},
+    {"stripe {} has a map of frames, but is missing or says that it has none",
+     "SELECT stripe FROM frame_maps WHERE stripe NOT IN (SELECT id FROM stripes WHERE has_frames AND kind IN "
+     "(2, 3))"},
     {"stripe {} has no valid kind or geometry",
      "SELECT id FROM stripes WHERE kind NOT BETWEEN 0 AND 4 OR (kind NOT IN (2, 4) AND k != 1)"},
     {"stripe {} is listed as a column or a group, and is none",
@@ -115,7 +117,7 @@ constexpr RowRule kRowRules[] = {
      "SELECT max(id) FROM snapshots WHERE NOT deleted GROUP BY name HAVING count(*) > 1 UNION "
      "SELECT max(id) FROM snapshots WHERE NOT deleted GROUP BY stamp HAVING count(*) > 1"},
 };
-static_assert(kObjectBytes == 8388608);
+static_assert(kObjectBytes == 8388608 && kHighestCompression == 19);
 
 void check_ids(Tables& catalog, CheckReport& report) {
   constexpr std::pair<Account, const char*> kHighest[] = {
@@ -170,6 +172,7 @@ void check_rows(Tables& catalog, CheckReport& report) {
   }
   check_ids(catalog, report);
   check_cycles(catalog, report);
+  check_quotas(catalog, report);
   if (const auto orphans = database.value<uint64_t>("SELECT count(*) FROM inodes WHERE links = 0");
       orphans > 0)
     report.note(fmt::format("{} deleted files wait for the next mount to free them", *orphans));

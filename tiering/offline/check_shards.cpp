@@ -23,14 +23,15 @@ std::string fault_of_file(Member& member, ShardName name, const std::vector<Bloc
 }
 
 // `gone` has a bit for each shard that may give nothing.
-bool is_in_doubt(const Stripe& stripe, const Extent& extent, uint32_t gone, const std::vector<Loss>& losses) {
-  const uint64_t end = extent.position + extent.length;
-  if (end < extent.position || end > stripe.geometry.payload_bytes()) return false;  // see check_sums()
-  if (std::ranges::any_of(losses, [&](const Loss& loss) { return loss.overlaps(extent.position, end); }))
+bool is_in_doubt(const Stripe& stripe, uint32_t copies, Span payload, uint32_t gone,
+                 const std::vector<Loss>& losses) {
+  const uint64_t end = payload.to;
+  if (end < payload.from || end > stripe.geometry.payload_bytes()) return false;  // see check_sums()
+  if (std::ranges::any_of(losses, [&](const Loss& loss) { return loss.overlaps(payload.from, end); }))
     return true;
-  if (stripe.hot()) return (extent.copies & ~gone) == 0;
+  if (stripe.hot()) return (copies & ~gone) == 0;
   if (static_cast<uint32_t>(std::popcount(gone)) <= stripe.geometry.m) return false;
-  for (uint64_t at = extent.position; at < end;) {
+  for (uint64_t at = payload.from; at < end;) {
     const CellRun run = stripe.geometry.locate(at, end - at);
     if ((gone >> run.shard & 1) != 0) return true;
     at += run.length;
@@ -121,9 +122,13 @@ class ShardCheck {
   bool find_lost_files(const Stripe& stripe, uint32_t gone, const std::vector<Loss>& losses) {
     if (gone == 0 && losses.empty()) return false;
     bool any = false;
-    for (const Extent& extent :
-         extents_held_by(stripe, [&](StripeId id) { return catalog_.extents().in_stripe(id); })) {
-      if (extent.layer != Layer::kPrimary || !is_in_doubt(stripe, extent, gone, losses)) continue;
+    std::vector<Extent> extents;
+    for (const StripeId owner : owners_of_extents(stripe))
+      std::ranges::copy(catalog_.extents().in_stripe(owner), std::back_inserter(extents));
+    for (const Extent& extent : extents) {
+      if (extent.layer != Layer::kPrimary ||
+          !is_in_doubt(stripe, extent.copies, payload_of(catalog_.stripes(), stripe, extent), gone, losses))
+        continue;
       const std::optional<Object> object = catalog_.objects().find(extent.object);
       if (!object || is_readable(*object, extent)) continue;
       const std::vector<std::string> paths = paths_with(object->inode, extent);

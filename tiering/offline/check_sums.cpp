@@ -3,6 +3,7 @@
 #include <set>
 
 #include "codec/shard.h"
+#include "tiering/catalog/overlaps.h"
 #include "tiering/offline/check_parts.h"
 
 namespace terrace {
@@ -17,8 +18,8 @@ StripePtr stripe_if_valid(Tables& catalog, StripeId id) {
 }
 
 // Why the extent cannot lie in that stripe, or null.
-const char* misfit(const Extent& extent, const Stripe& stripe, bool has_losses) {
-  const uint64_t payload = stripe.geometry.payload_bytes();
+const char* misfit(const Extent& extent, const Stripe& stripe, const FrameMap* frames, bool has_losses) {
+  const uint64_t payload = frames != nullptr ? frames->end() : stripe.geometry.payload_bytes();
   if (extent.position < kRecordBytes || extent.position > payload ||
       extent.length > payload - extent.position)
     return "lies outside its stripe";
@@ -31,6 +32,11 @@ const char* misfit(const Extent& extent, const Stripe& stripe, bool has_losses) 
   const uint64_t all = stripe.hot() ? (uint64_t{1} << stripe.shards.size()) - 1 : 0;
   const bool enough = extent.layer == Layer::kCache ? extent.copies != 0 : extent.copies == all;
   return enough && ((extent.copies & ~held) == 0 || has_losses) ? nullptr : "has the wrong copies";
+}
+
+bool is_within(const FrameMap& frames, const Stripe& stripe) {
+  const std::optional<FrameMap::Stored> last = frames.locate(frames.end() - 1, 1);
+  return last && last->position + last->length <= stripe.geometry.payload_bytes();
 }
 
 class SumCheck {
@@ -97,7 +103,9 @@ class SumCheck {
       }
       Stripe counted{.kind = stripe->kind};
       extent.count(1, sums, &counted);
-      if (const char* why = misfit(extent, *stripe, lossy_.contains(stripe->id))) fault(why);
+      if (const char* why = misfit(extent, *stripe, catalog_.stripes().frames_of(*stripe).get(),
+                                   lossy_.contains(stripe->id)))
+        fault(why);
       if (object.start() + end > file_size) fault("lies beyond the end of its file");
       if (layer == Layer::kCache) {
         const auto after = coded.upper_bound(extent.offset);
@@ -154,16 +162,24 @@ class SumCheck {
     stripe.tally(tally());
     Stripe sums{.kind = stripe.kind};
     Object owner;
-    uint64_t end = 0;
     uint32_t live_copies = 0;
-    for (const Extent& extent : catalog_.extents().in_stripe(stripe.id)) {
-      extent.count(1, owner, &sums);
+    const FrameMapPtr frames = catalog_.stripes().frames_of(stripe);
+    if (frames && !is_within(*frames, stripe))
+      complain("stripe {} has no valid map of its frames", number(stripe.id));
+    const std::vector<Extent> extents = catalog_.extents().in_stripe(stripe.id);
+    for (const Extent& extent : extents) {
+      extent.count(1, owner, &sums, frames.get());
       live_copies |= extent.copies;
-      if (extent.position < std::exchange(end, extent.position + extent.length))
-        complain("two extents share the bytes at {} of stripe {}", extent.position, number(stripe.id));
     }
-    if (!stripe.is_group() &&
-        (sums.live_bytes != stripe.live_bytes || sums.primary_bytes != stripe.primary_bytes))
+    const Overlaps overlaps = overlaps_of(extents, frames.get());
+    if (!overlaps.shared.empty() && (!stripe.shared_bytes || stripe.hot()))
+      complain("two extents share the bytes at {} of stripe {}", overlaps.shared.spans().front().from,
+               number(stripe.id));
+    const uint64_t shared = stripe.shared_bytes.value_or(0);
+    const bool shares_rightly = !stripe.shared_bytes || (stripe.untidy ? shared <= overlaps.saved_bytes
+                                                                       : shared == overlaps.saved_bytes);
+    if (!stripe.is_group() && (sums.live_bytes != stripe.live_bytes + shared ||
+                               sums.primary_bytes != stripe.primary_bytes || !shares_rightly))
       complain("stripe {} has sums that its extents do not give", number(stripe.id));
     if (stripe.live_bytes == 0) {
       ++dead_;

@@ -32,7 +32,8 @@ bool Contents::is_later(const IndexedRecord& found, const std::optional<Object>&
 
 void Contents::glean_record(const IndexedRecord& found, RangeSet& missing) {
   for (const Location& at : index_.locations(found.stripe))
-    glean(members_, {at.stripe, at.start + found.position, span_of(found.record)}, buffer_.bytes(), missing);
+    glean(members_, {at.stripe, at.start + found.position, span_of(found.record), found.frame},
+          buffer_.bytes(), missing);
 }
 
 // These two add the bytes to `wanted`, and what of them cannot be read to `missing`.
@@ -52,10 +53,10 @@ void Contents::read_and_glean(const std::vector<Source>& sources, RangeSet& want
     missing.add(span);
     for (const std::optional<StripeRange>& range : {std::optional(read.source.primary), read.source.cached}) {
       if (!range) continue;
-      glean(members_, {range->stripe, range->position, span}, buffer_.bytes(), missing);
+      glean(members_, {range->stripe, range->position, span, range->frame}, buffer_.bytes(), missing);
       const auto [stripe, position] = range->origin();
       for (const Location& at : index_.locations(stripe))
-        glean(members_, {at.stripe, at.start + position, span}, buffer_.bytes(), missing);
+        glean(members_, {at.stripe, at.start + position, span, range->frame}, buffer_.bytes(), missing);
     }
   }
 }

@@ -165,6 +165,22 @@ const std::vector<Location>& ShardIndex::locations(StripeId stripe) const {
   return found == stripes_.end() ? kNowhere : found->second;
 }
 
+bool ShardIndex::add_frame(const Members& members, IndexedRecord frame) {
+  const uint32_t stored_bytes = frame.record.length;
+  for (const Location& at : locations(frame.stripe)) {
+    const std::optional<OpenFrame> opened =
+        glean_frame(members, at.stripe, at.start + frame.position, stored_bytes);
+    if (!opened) continue;
+    for (const Record& run : opened->runs()) {
+      frame.record = run;
+      frame.frame = {stored_bytes, frame.frame.skip + frame.frame.length, run.length};
+      if (is_possible(run)) records_[InodeId{run.inode}].push_back(frame);
+    }
+    return true;
+  }
+  return false;
+}
+
 bool ShardIndex::scan(const Members& members, StripeId id, uint64_t listed_bytes) {
   constexpr uint64_t kStepBytes = 16 * kMiB;
   if (locations(id).empty()) return false;
@@ -182,9 +198,12 @@ bool ShardIndex::scan(const Members& members, StripeId id, uint64_t listed_bytes
       std::ranges::fill(buffer.bytes().subspan(gap.from, gap.length()), 0);
     whole = whole && (missing.empty() || first.stripe->hot());  // a hot stripe rightly has holes
     for (const FoundRecord& found : find_records({members.pool(), number(id)}, start, buffer.bytes())) {
-      if (!is_possible(found.record)) continue;
-      records_[InodeId{found.record.inode}].push_back(
-          {found.record, id, found.data_position, found.data_position >= listed_bytes});
+      const IndexedRecord indexed{found.record, id, found.data_position, found.data_position >= listed_bytes};
+      if (found.record.is_frame) {
+        whole = add_frame(members, indexed) && whole;
+      } else if (is_possible(found.record)) {
+        records_[InodeId{found.record.inode}].push_back(indexed);
+      }
     }
   }
   return whole;

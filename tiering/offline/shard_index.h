@@ -14,8 +14,9 @@ namespace terrace {
 struct IndexedRecord {
   Record record;
   StripeId stripe{};
-  uint64_t position = 0;  // of its bytes
+  uint64_t position = 0;  // of its bytes, or of their frame
   bool unlisted = false;  // written where the catalog has no stripe, or past its end
+  FramePart frame;
 };
 
 // Where a stripe's payload was found: in shards of its own, or for a column also in a group.
@@ -42,6 +43,7 @@ class ShardIndex {
  private:
   // False if a part of it cannot be read.
   bool scan(const Members& members, StripeId id, uint64_t listed_bytes);
+  bool add_frame(const Members& members, IndexedRecord frame);
 
   std::map<StripeId, std::vector<Location>> stripes_;
   std::map<InodeId, std::vector<IndexedRecord>> records_;

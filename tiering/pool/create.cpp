@@ -69,7 +69,9 @@ Created write_catalog(const Environment& environment, Discovery discovery, const
                       .parent = kRootInode,
                       .policy = {.redundancy = options.redundancy,
                                  .layout = options.layout.value_or(FileLayout::kStriped)}});
-    txn.policies().set_own(kRootInode, {.redundancy = options.redundancy, .layout = options.layout});
+    txn.policies().set_own(
+        kRootInode,
+        {.redundancy = options.redundancy, .layout = options.layout, .compression = options.compression});
     space.settings().set(Setting::kHotSize, options.hot_size);
     save_member_records(members, space, txn.ledger());
   });

@@ -14,6 +14,7 @@ struct CreateOptions {
   std::vector<NewDisk> disks;
   uint32_t redundancy = 1;
   std::optional<FileLayout> layout;
+  std::optional<Compression> compression;
   std::optional<uint64_t> hot_size;
   std::string name = "terrace";
   bool allow_same_device = false;

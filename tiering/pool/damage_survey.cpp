@@ -56,7 +56,10 @@ RangeSet DamageSurvey::unreadable_parts(const Source& source, const std::vector<
     parts.add({minus(loss.position, range.position),
                std::min(loss.position + loss.length - range.position, range.length)});
   }
-  return parts;
+  if (!range.frame || parts.empty()) return parts;
+  RangeSet all;
+  all.add({0, source.length()});
+  return all;
 }
 
 void DamageSurvey::note(InodeId inode, Span span, SnapshotId born) {

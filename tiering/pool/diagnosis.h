@@ -41,6 +41,8 @@ class Diagnosis {
 void diagnose_disks(Diagnosis& diagnosis);
 // Background work that is paused, stuck or has failed.
 void diagnose_work(Diagnosis& diagnosis);
+// Quotas that are nearly full.
+void diagnose_quotas(Diagnosis& diagnosis);
 // Damage in snapshots, and those that cannot be taken.
 void diagnose_snapshots(Diagnosis& diagnosis);
 // For a pool that is short of room: which snapshots to delete. False if that would free next to nothing.

@@ -240,7 +240,8 @@ RemovalPlan plan_removal(Pool& pool, DiskId disk) {
     for (const auto& [id, shard] : next) {
       const StripePtr stripe = txn.stripes().get(so_far.done_through = id);
       if (!pool.placer(txn).find_place(*stripe, shard, {}))
-        so_far.recoded_bytes += stripe->is_group() ? stripe->geometry.shard_bytes() : stripe->primary_bytes;
+        so_far.recoded_bytes += stripe->is_group() ? stripe->geometry.shard_bytes()
+                                                   : std::min(stripe->primary_bytes, stripe->live_bytes);
     }
     return !next.empty();
   });

@@ -211,6 +211,7 @@ void diagnose(Pool& pool, const Symptoms& symptoms, const std::string& mount_poi
   const bool catalog_is_readable = !symptoms.catalog_error && !diagnosis.catalog.stopped();
   if (catalog_is_readable) diagnose_space(diagnosis);
   diagnose_work(diagnosis);
+  diagnose_quotas(diagnosis);
   if (catalog_is_readable) diagnose_policies(diagnosis);
 }
 

@@ -7,6 +7,7 @@
 
 #include "tiering/pool/damage_survey.h"
 #include "tiering/pool/pool.h"
+#include "tiering/pool/quota_admin.h"
 
 namespace terrace {
 
@@ -47,6 +48,7 @@ struct Health {
   std::vector<Holdup> holdups;
   uint64_t policy_queue = 0;  // files and directories that do not follow their policy yet
   std::vector<DiskHealth> disks;
+  std::vector<QuotaView> quotas;
   FileSpace space;
   uint64_t snapshots = 0;
   uint64_t snapshot_bytes = 0;         // see Stats

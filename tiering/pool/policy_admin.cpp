@@ -133,7 +133,8 @@ void set_policy(Pool& pool, InodeId inode, const PolicyChange& change) {
     const OwnPolicy own = txn.policies().own(inode);
     txn.policies().set_own(inode,
                            {change.redundancy.value_or(own.redundancy), change.pin.value_or(own.pin),
-                            change.snapshots.value_or(own.snapshots), change.layout.value_or(own.layout)});
+                            change.snapshots.value_or(own.snapshots), change.layout.value_or(own.layout),
+                            change.compression.value_or(own.compression)});
   });
   pool.committer().commit();
   turn = {};
@@ -166,6 +167,22 @@ std::optional<FileLayout> parse_layout(std::string_view text) {
     if (text == layout_name(layout)) return layout;
   }
   if (text != "inherit") fail(EINVAL, "a layout is striped, whole or inherit, and not {}", quote(text));
+  return std::nullopt;
+}
+
+std::string compression_name(Compression compression) {
+  if (compression == 0) return "off";
+  return compression == kUsualCompression ? "zstd" : fmt::format("zstd:{}", compression);
+}
+
+std::optional<Compression> parse_compression(std::string_view text) {
+  for (Compression level = 0; level <= kHighestCompression; ++level) {
+    if (text == compression_name(level) || (level != 0 && text == fmt::format("zstd:{}", level)))
+      return level;
+  }
+  if (text != "inherit")
+    fail(EINVAL, "compression is off, zstd, zstd:1 to zstd:{}, or inherit, and not {}", kHighestCompression,
+         quote(text));
   return std::nullopt;
 }
 

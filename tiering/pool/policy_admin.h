@@ -21,20 +21,23 @@ struct PolicyChange {
   std::optional<std::optional<Pin>> pin;
   std::optional<std::optional<bool>> snapshots;
   std::optional<std::optional<FileLayout>> layout;
+  std::optional<std::optional<Compression>> compression;
 };
 
 PolicyView get_policy(Pool& pool, InodeId inode);
 // Refuses, with the reason, what the disks cannot meet. Existing data follows in the background.
 void set_policy(Pool& pool, InodeId inode, const PolicyChange& change);
 
-// "0" to "3"; "hot", "cold" or "auto"; "on" or "off"; "striped" or "whole"; and for all "inherit". They throw
-// EINVAL.
+// "0" to "3"; "hot", "cold" or "auto"; "on" or "off"; "striped" or "whole"; "off", "zstd" or "zstd:LEVEL";
+// and for all "inherit". They throw EINVAL.
 std::optional<uint32_t> parse_redundancy(std::string_view text);
 std::optional<Pin> parse_pin(std::string_view text);
 std::optional<bool> parse_switch(std::string_view text);
 std::optional<FileLayout> parse_layout(std::string_view text);
+std::optional<Compression> parse_compression(std::string_view text);
 const char* pin_name(Pin pin);
 const char* layout_name(FileLayout layout);
+std::string compression_name(Compression compression);
 
 struct SettingView {
   SettingInfo info;

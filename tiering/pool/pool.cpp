@@ -78,9 +78,9 @@ Pool::~Pool() { stop_workers(); }
 
 FileAccess Pool::file_access() {
   Wiring& parts = *parts_;
-  return {parts.clock,     parts.catalog, parts.space,      parts.buffer, parts.gate,
-          parts.reader,    parts.writer,  parts.shaper,     parts.eraser, parts.syncer,
-          parts.committer, parts.fence,   parts.past_reader};
+  return {parts.clock,     parts.catalog, parts.space,       parts.buffer, parts.gate,
+          parts.reader,    parts.writer,  parts.shaper,      parts.eraser, parts.syncer,
+          parts.committer, parts.fence,   parts.past_reader, parts.cloner};
 }
 
 Members& Pool::members() { return parts_->members; }
@@ -103,6 +103,11 @@ void Pool::finish_erasing() {
   const AtExit turn = turns().take(Task::kReclaiming);
   while (catalog().writable() && parts_->eraser.step()) {
   }
+}
+
+void Pool::finish_inheriting() {
+  const AtExit turn = turns().take(Task::kApplyingPolicies);
+  parts_->policy_applier.spread_all();
 }
 
 void Pool::start_workers() {

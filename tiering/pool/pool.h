@@ -6,6 +6,7 @@
 
 #include "tiering/jobs/scheduler.h"
 #include "tiering/pool/worker.h"
+#include "tiering/store/cloner.h"
 #include "tiering/store/fence.h"
 #include "tiering/store/file_reader.h"
 #include "tiering/store/file_shaper.h"
@@ -37,6 +38,7 @@ struct FileAccess {
   Committer& committer;
   Fence& fence;
   PastReader& past_reader;
+  Cloner& cloner;
 };
 
 class Pool {
@@ -69,6 +71,8 @@ class Pool {
   void wake_crews();
   // Frees the deleted files that were left for the background.
   void finish_erasing();
+  // Gives every inode the policy and the quota that it inherits.
+  void finish_inheriting();
 
   bool read_only_by_choice() const { return options_.read_only; }
   // False if it was opened with too few labels.

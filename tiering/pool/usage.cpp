@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <set>
 
+#include "tiering/base/lru_map.h"
+#include "tiering/catalog/overlaps.h"
 #include "tiering/catalog/slices.h"
 #include "tiering/jobs/tree_walk.h"
 
@@ -34,6 +36,46 @@ void add_disks(const StripeRange& range, std::set<DiskId>& disks) {
   }
 }
 
+// Adds up what clones and compression do for a tree.
+class Savings {
+ public:
+  explicit Savings(Catalog& catalog) : catalog_(catalog) {}
+
+  void add(const Source& source, Whereabouts& where) {
+    if (source.primary.stripe->hot()) return;
+    const Known& known = look_up(source.stripe);
+    for (const Span span : known.shared.spans({source.position, source.position + source.length()}))
+      where.shared_bytes += span.length();
+    if (!source.primary.frame || !known.frames) return;
+    where.compressed_bytes += source.length();
+    where.saved_by_compression_bytes +=
+        minus(source.length(), known.frames->cost(source.position, source.length()));
+  }
+
+ private:
+  struct Known {
+    FrameMapPtr frames;
+    RangeSet shared;
+  };
+
+  const Known& look_up(StripeId id) {
+    constexpr size_t kMostStripes = 256;
+    if (const Known* known = stripes_.find(id)) return *known;
+    if (stripes_.size() == kMostStripes) stripes_.erase_oldest();
+    Known& known = stripes_[id];
+    const bool has_clones = catalog_.transact([&](Transaction& txn) {
+      const StripePtr stripe = txn.stripes().find(id);
+      if (stripe) known.frames = txn.stripes().frames_of(*stripe);
+      return stripe && stripe->shared_bytes;
+    });
+    if (has_clones) known.shared = overlaps_of(extents_in(catalog_, id), nullptr).shared;
+    return known;
+  }
+
+  Catalog& catalog_;
+  LruMap<StripeId, Known> stripes_;
+};
+
 void add_tiers(const Ledger& ledger, Stats& stats) {
   uint64_t coded_raw = 0;
   for (const auto& [key, raw] : ledger.by_key(Account::kShapeRawBytes)) {
@@ -41,6 +83,8 @@ void add_tiers(const Ledger& ledger, Stats& stats) {
     const uint64_t live = ledger.get(Account::kShapeLiveBytes, key);
     if (!is_hot(shape.kind)) coded_raw += raw;
     if (shape.kind == StripeKind::kColumn) stats.whole_bytes += ledger.get(Account::kShapePrimaryBytes, key);
+    stats.saved_by_clones_bytes += ledger.get(Account::kShapeSharedBytes, key);
+    stats.saved_by_compression_bytes += ledger.get(Account::kShapeSavedBytes, key);
     if (shape.kind != StripeKind::kGroup)
       stats.dead_bytes +=
           minus(raw, shape.kind == StripeKind::kCoded ? live / shape.k * (shape.k + shape.m) : live);
@@ -100,6 +144,7 @@ Whereabouts locate(Pool& pool, InodeId inode) {
   std::optional<uint32_t> least;
   std::set<DiskId> disks;
   std::set<DiskId> homes;
+  Savings savings(catalog);
   for (TreeWalk walk(catalog, inode); !walk.done();) {
     for (const Object& object : walk.next()) {
       where.mirrored_bytes += object.mirrored_bytes;
@@ -111,6 +156,7 @@ Whereabouts locate(Pool& pool, InodeId inode) {
         add_disks(source.primary, disks);
         if (source.cached) add_disks(*source.cached, disks);
         homes.insert(source.column_disk());
+        savings.add(source, where);
       }
     }
   }

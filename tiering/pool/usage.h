@@ -43,7 +43,9 @@ struct Stats {
   TierUsage mirrored;
   TierUsage cached;
   TierUsage coded;
-  uint64_t whole_bytes = 0;     // of the cached and coded data
+  uint64_t whole_bytes = 0;            // of the cached and coded data
+  uint64_t saved_by_clones_bytes = 0;  // before parity, as is the next
+  uint64_t saved_by_compression_bytes = 0;
   uint64_t buffered_bytes = 0;  // written, and in no tier yet
   uint64_t dead_bytes = 0;      // on the members, and not yet given back
   uint64_t catalog_bytes = 0;   // of one copy
@@ -61,6 +63,9 @@ struct Whereabouts {
   uint64_t cached_bytes = 0;
   uint64_t coded_bytes = 0;
   uint64_t extents = 0;
+  uint64_t shared_bytes = 0;      // that another extent has too
+  uint64_t compressed_bytes = 0;  // that lie in frames
+  uint64_t saved_by_compression_bytes = 0;
   uint32_t redundancy = 0;  // the least that any of the data is stored with; with no data, the policy's
   Policy policy;
   std::vector<std::string> disks;

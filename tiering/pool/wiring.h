@@ -15,6 +15,7 @@
 #include "tiering/jobs/promoter.h"
 #include "tiering/jobs/scheduler.h"
 #include "tiering/jobs/snapshotter.h"
+#include "tiering/store/cloner.h"
 #include "tiering/store/file_reader.h"
 #include "tiering/store/file_shaper.h"
 #include "tiering/store/file_writer.h"
@@ -84,7 +85,8 @@ struct Wiring {
   RoomMaker room_maker{{catalog, space, activity, turns, reclaimer, grouper, evictor, compactor, shrinker}};
   AgeDestager age_destager{{clock, catalog, space, mover, destager}};
   Promoter promoter{{clock, catalog, space, hot_tier, mover, activity}};
-  PolicyApplier policy_applier{{members, catalog, space, hot_tier, committer, mover, destager, activity}};
+  PolicyApplier policy_applier{
+      {members, catalog, space, hot_tier, stripe_reader, pins, committer, mover, destager, activity}};
   Healer healer{{members, catalog, space, open_stripes, stripe_reader, mover, repairer}};
   Sweeper sweeper;
   CatalogVerifier verifier{warmer};
@@ -101,8 +103,10 @@ struct Wiring {
   FileReader reader{{members, catalog, buffer, hot_tier, stripe_reader, pins, read_ahead}};
   PastReader past_reader{{members, catalog, stripe_reader, pins, read_ahead}};
   Streams streams{clock};
-  FileWriter writer{{space, buffer, streams, memory, activity, flusher, gate, flush_bell}};
-  FileShaper shaper{{catalog, space, buffer, streams, hot_tier, flusher, gate}};
+  QuotaGate quota_gate{buffer, syncer};
+  FileWriter writer{{space, buffer, streams, memory, activity, flusher, gate, quota_gate, flush_bell}};
+  FileShaper shaper{{catalog, space, buffer, streams, hot_tier, flusher, gate, quota_gate}};
+  Cloner cloner{{catalog, space, buffer, hot_tier, gate, quota_gate, syncer, writer, shaper}};
   Fence fence;
   Snapshotter snapshotter{
       {clock, catalog, space, fence, gate, syncer, committer, turns, policy_applier, work_bell}};

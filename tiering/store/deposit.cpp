@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "tiering/catalog/slices.h"
+#include "tiering/store/framing.h"
 #include "tiering/store/homes.h"
 #include "tiering/stripe/writer.h"
 
@@ -62,6 +63,12 @@ class Depositing {
       : use_(uses), target_(target), lane_(lane), pieces_(std::move(pieces)) {}
 
   Deposit run() {
+    target_.compression != 0 && !pieces_.empty() ? compress_and_write() : write_pieces();
+    return std::move(deposit_);
+  }
+
+ private:
+  void write_pieces() {
     while (!pieces_.empty()) {
       use_.catalog.require_writable();
       std::vector<StripePart> round = is_hot(target_.kind)                 ? plan_appends()
@@ -73,10 +80,26 @@ class Depositing {
       }
       for (StripePart& part : round) part.error ? put_back(part) : record(part);
     }
-    return std::move(deposit_);
   }
 
- private:
+  // Files share a frame only if they share a home.
+  void compress_and_write() {
+    constexpr uint64_t kMostFramedBytes = 32 * kMiB;
+    std::map<DiskId, std::deque<Piece>> plain;
+    target_.kind == StripeKind::kColumn ? void(plain = sort_by_home()) : plain[{}].swap(pieces_);
+    uint64_t memory = 0;
+    for (auto& entry : plain) {
+      while (!entry.second.empty()) {
+        memory +=
+            frame_front(entry.second, pieces_, target_.compression, use_.members.environment().execution);
+        if (memory < kMostFramedBytes) continue;
+        write_pieces();
+        memory = 0;
+      }
+    }
+    write_pieces();
+  }
+
   StripePart new_stripe(Transaction& txn) {
     // An fsync writes its data and then the catalog. A hard disk that had both would seek between them.
     PlacementHints hints = hints_;
@@ -125,14 +148,14 @@ class Depositing {
     const uint64_t bytes = packed_bytes(pieces_);
     StripePart part = use_.catalog.transact([&](Transaction& txn) {
       StripePart placed = new_stripe(txn);
-      const uint64_t used =
-          txn.ledger().get(Account::kCodedBytes) + txn.ledger().get(Account::kReservedBytes);
-      placed.has_ample_room = use_.space(txn).available(target_.redundancy) >= used / kNearlyFullShare;
+      Space& space = use_.space(txn);
+      placed.has_ample_room = space.available(target_.redundancy) >= space.used_bytes() / kNearlyFullShare;
       claim(placed, blocks_for(bytes / placed.stripe.geometry.k));
       return placed;
     });
-    part.pieces = pack_coded(pieces_, part.stripe.geometry, part.most_blocks,
-                             part.has_ample_room ? Padding::kAllowed : Padding::kNone);
+    part.pieces =
+        pack_coded(pieces_, part.stripe.geometry, part.most_blocks,
+                   part.has_ample_room && target_.compression == 0 ? Padding::kAllowed : Padding::kNone);
     claim(part, part.stripe.geometry.shard_blocks);
     return part;
   }
@@ -307,6 +330,7 @@ class Depositing {
   }
 
   void record(StripePart& part) {
+    const StripeContents contents = contents_of(part.pieces);
     const auto grow = [&](Stripe& stripe) {
       stripe.geometry = part.stripe.geometry;
       for (Shard& shard : stripe.shards)
@@ -316,7 +340,9 @@ class Depositing {
       if (part.old_blocks == 0) {
         Stripe stripe = part.stripe;
         grow(stripe);
-        txn.stripes().add(stripe);
+        stripe.compression = target_.compression;
+        stripe.has_frames = contents.frames.has_value();
+        txn.stripes().add(stripe, contents.frames);
       } else {
         txn.stripes().edit(part.stripe.id, grow);
       }
@@ -324,9 +350,8 @@ class Depositing {
     });
     deposit_.holds.push_back(std::move(part.hold));
     const uint32_t copies = part.stripe.hot() ? (1U << part.stripe.geometry.width()) - 1 : 0;
-    for (const PackedPiece& packed : part.pieces)
-      deposit_.placed.push_back(
-          {packed.piece.tag, packed.piece.record, part.stripe.id, packed.position, copies});
+    for (const PositionedRun& run : contents.runs)
+      deposit_.placed.push_back({run.tag, run.record, part.stripe.id, run.position, copies});
   }
 
   void put_back(StripePart& part) {

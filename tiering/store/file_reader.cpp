@@ -114,4 +114,24 @@ size_t FileReader::read(InodeId inode, uint64_t offset, MutableBytes to, ReadCur
   return at - offset;
 }
 
+std::vector<StoredRun> FileReader::stored_runs(InodeId inode, Span span) {
+  // The rest of an object that has more is read.
+  constexpr size_t kMostSources = 8192;
+  RangeSet unshared;
+  const std::optional<Object> object = use_.catalog.transact([&](Transaction& txn) {
+    ByteRanges buffered;
+    if (const BufferedFile* file = use_.buffer(txn).find(inode)) {
+      buffered.overlay(file->flushing.ranges, span.from, span.to);
+      buffered.overlay(file->dirty.ranges, span.from, span.to);
+    }
+    for (const auto& [start, chunk] : buffered.chunks()) unshared.add({start, start + chunk.bytes.size()});
+    return txn.objects().find(inode, span.from / kObjectBytes);
+  });
+  if (!object) return stored_runs_of(0, {}, std::move(unshared));
+  const std::vector<Source> sources =
+      sources_of(use_.catalog, object->id, object->within(span.from), object->within(span.to), kMostSources);
+  if (sources.size() >= kMostSources) unshared.add({object->start() + sources.back().offset, span.to});
+  return stored_runs_of(object->start(), sources, std::move(unshared));
+}
+
 }  // namespace terrace

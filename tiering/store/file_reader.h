@@ -4,6 +4,7 @@
 #include "tiering/store/hot_tier.h"
 #include "tiering/store/read_ahead.h"
 #include "tiering/store/read_pins.h"
+#include "tiering/store/stored_runs.h"
 
 namespace terrace {
 
@@ -22,6 +23,8 @@ class FileReader {
 
   // Returns fewer bytes only at the end of the file. Throws EIO rather than give a wrong byte.
   size_t read(InodeId inode, uint64_t offset, MutableBytes to, ReadCursor& cursor);
+  // The span lies within one object.
+  std::vector<StoredRun> stored_runs(InodeId inode, Span span);
 
  private:
   const Uses use_;

@@ -17,18 +17,21 @@ uint64_t FileShaper::prepare(Transaction& txn, InodeId inode, const std::optiona
 
 // Drops the buffered bytes in a range, and sets the size. At most once in a transaction.
 void FileShaper::reshape(Transaction& txn, InodeId inode, Span dropped, uint64_t size) {
+  use_.quotas.admit_size(txn, inode, size);
   WriteBuffer& buffer = use_.buffer(txn);
   const BufferedFile* file = buffer.find(inode);
-  Inode& record = txn.inodes().edit(inode);
   // The stored size grows only together with the buffered bytes.
   const bool stays_buffered = file != nullptr && !file->dirty.ranges.lies_within(dropped.from, dropped.to);
-  record.size = stays_buffered ? std::min(record.size, size) : size;
+  const uint64_t stored = stays_buffered ? std::min(txn.inodes().get(inode).size, size) : size;
+  txn.quotas().resize(inode, stored);
   if (file == nullptr) return;
-  txn.on_success([&buffer, inode, dropped, size] {
+  txn.on_success([&buffer, inode, dropped, size, stored, project = txn.inodes().get(inode).project] {
     buffer.edit(inode, [&](BufferedFile& edited) {
       if (dropped.length() != 0) edited.dirty.ranges.erase(dropped.from, dropped.to);
       if (edited.dirty.ranges.empty()) edited.dirty = {};
       edited.size = size;
+      edited.project = project;
+      edited.dirty.growth = size - stored;
     });
   });
 }
@@ -112,6 +115,7 @@ void FileShaper::allocate(InodeId inode, Span span, const std::optional<Timestam
   for (uint64_t at = span.from, taken = 0; at < span.to;) {
     const bool is_first = at == span.from;
     std::tie(at, taken) = use_.gate.change(is_first ? Growth::kNames : Growth::kNone, [&](Transaction& txn) {
+      if (is_first) use_.quotas.admit_size(txn, inode, span.to);
       const uint64_t room = room_to_allocate(txn, inode, taken);
       if (is_first && room < holes) use_.gate.make_room(Shortage::kPromise, refusal);
 

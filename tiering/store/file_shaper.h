@@ -7,6 +7,7 @@
 #include <optional>
 
 #include "tiering/store/gate.h"
+#include "tiering/store/quota_gate.h"
 #include "tiering/store/streams.h"
 
 namespace terrace {
@@ -21,6 +22,7 @@ class FileShaper {
     Guarded<HotTier> hot_tier;
     Flusher& flusher;
     Gate& gate;
+    QuotaGate& quotas;
   };
   explicit FileShaper(const Uses& uses) : use_(uses) {}
 

@@ -8,13 +8,16 @@
 namespace terrace {
 
 // It uses no table, and so runs only once.
-void FileWriter::buffer(Transaction& txn, InodeId inode, uint64_t offset, uint64_t size, const Chunk& chunk,
-                        bool stream) {
+void FileWriter::buffer(Transaction& txn, const Inode& record, uint64_t offset, uint64_t size,
+                        const Chunk& chunk, bool stream) {
+  const InodeId inode = record.id;
   const uint64_t length = chunk.bytes.size();
   const bool was_eager = use_.flusher.is_eager(txn);
   use_.buffer(txn).edit(inode, [&](BufferedFile& file) {
     file.size = std::max(size, offset + length);
+    file.project = record.project;
     BufferedBytes& dirty = file.dirty;
+    dirty.growth += file.size - size;
     dirty.is_stream = stream || (dirty.is_stream && !dirty.ranges.empty());
     dirty.runs += std::exchange(dirty.next_offset, offset + length) == offset ? 0 : 1;
     dirty.ranges.put(offset, chunk);
@@ -35,13 +38,14 @@ void FileWriter::write(InodeId inode, std::optional<uint64_t> offset, Bytes byte
     if (use_.flusher.is_outrun(txn, bytes.size())) use_.streams(txn).note_full_buffer();
     const bool stream = use_.streams(txn).is_stream(use_.space(txn), file);
     require_possible(offset.value_or(size), bytes.size());
+    use_.quotas.admit_size(txn, inode, offset.value_or(size) + bytes.size());
     use_.gate.admit_write(txn, pending, offset.value_or(size), stream);
     // An early stream may yet be mirrored, if little of it is flushed at a time. So the gate was not told of
     // it.
     const bool codes = stream || use_.streams(txn).is_early_stream(use_.space(txn), file, bytes.size(),
                                                                    offset.value_or(size) >= size);
     stamp(txn, inode, time);
-    buffer(txn, inode, offset.value_or(size), size, chunk, codes);
+    buffer(txn, txn.inodes().get(inode), offset.value_or(size), size, chunk, codes);
   });
 }
 

@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "tiering/store/gate.h"
+#include "tiering/store/quota_gate.h"
 #include "tiering/store/streams.h"
 
 namespace terrace {
@@ -18,6 +19,7 @@ class FileWriter {
     Activity& activity;
     Flusher& flusher;
     Gate& gate;
+    QuotaGate& quotas;
     Bell& flush_bell;  // wakes whoever calls Syncer::step()
   };
   explicit FileWriter(const Uses& uses) : use_(uses) {}
@@ -28,7 +30,7 @@ class FileWriter {
              const std::shared_ptr<AlignedBuffer>& holder, const std::optional<Timestamp>& time);
 
  private:
-  void buffer(Transaction& txn, InodeId inode, uint64_t offset, uint64_t size, const Chunk& chunk,
+  void buffer(Transaction& txn, const Inode& record, uint64_t offset, uint64_t size, const Chunk& chunk,
               bool stream);
 
   const Uses use_;

@@ -25,7 +25,7 @@ Fit check_fit(Tables& tables, Space& pool_space, const MemberChange& change) {
            static_cast<double>(std::max<uint64_t>(usable_bytes(capacity, std::min(redundancy, highest)), 1));
   };
   const Demand& demand = tables.demand();
-  BytesByRedundancy bytes = stored_by_redundancy(ledger);
+  BytesByRedundancy bytes = needed_by_redundancy(ledger);
   bytes.at(usual) +=
       pool_space.buffered_bytes() + (demand.is_counted() ? 0 : ledger.get(Account::kReservedBytes));
   // Whole files that must find new homes and groups do not pack perfectly.
@@ -34,9 +34,9 @@ Fit check_fit(Tables& tables, Space& pool_space, const MemberChange& change) {
     return capacity.at(one.record.slot) == 0 &&
            one.parity_bytes + ledger.get(Account::kDiskColumnBytes, number(one.record.id)) != 0;
   });
-  for (const auto& [key, primary] : ledger.by_key(Account::kShapePrimaryBytes)) {
+  for (const auto& [key, live] : ledger.by_key(Account::kShapeLiveBytes)) {
     if (const Shape shape = Shape::of(key); loses_a_home && shape.kind == StripeKind::kColumn)
-      bytes.at(shape.redundancy) += primary / kRegroupingShare;
+      bytes.at(shape.redundancy) += live / kRegroupingShare;
   }
   double share = 0;
   for (uint32_t redundancy = 0; redundancy < bytes.size(); ++redundancy) {

@@ -47,7 +47,8 @@ Target target_for(Space& space, const BufferedBytes& dirty, const Target& coded,
        space.buffered_bytes() <= space.column_room(coded.redundancy, kReserveKeptFromAllocatedWrites)))
     return coded;
   // A stripe takes the least room. The bytes of a whole file leave it again once there is more.
-  return {codes && too_large_to_mirror ? StripeKind::kCoded : StripeKind::kMirrored, coded.redundancy};
+  if (codes && too_large_to_mirror) return {StripeKind::kCoded, coded.redundancy, coded.compression};
+  return {StripeKind::kMirrored, coded.redundancy};
 }
 
 }  // namespace
@@ -147,7 +148,7 @@ void Flusher::write_group(const Group& group) {
   } catch (const Error& error) {
     if (error.code() != ENOSPC) throw;
     // What does not fit one tier may fit the other.
-    target.kind = is_hot(target.kind) ? StripeKind::kCoded : StripeKind::kMirrored;
+    target = {is_hot(target.kind) ? StripeKind::kCoded : StripeKind::kMirrored, target.redundancy};
     deposit = use_.depositor.write(std::move(pieces), target, lane);
   }
   // A disk that has had to start says nothing of their speed.
@@ -171,6 +172,7 @@ void Flusher::end_group(const Group& group, bool written) {
         }
         flushed.ranges.overlay(file.dirty.ranges);
         flushed.runs += file.dirty.runs;
+        flushed.growth += file.dirty.growth;
         file.dirty = std::move(flushed);
       });
     }
@@ -183,8 +185,7 @@ void Flusher::flush(const std::vector<InodeId>& inodes) {
   std::vector<Wanted> wanted = collect_from<Wanted>(
       use_.catalog, inodes, [&](Transaction& txn, InodeId id, std::vector<Wanted>& found) {
         if (use_.buffer(txn).find(id) == nullptr) return;
-        if (const Inode* inode = txn.inodes().find(id))
-          found.push_back({id, {coded_kind(inode->policy.layout), inode->policy.redundancy}});
+        if (const Inode* inode = txn.inodes().find(id)) found.push_back({id, coded_target(inode->policy)});
       });
   std::optional<Error> failure;
   while (!wanted.empty()) {

@@ -33,8 +33,13 @@ DiskId Homes::home_of(const Inode& file) {
 bool Homes::suits(const Inode& file, const Stripe& stripe) {
   if (stripe.redundancy != file.policy.redundancy) return false;
   if (stripe.hot()) return true;
-  return stripe.kind == coded_kind(file.policy.layout) &&
+  return stripe.kind == coded_kind(file.policy.layout) && stripe.follows(file.policy.compression) &&
          (!stripe.is_whole() || stripe.shards.front().disk == home_of(file));
+}
+
+void Homes::settle(InodeId file, const Stripe& stripe) {
+  if (stripe.is_whole() && home_of(tables_.inodes().get(file)) == DiskId{})
+    tables_.inodes().adjust(file).home = stripe.shards.front().disk;
 }
 
 DiskId Homes::choose(uint32_t parity, uint64_t file_bytes, DiskId favourite, const BytesByDisk& pending,

@@ -21,6 +21,8 @@ class Homes {
   DiskId home_of(const Inode& file);
   // Whether bytes in this stripe lie as the file's policy and home ask.
   bool suits(const Inode& file, const Stripe& stripe);
+  // For a file that comes to share this stripe: if it is a column and the file has no home, that becomes it.
+  void settle(InodeId file, const Stripe& stripe);
 
   // Where the file's next column goes, of `bytes` in all. `pending` is on its way to the disks already. None
   // if no disk has room.

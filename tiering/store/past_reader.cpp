@@ -51,6 +51,13 @@ size_t PastReader::read(SnapshotId snapshot, InodeId file, uint64_t offset, Muta
   return to.size();
 }
 
+std::vector<StoredRun> PastReader::stored_runs(SnapshotId snapshot, InodeId file, Span span) {
+  std::vector<Source> sources;
+  for (PastSource& one : past_sources(use_.catalog, snapshot, file, span))
+    sources.push_back(std::move(one.source));
+  return stored_runs_of(span.from / kObjectBytes * kObjectBytes, sources);
+}
+
 // As for a live file, a block with any data in it is all data.
 std::optional<uint64_t> PastReader::seek(SnapshotId snapshot, InodeId file, uint64_t offset, bool data) {
   const uint64_t size = size_of(snapshot, file);

@@ -5,6 +5,7 @@
 
 #include "tiering/store/read_ahead.h"
 #include "tiering/store/read_pins.h"
+#include "tiering/store/stored_runs.h"
 
 namespace terrace {
 
@@ -19,8 +20,9 @@ class PastReader {
   };
   explicit PastReader(const Uses& uses) : use_(uses) {}
 
-  // As FileReader::read().
+  // These two are as FileReader's.
   size_t read(SnapshotId snapshot, InodeId file, uint64_t offset, MutableBytes to, ReadCursor& cursor);
+  std::vector<StoredRun> stored_runs(SnapshotId snapshot, InodeId file, Span span);
   // The next byte of data, or of a hole, as lseek finds it.  Empty for ENXIO.
   std::optional<uint64_t> seek(SnapshotId snapshot, InodeId file, uint64_t offset, bool data);
 

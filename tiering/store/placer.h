@@ -12,6 +12,7 @@ namespace terrace {
 struct Target {
   StripeKind kind{};
   uint32_t redundancy = 0;
+  Compression compression = 0;                      // never in the hot tier
   auto operator<=>(const Target&) const = default;  // NOLINT(modernize-use-nullptr): misread by LLVM 14
 };
 
@@ -21,6 +22,10 @@ constexpr uint64_t kLeastShardBytes = 64 * kKiB;
 // Where a file's bytes go when they are coded.
 constexpr StripeKind coded_kind(FileLayout layout) {
   return layout == FileLayout::kWhole ? StripeKind::kColumn : StripeKind::kCoded;
+}
+
+constexpr Target coded_target(const Policy& policy) {
+  return {coded_kind(policy.layout), policy.redundancy, policy.compression};
 }
 
 struct PlacementHints {

@@ -64,7 +64,7 @@ struct Publication {
     const InodeId id{placed[progress.next].record.inode};
     if (txn.inodes().find(id) == nullptr) {
       txn.stripes().edit(placed[progress.next++].stripe,
-                         [](Stripe& stripe) { stripe.untidy = stripe.hot(); });
+                         [](Stripe& stripe) { stripe.untidy = stripe.untidy || stripe.hot(); });
       progress.within_object = false;
       return progress.next < placed.size();
     }
@@ -72,7 +72,7 @@ struct Publication {
     const uint64_t end = publish_in_object(txn, progress);
     const bool is_last = progress.next == placed.size() || InodeId{placed[progress.next].record.inode} != id;
     if (const uint64_t size = is_last ? sizes.at(id) : end; txn.inodes().get(id).size < size)
-      txn.inodes().edit(id).size = size;
+      txn.quotas().resize(id, size);
     queue_if_off_policy(txn, id,
                         std::span(placed).subspan(first, std::max<size_t>(progress.next - first, 1)));
     return progress.next < placed.size();

@@ -91,7 +91,10 @@ void ReadAhead::add_pieces(const Object& object, Span span, std::vector<Piece>& 
   if (from >= to) return;
   std::vector<Source> sources = sources_of(catalog_, object.id, from, to, kMostPieces);
   // The cached copy lies as it was written, perhaps in many pieces. The coded one lies in order.
-  if (object.cached_bytes != 0 && sources.size() > 2 + (to - from) / (2 * kLeastWorthwhileBytes)) {
+  const auto pieces_of_cache = static_cast<size_t>(std::ranges::count_if(sources, [](const Source& one) {
+    return !one.primary.frame || one.primary.frame.length < kFrameBytes;
+  }));
+  if (object.cached_bytes != 0 && pieces_of_cache > 2 + (to - from) / (2 * kLeastWorthwhileBytes)) {
     for (Source& source : sources) source.cached.reset();
   }
   for (const Source& source : sources) {
@@ -105,7 +108,7 @@ uint64_t ReadAhead::end_of_cell(uint64_t end, const std::vector<Piece>& pieces) 
   // A shorter piece is likely a patch, and it is the cell around that which counts.
   constexpr uint64_t kLeastBytes = 32 * kKiB;
   const auto found = std::find_if(pieces.rbegin(), pieces.rend(), [&](const Piece& piece) {
-    return piece.offset < end && piece.range.length >= kLeastBytes;
+    return piece.offset < end && piece.range.file_bytes() >= kLeastBytes;
   });
   if (found == pieces.rend()) return end;
   const Stripe& stripe = *found->range.stripe;
@@ -114,7 +117,8 @@ uint64_t ReadAhead::end_of_cell(uint64_t end, const std::vector<Piece>& pieces) 
       last + stripe.geometry.locate(last, stripe.geometry.payload_bytes() - last).length;
   for (const auto& [offset, range] : pieces) {
     if (range.stripe->id == stripe.id && range.position < cell_end && range.position + range.length > last)
-      end = std::max(end, offset + std::min(range.length, cell_end - range.position));
+      end = std::max(end, offset + (range.frame ? range.file_bytes()
+                                                : std::min(range.length, cell_end - range.position)));
   }
   return end;
 }
@@ -161,7 +165,7 @@ void ReadAhead::follow_stream(const PieceFinder& find, uint64_t file_size, Span 
   std::vector<StripeRange> ranges;
   for (auto& [offset, range] : pieces) {
     if (offset < cursor.ahead)
-      ranges.push_back(range.split_off(std::min(range.length, cursor.ahead - offset)));
+      ranges.push_back(range.split_off(std::min(range.file_bytes(), cursor.ahead - offset)).as_stored());
   }
   start_reading(ranges, window->whole_rows);
 }
@@ -169,7 +173,7 @@ void ReadAhead::follow_stream(const PieceFinder& find, uint64_t file_size, Span 
 void ReadAhead::follow_small_file(const Source& source) {
   constexpr uint64_t kNearBytes = 256 * kKiB;
   constexpr uint64_t kNeighbourhoodBytes = 2 * kMiB;
-  StripeRange range = nearer(source);
+  StripeRange range = nearer(source).as_stored();
   {
     const MutexLock lock(mutex_);
     const auto neighbours = std::ranges::count_if(recent_, [&](const auto& read) {

@@ -17,7 +17,8 @@ InodeId find_or_make_shadow(Transaction& txn, InodeId id, SnapshotId died) {
                              .add({.mode = S_IFREG,
                                    .links = 1,
                                    .parent = file.parent,
-                                   .policy = {file.policy.redundancy, Pin::kCold, true, file.policy.layout},
+                                   .policy = {file.policy.redundancy, Pin::kCold, true, file.policy.layout,
+                                              file.policy.compression},
                                    .born = died,
                                    .origin = id,
                                    .home = file.home})

@@ -7,11 +7,18 @@
 namespace terrace {
 namespace {
 
+// Of the extent's front, as far as that is in one frame or none.
 StripeRange range_of(Tables& tables, const Extent& extent) {
-  StripePtr stripe = tables.stripes().holder_of(tables.stripes().get(extent.stripe));
+  const StripePtr own = tables.stripes().get(extent.stripe);
+  StripePtr stripe = tables.stripes().holder_of(own);
+  FrameMap::Stored stored{extent.position, extent.length};
+  // With a damaged map it lies outside the stripe, and so cannot be read.
+  if (const FrameMapPtr frames = tables.stripes().frames_of(*own))
+    stored = frames->locate(extent.position, extent.length)
+                 .value_or(FrameMap::Stored{stripe->geometry.payload_bytes() + 1, extent.length});
   const uint32_t copies = stripe->hot() ? extent.copies : kAllCopies;
-  const uint64_t position = extent.position + (stripe->is_group() ? stripe->start_of(extent.stripe) : 0);
-  return {std::move(stripe), copies, position, extent.length};
+  const uint64_t position = stored.position + (stripe->is_group() ? stripe->start_of(extent.stripe) : 0);
+  return {std::move(stripe), copies, position, stored.length, stored.frame};
 }
 
 bool prefers_cached(const Members& members, StripeReader& reader, const Source& source) {
@@ -27,14 +34,15 @@ bool prefers_cached(const Members& members, StripeReader& reader, const Source& 
 Source Source::split_off(uint32_t bytes) {
   Source head = *this;
   offset += bytes;
+  position += bytes;
   head.primary = primary.split_off(bytes);
   if (cached) head.cached = cached->split_off(bytes);
   return head;
 }
 
 DiskId Source::column_disk() const {
-  const Stripe& stripe = *primary.stripe;
-  return stripe.is_whole() ? stripe.shards[stripe.shard_of(primary.origin().first)].disk : DiskId{};
+  const Stripe& holder = *primary.stripe;
+  return holder.is_whole() ? holder.shards[holder.shard_of(stripe)].disk : DiskId{};
 }
 
 SourceRun find_sources(Tables& tables, const Object& object, uint32_t from, uint32_t to) {
@@ -59,7 +67,9 @@ SourceRun find_sources(Tables& tables, const Object& object, uint32_t from, uint
       const bool covered = copy != cache.end() && copy->offset <= at;
       uint32_t end = std::min(to, extent.end());
       if (copy != cache.end()) end = std::min(end, covered ? copy->end() : copy->offset);
-      sources.push_back({at, range_of(tables, extent.clipped(at, end)), std::nullopt, extent.born});
+      const Extent part = extent.clipped(at, end);
+      sources.push_back({at, range_of(tables, part), std::nullopt, part.born, part.stripe, part.position});
+      end = at + sources.back().length();
       if (covered) sources.back().cached = range_of(tables, copy->clipped(at, end));
       at = end;
     }

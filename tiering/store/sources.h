@@ -10,14 +10,17 @@
 
 namespace terrace {
 
-// A run of an object's bytes that lies in one primary extent, and in one cached copy or none.
+// A run of an object's bytes that lies in one primary extent, in one frame or none, and in one cached copy or
+// none.
 struct Source {
   uint32_t offset = 0;  // in the object
   StripeRange primary;
   std::optional<StripeRange> cached;
   SnapshotId born{};
+  StripeId stripe{};  // this and the next as the extent has them
+  uint64_t position = 0;
 
-  uint32_t length() const { return static_cast<uint32_t>(primary.length); }
+  uint32_t length() const { return static_cast<uint32_t>(primary.file_bytes()); }
   // Takes the first `bytes` away.
   Source split_off(uint32_t bytes);
   bool hot() const { return cached || primary.stripe->hot(); }

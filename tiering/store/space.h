@@ -121,6 +121,8 @@ class Space {
   // These count what the write buffer holds.
   uint64_t buffered_bytes() const { return buffer_.load().total; }
   FileSpace file_space(uint32_t redundancy);
+  // Of users' data and allocations, less what clones and compression save.
+  uint64_t used_bytes() const;
   // Whether a change that adds names must first make room.
   bool refuses_names() { return room_keeping(highest_redundancy(), kReserveKeptFromNames) == 0; }
   // Whether work may go on that leaves dead bytes behind, which only compaction gives back.

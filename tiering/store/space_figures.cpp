@@ -233,12 +233,16 @@ const Space::Figures& Space::figures(uint32_t redundancy) {
 
 const Outlook& Space::outlook() { return outlook(tables_.inodes().get(kRootInode).policy.redundancy); }
 
-FileSpace Space::file_space(uint32_t redundancy) {
+uint64_t Space::used_bytes() const {
   const Ledger& ledger = tables_.ledger();
+  uint64_t used = ledger.get(Account::kReservedBytes);
+  for (const uint64_t bytes : needed_by_redundancy(ledger)) used += bytes;
+  return used;
+}
+
+FileSpace Space::file_space(uint32_t redundancy) {
   const uint64_t room = available(redundancy);
-  const uint64_t used = ledger.get(Account::kMirroredBytes) + ledger.get(Account::kCodedBytes) +
-                        ledger.get(Account::kReservedBytes);
-  return {used + room, minus(room, buffered_bytes())};
+  return {used_bytes() + room, minus(room, buffered_bytes())};
 }
 
 uint64_t Space::room_to_move(uint32_t redundancy) {

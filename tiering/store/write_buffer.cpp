@@ -24,6 +24,9 @@ uint64_t WriteBuffer::allocated_bytes(const Inode& inode) const {
 
 void WriteBuffer::count(const BufferedFile& file, int64_t sign) {
   const auto factor = static_cast<uint64_t>(sign);
+  if (file.project != InodeId{} &&
+      (growth_[file.project] += factor * (file.dirty.growth + file.flushing.growth)) == 0)
+    growth_.erase(file.project);
   for (const BufferedBytes* bytes : {&file.dirty, &file.flushing}) {
     const uint64_t cost = factor * bytes->ranges.cost();
     const uint64_t for_hot_tier = bytes->is_stream ? 0 : cost;

@@ -17,6 +17,7 @@ struct BufferedBytes {
   bool is_stream = false;  // they go straight to coded stripes
   uint64_t runs = 0;       // writes that did not continue the one before
   uint64_t next_offset = UINT64_MAX;
+  uint64_t growth = 0;  // of the file's size, which the catalog gets together with them
 };
 
 enum class FlushState {
@@ -30,6 +31,7 @@ struct BufferedFile {
   BufferedBytes flushing;  // older than `dirty`. It does not change before the state is kNone again
   FlushState state = FlushState::kNone;
   uint64_t size = 0;
+  InodeId project{};
 
   bool is_flushing() const { return state != FlushState::kNone; }
 };
@@ -50,6 +52,8 @@ class WriteBuffer {
   const std::map<InodeId, BufferedFile>& files() const { return files_; }
   const BufferedFile* find(InodeId inode) const;
   const BufferLoad& load() const { return load_; }
+  // By project, for files that have one.
+  const std::map<InodeId, uint64_t>& growth() const { return growth_; }
   // These two count what is buffered too.
   uint64_t size_of(const Inode& inode) const;
   uint64_t allocated_bytes(const Inode& inode) const;
@@ -69,6 +73,7 @@ class WriteBuffer {
 
   std::map<InodeId, BufferedFile> files_;
   BufferLoad load_;
+  std::map<InodeId, uint64_t> growth_;
 };
 
 }  // namespace terrace

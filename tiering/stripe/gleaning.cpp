@@ -67,9 +67,7 @@ void glean_cell(const Members& members, const StripePtr& stripe, GleanedCell& ce
   }
 }
 
-}  // namespace
-
-void glean(const Members& members, const Place& place, MutableBytes buffer, RangeSet& missing) {
+void glean_payload(const Members& members, const Place& place, MutableBytes buffer, RangeSet& missing) {
   const Geometry& geometry = place.stripe->geometry;
   const uint64_t available = minus(geometry.payload_bytes(), place.position);
   const uint64_t end = std::min<uint64_t>({place.span.to, place.span.from + available, buffer.size()});
@@ -82,6 +80,30 @@ void glean(const Members& members, const Place& place, MutableBytes buffer, Rang
     }
   }
   for (GleanedCell& cell : cells) glean_cell(members, place.stripe, cell, buffer, missing);
+}
+
+}  // namespace
+
+std::optional<OpenFrame> glean_frame(const Members& members, const StripePtr& stripe, uint64_t position,
+                                     uint32_t stored_bytes) {
+  std::vector<uint8_t> stored(std::min(stored_bytes, kFrameBytes));
+  RangeSet missing;
+  missing.add({0, stored.size()});
+  glean_payload(members, {stripe, position, {0, stored.size()}}, stored, missing);
+  return missing.empty() ? OpenFrame::open(stored) : std::nullopt;
+}
+
+void glean(const Members& members, const Place& place, MutableBytes buffer, RangeSet& missing) {
+  if (!place.frame) return glean_payload(members, place, buffer, missing);
+  const std::vector<Span> wanted = missing.spans(place.span);
+  const std::optional<OpenFrame> frame =
+      wanted.empty() ? std::nullopt
+                     : glean_frame(members, place.stripe, place.position, place.frame.stored_bytes);
+  for (const Span span : wanted) {
+    const FramePart part{.skip = static_cast<uint32_t>(place.frame.skip + span.from - place.span.from),
+                         .length = static_cast<uint32_t>(span.length())};
+    if (frame && frame->copy(part, buffer.subspan(span.from))) missing.remove(span);
+  }
 }
 
 }  // namespace terrace

@@ -29,7 +29,8 @@ std::vector<Slot> lay_out(const std::deque<Piece>& pieces, const Geometry& geome
       const uint32_t in_cell = geometry.locate(position, length).length;
       if (in_cell < length) position += in_cell;
     }
-    if (position >= end || (position + length > end && length <= unsplit && !slots.empty())) break;
+    const bool stays_whole = piece.frame || (length <= unsplit && !slots.empty());
+    if (position >= end || (position + length > end && stays_whole)) break;
     slots.push_back({position, static_cast<uint32_t>(std::min<uint64_t>(length, end - position))});
     position += slots.back().length;
   }
@@ -56,6 +57,15 @@ std::vector<PackedPiece> take_pieces(std::deque<Piece>& pieces, const std::vecto
     }
   }
   return packed;
+}
+
+// A frame that no stripe of this size could take is given up.
+void make_front_fit(std::deque<Piece>& pieces, uint64_t payload_bytes) {
+  if (pieces.empty() || !pieces.front().frame || kRecordBytes + pieces.front().record.length <= payload_bytes)
+    return;
+  const std::shared_ptr<const Frame> frame = pieces.front().frame;
+  pieces.pop_front();
+  pieces.insert(pieces.begin(), frame->runs.begin(), frame->runs.end());
 }
 
 void set_shard_blocks(Geometry& geometry, uint32_t blocks) {
@@ -86,6 +96,7 @@ uint64_t packed_bytes(const std::deque<Piece>& pieces) {
 }
 
 std::vector<PackedPiece> pack_append(std::deque<Piece>& pieces, Geometry& geometry, uint32_t max_blocks) {
+  make_front_fit(pieces, uint64_t{max_blocks} * kPayloadBytes);
   Geometry longest = geometry;
   longest.shard_blocks += max_blocks;
   const std::vector<Slot> slots = lay_out(pieces, longest, geometry.payload_bytes(), Padding::kAllowed);
@@ -95,16 +106,23 @@ std::vector<PackedPiece> pack_append(std::deque<Piece>& pieces, Geometry& geomet
 
 std::vector<PackedPiece> pack_coded(std::deque<Piece>& pieces, Geometry& geometry, uint32_t max_blocks,
                                     Padding padding) {
+  make_front_fit(pieces, uint64_t{geometry.k} * max_blocks * kPayloadBytes);
   // Stripes of equal size, where several are needed, leave no tiny last one.
   const uint64_t bytes = packed_bytes(pieces);
   const uint64_t stripes = divide_up(bytes, uint64_t{geometry.k} * max_blocks * kPayloadBytes);
-  const uint32_t least_blocks = blocks_for(divide_up(bytes, stripes * geometry.k));
+  const uint64_t first_frame = pieces.front().frame ? kRecordBytes + pieces.front().record.length : 0;
+  const uint32_t least_blocks =
+      blocks_for(divide_up(std::max(divide_up(bytes, stripes), first_frame), geometry.k));
   uint32_t blocks = least_blocks;
   while (true) {
     set_shard_blocks(geometry, std::min(blocks, max_blocks));
     const std::vector<Slot> slots = lay_out(pieces, geometry, 0, padding);
     const bool all = slots.size() == pieces.size() && slots.back().length == pieces.back().record.length;
     if (all || stripes > 1 || blocks >= max_blocks) {
+      // Without padding the positions do not depend on the cells, so it can end with its last frame.
+      if (padding == Padding::kNone)
+        set_shard_blocks(geometry,
+                         blocks_for(divide_up(slots.back().position + slots.back().length, geometry.k)));
       if (padding == Padding::kNone || !wastes_too_much(slots, geometry)) return take_pieces(pieces, slots);
       padding = Padding::kNone;
       blocks = least_blocks;

@@ -3,20 +3,29 @@
 
 #include <cstdint>
 #include <deque>
+#include <memory>
 #include <vector>
 
 #include "codec/shard.h"
 
 namespace terrace {
 
-// A run of a file's bytes, within one object, in memory that its owner keeps alive.
+struct Frame;
+
+// A run of a file's bytes, within one object, in memory that its owner keeps alive. Or a frame.
 struct Piece {
   Record record;
-  std::vector<Bytes> data;  // record.length bytes in all
-  size_t tag = 0;           // for the owner; the parts of a split piece share it
+  std::vector<Bytes> data;             // record.length bytes in all
+  size_t tag = 0;                      // for the owner; the parts of a split piece share it
+  std::shared_ptr<const Frame> frame;  // it is never split
 
-  // Takes the first `length` bytes away.
+  // Takes the first `length` bytes away, which must leave some.
   Piece split_off(uint32_t length);
+};
+
+struct Frame {
+  std::vector<Piece> runs;
+  std::vector<uint8_t> stored;
 };
 
 struct PackedPiece {

@@ -7,19 +7,23 @@
 #include <vector>
 
 #include "tiering/base/mutex.h"
+#include "tiering/stripe/frame_cache.h"
 #include "tiering/stripe/read_cache.h"
 #include "tiering/stripe/read_plan.h"
 #include "tiering/stripe/row.h"
 
 namespace terrace {
 
-// A range of a stripe's payload.
+// A range of a stripe's payload. If that is a frame, it stands for some of the files' bytes in it.
 struct StripeRange {
   StripePtr stripe;
   uint32_t copies = kAllCopies;
   uint64_t position = 0;
   uint64_t length = 0;
+  FramePart frame;
 
+  uint64_t file_bytes() const { return frame ? frame.length : length; }
+  StripeRange as_stored() const { return {stripe, copies, position, length}; }
   // False only if the catalog is damaged.
   bool lies_in_stripe() const { return position + length <= stripe->geometry.payload_bytes(); }
   // Where it starts, as extents say it: for a group, in one of its columns.
@@ -28,8 +32,14 @@ struct StripeRange {
     const StripeId column = stripe->owner_of(stripe->geometry.locate(position, 1).shard);
     return {column, position - stripe->start_of(column)};
   }
-  // Takes the first `bytes` away.
+  // Takes the first of the files' bytes away.
   StripeRange split_off(uint64_t bytes) {
+    if (frame) {
+      StripeRange head = *this;
+      head.frame.length = static_cast<uint32_t>(bytes);
+      frame = {frame.stored_bytes, frame.skip + head.frame.length, frame.length - head.frame.length};
+      return head;
+    }
     position += bytes;
     length -= bytes;
     return {stripe, copies, position - bytes, bytes};
@@ -55,7 +65,8 @@ struct StripeRead {
 
 class StripeReader {
  public:
-  explicit StripeReader(const Members& members) : members_(members), cache_(members.environment().clock) {}
+  explicit StripeReader(const Members& members)
+      : members_(members), cache_(members.environment().clock), frames_(members.environment().clock) {}
 
   void read(std::span<StripeRead> reads, Lane lane);
   // Starts reading these ranges into the cache. With `whole_rows`, the rest of their rows is wanted soon.
@@ -64,7 +75,10 @@ class StripeReader {
   void read_blocks_ahead(std::span<const StripeRange> ranges);
   // Whether the start of the range has been read ahead.
   bool has_read_ahead(const StripeRange& range);
-  void drop_unused() { cache_.drop_unused(); }
+  void drop_unused() {
+    cache_.drop_unused();
+    frames_.drop_unused();
+  }
 
   // One shard's sealed blocks, within one row: start() queues the reads and finish() waits.
   struct Request {
@@ -83,6 +97,9 @@ class StripeReader {
 
  private:
   struct CellRead;
+  // Returns how many it has taken from the front.
+  size_t read_through_frames(std::span<StripeRead> reads, Lane lane);
+  void read_payload(std::span<StripeRead> reads, Lane lane);
   void read_wave(std::span<CellRead> cells, Lane lane);
   bool start_from_cache(Request& request);
   bool widen(Request& request, bool everything);
@@ -92,6 +109,7 @@ class StripeReader {
 
   const Members& members_;
   ReadCache cache_;
+  FrameCache frames_;
   Mutex mutex_;
   std::set<ShardName> suspects_ GUARDED_BY(mutex_);
 };

@@ -22,6 +22,8 @@ CreateOptions create_options(const Arguments& arguments) {
       .gid = getegid()};
   if (arguments.has("--name")) options.name = arguments.text("--name");
   if (arguments.has("--layout")) options.layout = parse_layout(arguments.text("--layout"));
+  if (arguments.has("--compress"))
+    options.compression = as_usage([&] { return parse_compression(arguments.text("--compress")); });
   const uint64_t size = arguments.size("--size").value_or(0);
   for (const std::string& path : arguments.all("DISK"))
     options.disks.push_back({new_member_path(path, arguments), size});
@@ -77,6 +79,7 @@ Commands create_commands() {
            {{"DISK...", "An empty or new directory; lost+found counts as empty"},
             {"--redundancy M", "How many disks may be lost: 0 to 3 (default 1)"},
             {"--layout striped|whole", "Spread each file over the disks (the default), or keep it on one"},
+            {"--compress METHOD", "off (the default), zstd, or zstd:LEVEL from 1 to 19"},
             {"--size SIZE", "Use at most this much of each member"},
             {"--hot-size SIZE", "Space for mirrored and cached data (default: a tenth of the pool)"},
             {"--hot DISK...", "A member, such as an SSD, for the hot tier and the catalog"},

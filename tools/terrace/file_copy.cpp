@@ -76,6 +76,9 @@ void copy_contents(const Place& from, off_t size, const Place& to) {
       if (at < 0 && errno == ENXIO) break;
       if (at < 0 || (data_end = lseek(source.get(), at, SEEK_HOLE)) < 0) fail_errno("read", from.path);
     }
+    // Within the pool this shares the bytes. It fails for a target on another filesystem.
+    off_t target_at = at;
+    if (copy_file_range(source.get(), &at, target.get(), &target_at, data_end - at, 0) > 0) continue;
     const ssize_t got =
         pread(source.get(), buffer.data(), std::min<size_t>(buffer.size(), data_end - at), at);
     if (got <= 0) fail_errno("read", from.path);

@@ -13,7 +13,8 @@ int run_policy(const Arguments& arguments) {
     as_usage([&] { return parse_redundancy(arguments.text("--redundancy")); });
     request.arguments["redundancy"] = arguments.text("--redundancy");
   }
-  for (const std::string key : {"pin", "snapshots", "layout"}) {
+  if (arguments.has("--compress")) as_usage([&] { return parse_compression(arguments.text("--compress")); });
+  for (const std::string key : {"pin", "snapshots", "layout", "compress"}) {
     if (arguments.has("--" + key)) request.arguments[key] = arguments.text("--" + key);
   }
   const bool changes = !request.arguments.empty();
@@ -30,7 +31,7 @@ int run_policy(const Arguments& arguments) {
   };
   print(fmt::format("redundancy: {} ({})\n       pin: {} ({})\n", number_at(policy, "redundancy"),
                     origin("redundancy"), text_at(policy, "pin"), origin("pin")));
-  for (const char* key : {"snapshots", "layout"}) {
+  for (const char* key : {"snapshots", "layout", "compress"}) {
     if (policy.contains(key)) print(fmt::format("{:>10}: {} ({})\n", key, text_at(policy, key), origin(key)));
   }
   if (changes) print("Existing data follows in the background: 'terrace jobs wait' waits for it.\n");
@@ -48,6 +49,7 @@ Commands policy_commands() {
             {"--pin hot|cold|auto|inherit", "Keep it in the hot tier, keep it out, or let its use decide"},
             {"--snapshots on|off|inherit", "Whether new snapshots have it"},
             {"--layout striped|whole|inherit", "Spread each file over the disks, or keep it on one"},
+            {"--compress METHOD", "off, zstd, zstd:LEVEL from 1 to 19, or inherit"},
             json_flag()},
            {"terrace policy --redundancy 2 /mnt/pool/photos", "terrace policy --pin cold /mnt/pool/backups"},
            run_policy}};

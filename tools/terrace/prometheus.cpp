@@ -75,6 +75,20 @@ void add_health_metrics(Metrics& metrics, const Json& status) {
   }
 }
 
+void add_quota_metrics(Metrics& metrics, const Json& quotas) {
+  using Described = std::pair<const char*, const char*>;
+  for (const auto& [key, help] : {Described{"size_bytes", "The directory's limit on the sizes of its files."},
+                                  {"used_bytes", "The sizes of the directory's files."},
+                                  {"files", "The directory's limit on the number of its files."},
+                                  {"used_files", "The number of the directory's files."}}) {
+    metrics.begin(fmt::format("quota_{}", key), help);
+    for (const Json& quota : quotas) {
+      if (!quota.at(key).is_null())
+        metrics.sample(quota.at(key), metric_label("path", text_at(quota, "path")));
+    }
+  }
+}
+
 void add_usage_metrics(Metrics& metrics, const Json& stats) {
   metrics.single("hot_size_bytes", "The hot tier's size.", stats.at("hot_size_bytes"));
   metrics.single("hot_used_bytes", "The hot tier's space in use.", stats.at("hot_used_bytes"));
@@ -82,6 +96,10 @@ void add_usage_metrics(Metrics& metrics, const Json& stats) {
   metrics.single("catalog_bytes", "The size of one copy of the catalog.", stats.at("catalog_bytes"));
   metrics.single("inodes", "Files, directories and links.", stats.at("inodes"));
   metrics.single("whole_bytes", "Coded data that lies in whole files.", stats.value("whole_bytes", Json(0)));
+  metrics.single("saved_by_clones_bytes", "Users' data that clones need not store.",
+                 stats.value("saved_by_clones_bytes", Json(0)));
+  metrics.single("saved_by_compression_bytes", "Users' data that compression need not store.",
+                 stats.value("saved_by_compression_bytes", Json(0)));
   metrics.single("snapshots", "Snapshots that are kept.", stats.value("snapshots", Json(0)));
   metrics.single("snapshot_bytes", "Users' data that only snapshots hold.",
                  stats.value("snapshot_bytes", Json(0)));
@@ -120,6 +138,7 @@ std::string prometheus_text(const Json& stats, const Json& status) {
   Metrics metrics(status);
   add_health_metrics(metrics, status);
   add_usage_metrics(metrics, stats);
+  add_quota_metrics(metrics, status.value("quotas", Json::array()));
   return metrics.text;
 }
 

@@ -107,6 +107,12 @@ std::string stats_text(const Json& stats, const Json& status) {
                                       count_of(count, "snapshot")));
   if (stats.value("whole_bytes", uint64_t{0}) != 0)
     text += field("whole", size_at(stats, "whole_bytes") + " of the coded data");
+  if (stats.value("saved_by_clones_bytes", uint64_t{0}) +
+          stats.value("saved_by_compression_bytes", uint64_t{0}) !=
+      0)
+    text +=
+        field("saved", fmt::format("{} by clones, {} by compression", size_at(stats, "saved_by_clones_bytes"),
+                                   size_at(stats, "saved_by_compression_bytes")));
   text += "\n" + paint("Since the mount", Colour::kBold) + "\n";
   text += field("reads", hits_text(number_at(counters, "hot_reads"), number_at(counters, "cold_reads")));
   text += field("writes", written == 0 ? "none"

@@ -22,8 +22,15 @@ int run_where(const Arguments& arguments) {
   text +=
       field("data", total == 0 ? "none" : fmt::format("{}, at redundancy {}", format_size(total), stored));
   const bool is_whole = where.at("policy").value("layout", "") == "whole";
-  text += field("policy", fmt::format("redundancy {}, pin {}{}", asked, text_at(where.at("policy"), "pin"),
-                                      is_whole ? ", layout whole" : ""));
+  const std::string compress = where.at("policy").value("compress", "off");
+  text += field("policy", fmt::format("redundancy {}, pin {}{}{}", asked, text_at(where.at("policy"), "pin"),
+                                      is_whole ? ", layout whole" : "",
+                                      compress == "off" ? "" : ", compress " + compress));
+  if (where.value("shared_bytes", uint64_t{0}) != 0)
+    text += field("shared", size_at(where, "shared_bytes") + ", with other files or snapshots");
+  if (const uint64_t bytes = where.value("compressed_bytes", uint64_t{0}); bytes != 0)
+    text += field("zstd", fmt::format("{} take {}", format_size(bytes),
+                                      format_size(bytes - number_at(where, "saved_by_compression_bytes"))));
   const char* label = "disks";
   for (const Json& disk : where.at("disks")) {
     const auto mark = [&](const char* key, const char* word) {

@@ -42,9 +42,22 @@ void Archivist::remove_any() {
   model_.acknowledge_names();
 }
 
+void Archivist::restore_any() {
+  const std::vector<Snapshot> all = SnapshotSpace(pool_.catalog()).snapshots();
+  if (all.empty()) return;
+  const Snapshot& chosen = all[random_.below(all.size())];
+  const std::map<InodeId, FileVersion>& files = images_.at(chosen.name).files;
+  if (files.empty()) return;
+  const auto& [inode, version] =
+      *std::next(files.begin(), static_cast<ptrdiff_t>(random_.below(files.size())));
+  FrozenTree tree(pool_.pool().file_access(), chosen.id);
+  user_.copy_from(tree, inode, version.bytes);
+}
+
 void Archivist::act() {
   constexpr size_t kMostAtOnce = 4;
-  const uint64_t choice = random_.below(16);
+  const uint64_t choice = random_.below(19);
+  if (choice >= 16) return restore_any();
   if (choice < 11) return choice < 8 && images_.size() < kMostAtOnce ? take() : remove_any();
   if (choice < 13) return verify();
   if (model_.names().empty()) return;

@@ -4,13 +4,14 @@
 #include <map>
 #include <string>
 
-#include "tests/faults/simulator/model.h"
+#include "tests/faults/simulator/user.h"
 
 namespace terrace::test {
 
 class Archivist {
  public:
-  Archivist(TestPool& pool, Model& model, Random& random) : pool_(pool), model_(model), random_(random) {}
+  Archivist(TestPool& pool, Model& model, User& user, Random& random)
+      : pool_(pool), model_(model), user_(user), random_(random) {}
 
   // One random call.
   void act();
@@ -29,10 +30,12 @@ class Archivist {
     bool is_in_doubt = true;  // the call that was to take or delete it has failed
   };
   Image present();
+  void restore_any();
   void verify(const Snapshot& snapshot);
 
   TestPool& pool_;
   Model& model_;
+  User& user_;
   Random& random_;
   std::map<std::string, Image> images_;
   uint64_t taken_ = 0;

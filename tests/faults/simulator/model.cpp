@@ -49,6 +49,14 @@ void Model::write(InodeId inode, uint64_t offset, const std::string& bytes) {
   files_.at(inode).versions.push_back(std::move(next));
 }
 
+void Model::begin_write(InodeId inode, uint64_t offset, const std::string& bytes) {
+  FileVersion before = file(inode);
+  write(inode, offset, bytes);
+  History& history = files_.at(inode);
+  history.sizes_passed.add({std::max(before.size, offset), file(inode).size});
+  history.versions.push_back(std::move(before));
+}
+
 void Model::resize(InodeId inode, uint64_t size) {
   FileVersion next = file(inode);
   next.size = size;
@@ -62,6 +70,7 @@ void Model::acknowledge(InodeId inode) {
   History& history = files_.at(inode);
   history.dropped += history.versions.size() - 1;
   history.versions.erase(history.versions.begin(), history.versions.end() - 1);
+  history.sizes_passed = {};
   acknowledge_names();
 }
 
@@ -73,7 +82,7 @@ void Model::acknowledge_all() {
 bool Model::may_hold(InodeId inode, const FileVersion& found, size_t oldest) const {
   const History& history = files_.at(inode);
   const auto versions = std::span(history.versions).subspan(minus(oldest, history.dropped));
-  bool size_fits = false;
+  bool size_fits = !history.sizes_passed.spans({found.size, found.size + 1}).empty();
   for (const FileVersion& version : versions) {
     if (version.size == found.size && version.bytes == found.bytes) return true;
     size_fits = size_fits || version.size == found.size;

@@ -52,6 +52,8 @@ class Model {
   void add_file(InodeId inode) { files_[inode] = {{FileVersion{}}}; }
   void write(InodeId inode, uint64_t offset, const std::string& bytes);
   void resize(InodeId inode, uint64_t size);
+  // For a write in steps, which is about to begin and may stop anywhere. Call write() with what it has done.
+  void begin_write(InodeId inode, uint64_t offset, const std::string& bytes);
 
   void acknowledge_names();
   void acknowledge(InodeId inode);
@@ -69,7 +71,8 @@ class Model {
   };
   struct History {
     std::vector<FileVersion> versions;
-    size_t dropped = 0;  // acknowledged away; version numbers count them
+    size_t dropped = 0;     // acknowledged away; version numbers count them
+    RangeSet sizes_passed;  // by writes in steps
   };
   bool may_hold(InodeId inode, const FileVersion& found, size_t oldest) const;
 

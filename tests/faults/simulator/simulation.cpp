@@ -1,6 +1,7 @@
 #include "tests/faults/simulator/simulation.h"
 
 #include <fmt/format.h>
+#include <sys/stat.h>
 
 #include <algorithm>
 #include <utility>
@@ -10,6 +11,7 @@
 #include "tiering/offline/check.h"
 #include "tiering/pool/disk_admin.h"
 #include "tiering/pool/policy_admin.h"
+#include "tiering/pool/quota_admin.h"
 
 namespace terrace::test {
 
@@ -18,12 +20,18 @@ namespace {
 struct Shapes {
   bool has_columns = false;
   bool has_groups = false;
+  bool has_clones = false;
+  bool has_frames = false;
+  bool has_quotas = false;
 };
 
 Shapes shapes_in(TestPool& pool) {
   return pool.catalog().transact([](Transaction& txn) {
     return Shapes{!txn.ledger().by_key(Account::kDiskColumnBytes).empty(),
-                  !txn.ledger().by_key(Account::kGroupBytes).empty()};
+                  !txn.ledger().by_key(Account::kGroupBytes).empty(),
+                  !txn.ledger().by_key(Account::kShapeSharedBytes).empty(),
+                  !txn.ledger().by_key(Account::kShapeSavedBytes).empty(),
+                  !txn.ledger().by_key(Account::kProjectFiles).empty()};
   });
 }
 
@@ -53,6 +61,7 @@ TestPoolOptions Simulation::options_for(uint64_t seed) {
   draw(options.tuning.small_catalog_pages, {0});
   draw(options.tuning.batch_bytes, {96 * kKiB, 256 * kKiB});
   if (dice.below(2) == 0) options.layout = FileLayout::kWhole;
+  if (dice.below(2) == 0) options.compression = 1;
   return options;
 }
 
@@ -67,8 +76,23 @@ void Simulation::allowing_refusals(const std::function<void()>& work, std::initi
     work();
   } catch (const Error& error) {
     const bool full = error.code() == ENOSPC && saboteur_.has_filled_a_disk();
-    if (!pool.disks.has_power() || (!full && std::ranges::count(codes, error.code()) == 0)) throw;
+    const bool by_quota =
+        (error.code() == EDQUOT || error.code() == EXDEV) && !all_quotas(pool.catalog()).empty();
+    if (!pool.disks.has_power() || (!full && !by_quota && std::ranges::count(codes, error.code()) == 0))
+      throw;
   }
+}
+
+// The tree is left for background work to count, as after a crash, so that users meet it half counted.
+void Simulation::change_quota() {
+  const InodeId inode = pool.find(user.any_path());
+  QuotaLimits limits;
+  if (random.below(2) == 0) limits.bytes = (8 + random.below(64)) * kMiB;
+  if (random.below(2) == 0) limits.files = 2 + random.below(20);
+  pool.catalog().transact([&](Transaction& txn) {
+    const Inode& found = txn.inodes().get(inode);
+    txn.quotas().set(S_ISDIR(found.mode) ? inode : kRootInode, limits);
+  });
 }
 
 void Simulation::administer() {
@@ -81,7 +105,7 @@ void Simulation::administer() {
   };
   // Within the redundancy there is nothing to lose, so the consent must change nothing.
   const OnLoss on_loss = random.below(2) == 0 ? OnLoss::kAccept : OnLoss::kKeepDisk;
-  const uint64_t choice = random.below(31);
+  const uint64_t choice = random.below(34);
   if (choice < 8) {
     start_job(open,
               {.kind = std::array{JobKind::kDestage, JobKind::kDemote, JobKind::kPromote}.at(choice % 3),
@@ -119,6 +143,10 @@ void Simulation::administer() {
   } else if (choice < 29) {
     set(Setting::kSleepAfter, {"1s", "never", "default"});
     set_work_hours(open, WorkHours::parse(random.below(2) == 0 ? "always" : "00:00-00:01"));
+  } else if (choice < 30) {
+    set_policy(open, pool.find(user.any_path()), {.compression = static_cast<Compression>(random.below(3))});
+  } else if (choice < 32) {
+    change_quota();
   } else if (const std::vector<JobStatus> jobs = pool.health().jobs; !jobs.empty()) {
     cancel_job(open, jobs.front().record.id);
   }
@@ -297,6 +325,9 @@ void Simulation::run(uint64_t crashes, SimulationCounts& counts) {
       ++counts.crashes;
       counts.crashes_with_columns += shapes.has_columns ? 1 : 0;
       counts.crashes_with_groups += shapes.has_groups ? 1 : 0;
+      counts.crashes_with_clones += shapes.has_clones ? 1 : 0;
+      counts.crashes_with_frames += shapes.has_frames ? 1 : 0;
+      counts.crashes_with_quotas += shapes.has_quotas ? 1 : 0;
       counts.crashes_with_snapshots += archivist.has_snapshots() ? 1 : 0;
       counts.crashes_with_faulty_disks += saboteur_.tainted().empty() ? 0 : 1;
     };

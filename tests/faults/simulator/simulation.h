@@ -17,6 +17,9 @@ struct SimulationCounts {
   uint64_t crashes_with_snapshots = 0;
   uint64_t crashes_with_columns = 0;
   uint64_t crashes_with_groups = 0;
+  uint64_t crashes_with_clones = 0;
+  uint64_t crashes_with_frames = 0;
+  uint64_t crashes_with_quotas = 0;
   uint64_t calls = 0;
   uint64_t heals = 0;
 };
@@ -41,11 +44,12 @@ class Simulation {
   Model model;
   Random random;
   User user{pool, model, random};
-  Archivist archivist{pool, model, random};
+  Archivist archivist{pool, model, user, random};
 
  private:
   void act(SimulationCounts& counts);
   void administer();
+  void change_quota();
   void striking_during(const std::function<void()>& work);
   void work_in_background();
   bool step_crew(Crew crew);

@@ -42,9 +42,30 @@ void User::create(const std::string& path, uint32_t mode) {
 
 void User::write(const std::string& path, uint64_t offset, size_t length) {
   const InodeId inode = inode_of(path);
-  const std::string bytes = pattern(random_.next(), length);
+  const std::string bytes = (random_.below(2) == 0 ? pattern : prose)(random_.next(), length);
   pool_.tree().write(inode, Model::base_of(inode) + offset, bytes_of(bytes));
   model_.write(inode, Model::base_of(inode) + offset, bytes);
+}
+
+void User::copy(ReadableTree& tree, InodeId source, const std::string& bytes, const std::string& path) {
+  const InodeId inode = inode_of(path);
+  const bool takes_all = random_.below(2) == 0;
+  const uint64_t from = takes_all ? 0 : random_.below(bytes.size() + 1);
+  const std::string part = bytes.substr(from, takes_all ? kLongestFile : any_length());
+  const uint64_t to = takes_all ? 0 : random_.below(model_.file(inode).bytes.size() + 1) % kLongestFile;
+  const bool overlaps =
+      &tree == &pool_.tree() && source == inode && from < to + part.size() && to < from + part.size();
+  if (part.empty() || overlaps) return;
+  const uint64_t start = Model::base_of(source) + from;
+  model_.begin_write(inode, Model::base_of(inode) + to, part);
+  ReadCursor cursor;
+  const uint64_t done = pool_.tree().copy(tree, source, {start, start + part.size()}, cursor, inode,
+                                          Model::base_of(inode) + to);
+  model_.write(inode, Model::base_of(inode) + to, part.substr(0, done));
+}
+
+void User::copy_from(ReadableTree& tree, InodeId source, const std::string& bytes) {
+  if (const std::optional<std::string> path = pick(false)) copy(tree, source, bytes, *path);
 }
 
 void User::rename(const std::string& from, const std::string& to) {
@@ -144,8 +165,10 @@ void User::act() {
     const bool directory = choice < 2 && model_.names().size() < kMostNames / 2;
     create(path, directory ? S_IFDIR | 0755 : S_IFREG | 0644);
     if (!directory) write(path, 0, any_length());
-  } else if (choice < 55) {
+  } else if (choice < 44) {
     change_contents(*file);
+  } else if (choice < 55) {
+    copy_from(pool_.tree(), inode_of(*file), std::string(model_.file(inode_of(*file)).bytes));
   } else if (choice < 68) {
     change_names(*file);
   } else if (choice < 74) {

@@ -20,6 +20,8 @@ class User {
   // Offsets count from the file's base.
   void create(const std::string& path, uint32_t mode);
   void write(const std::string& path, uint64_t offset, size_t length);
+  // Some or all of a file that has these bytes, into any file.
+  void copy_from(ReadableTree& tree, InodeId source, const std::string& bytes);
   void rename(const std::string& from, const std::string& to);
   void remove(const std::string& path);
   void fsync(const std::string& path);
@@ -29,6 +31,7 @@ class User {
   std::optional<std::string> pick(bool directory);
   std::string new_path();
   size_t any_length();
+  void copy(ReadableTree& tree, InodeId source, const std::string& bytes, const std::string& path);
   void change_contents(const std::string& path);
   void change_names(const std::string& path);
   void change_attributes(const std::string& path);
