@@ -34,7 +34,7 @@ Json serve_quota_request(Pool& pool, const ControlRequest& request) {
     above.erase(above.begin());
   }
   reply["above"] = report(above);
-  if (directory == kRootInode) reply["quotas"] = report(all_quotas(pool.catalog()));
+  if (directory == kRootInode) reply["quotas"] = report(all_quotas(pool));
   return reply;
 }
 

@@ -54,7 +54,7 @@ def large_copy():
 
 
 def headers():
-    size = sum(path.lstat().st_size for path in HEADERS.rglob("*") if path.is_file() and not path.is_symlink())
+    size = sum(path.lstat().st_size for path in HEADERS.rglob("*") if not path.is_dir())
     with on_ext4([1024] * 6, "--compress", "zstd") as pool:
         run("cp", "-a", HEADERS, pool / "include", timeout=600)
         pool.tier("demote")

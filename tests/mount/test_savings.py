@@ -81,7 +81,8 @@ def test_a_quota_stops_programs_and_shows_in_df_status_and_metrics(pool):
     (home / "old").write_bytes(bytes(100 * KIB))
     assert quota(home)["size_bytes"] is None
     shown = quota(home, "--size", "1M", "--files", "10")
-    assert [shown[key] for key in ("size_bytes", "files", "used_bytes", "used_files")] == [MIB, 10, 100 * KIB, 1]
+    assert (shown["size_bytes"], shown["used_bytes"]) == (MIB, 100 * KIB)
+    assert (shown["files"], shown["used_files"]) == (10, 1)
     assert shutil.disk_usage(home) == (MIB, 100 * KIB, 924 * KIB) and os.statvfs(home).f_ffree == 9
     assert "quota exceeded" in run("dd", "if=/dev/zero", f"of={home}/new", "bs=4k", status=1).stderr
     assert (home / "new").stat().st_size == 924 * KIB

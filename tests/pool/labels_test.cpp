@@ -81,6 +81,24 @@ TEST_CASE("two halves that were each mounted alone are refused together, and bot
   alone("/disk2", [&] { CHECK(pool.read("one") + pool.read("shared") == "1both"); });
 }
 
+TEST_CASE("a power cut in a degraded mount does not part the members that it had") {
+  bool was_cut = true;
+  for (uint64_t changes = 0; was_cut && changes < 16; ++changes) {
+    TestPool pool({.sizes = equal_disks(3), .redundancy = 2});
+    pool.close();
+    pool.disks.unplug("/disk3");
+    pool.disks.cut_power_in(changes);
+    errno_of([&] { pool.open({.degraded = true}); });
+    was_cut = !pool.disks.has_power();
+    pool.crash();
+    pool.disks.unplug("/disk1");
+    pool.open({.degraded = true});
+    pool.close();
+    pool.disks.plug("/disk1");
+    CHECK(message_of([&] { pool.discover(); }).empty());
+  }
+}
+
 TEST_CASE("a lone replica that is older than the labels is refused") {
   TestPool pool({.redundancy = 0});
   const std::string holder = TestPool::disk(disks_with_replica(pool).front());

@@ -8,6 +8,22 @@
 namespace terrace {
 namespace {
 
+// With those that a crash has left only proposed here. A member that is away may have settled on them, and
+// has not gone its own way for that.
+std::vector<Branch> branches_begun(const Roster& roster, const std::vector<MemberPtr>& members) {
+  Roster latest = roster;
+  for (const MemberPtr& member : members) {
+    const auto labels = member->labels();
+    if (labels && labels->proposed && labels->proposed->roster.epoch > latest.epoch &&
+        labels->proposed->roster.descends_from(roster))
+      latest = labels->proposed->roster;
+  }
+  return latest.branches;
+}
+
+}  // namespace
+namespace {
+
 // Those with a member that `counts`.
 template <typename Counts>
 uint32_t count_domains(const Roster& roster, Counts counts) {
@@ -186,12 +202,14 @@ void Members::settle(uint64_t commit, const std::function<void(Roster&)>& change
     record.path = member->view().path;
     members[record.id] = member;
   }
+  const std::vector<Branch> begun = branches_begun(*old, all());
   {
     const MutexLock lock(mutex_);
+    if (fork_demanded_ && !is_new_copy_) wanted.branches = begun;
     if (fork_demanded_)
       wanted.branches.push_back(
           {Branch::token_from(environment_.random.next(), is_new_copy_), highest_epoch_});
-    if (wanted.branches.size() > kMaxBranches) wanted.branches.erase(wanted.branches.begin());
+    while (wanted.branches.size() > kMaxBranches) wanted.branches.erase(wanted.branches.begin());
   }
 
   // A label must not be overwritten while it is the only sound one, or the only one of this epoch.

@@ -52,6 +52,17 @@ bool is_worth_rewriting(Space& space, const std::vector<StripePtr>& stripes, Urg
   return held > live + live / 12 + 3 * headers;
 }
 
+// The Mover counts bytes before they are compressed.
+uint64_t moved_for(const Stripe& stripe) {
+  return stripe.has_frames ? std::max(stripe.primary_bytes, stripe.live_bytes) : stripe.live_bytes;
+}
+
+// The columns that it has emptied are freed only once they have left their groups.
+bool is_ahead_of_grouper(Transaction& txn, Space& space) {
+  return !space.has_room_to_rewrite(space.highest_redundancy()) &&
+         !txn.stripes().groups().with_dead_columns({}, 1).empty();
+}
+
 // A column must leave its group first, which takes reading the others.
 bool can_be_freed(const Members& members, Transaction& txn, const Stripe& stripe) {
   return stripe.group == StripeId{} || (spare_shards(members, *txn.stripes().get(stripe.group)) >= 0 &&
@@ -123,12 +134,12 @@ std::vector<StripePtr> Compactor::choose(const std::vector<StripeFill>& candidat
     const uint64_t batch = use_.mover.batch_bytes(txn);
     for (const StripePtr& stripe : usable) {
       // Small stripes that gain nothing by themselves must not keep a large one from its turn.
-      if (!chosen.empty() && bytes + stripe->live_bytes > batch &&
+      if (!chosen.empty() && bytes + moved_for(*stripe) > batch &&
           (stripe->hot() || bytes > batch || is_worth_rewriting(use_.space(txn), chosen, urgency))) {
         break;
       }
       chosen.push_back(stripe);
-      bytes += stripe->live_bytes;
+      bytes += moved_for(*stripe);
     }
     return chosen;
   });
@@ -219,6 +230,9 @@ bool Compactor::compact_hot(Urgency urgency) {
 }
 
 bool Compactor::step(Urgency urgency) {
+  if (urgency != Urgency::kSpace &&
+      use_.catalog.transact([&](Transaction& txn) { return is_ahead_of_grouper(txn, use_.space(txn)); }))
+    return false;
   const uint64_t epoch = use_.members.roster()->epoch;
   const bool policy_waits_for_room = use_.catalog.transact([&](Transaction& txn) {
     if (tried_in_epoch_ != epoch) txn.stripes().forget_futile();

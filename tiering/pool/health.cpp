@@ -112,7 +112,7 @@ void HealthMonitor::read_tables(Health& health, Symptoms& symptoms) {
     health.snapshot_bytes = txn.ledger().get(Account::kHeldBytes);
   });
   health.restripe_gain_bytes = estimate_restripe_gain(pool_);
-  health.quotas = all_quotas(catalog);
+  health.quotas = all_quotas(pool_);
 }
 
 Health HealthMonitor::report() {

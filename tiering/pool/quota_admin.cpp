@@ -17,16 +17,17 @@ void require_quota_directory(Transaction& txn, InodeId directory) {
   if (!S_ISDIR(inode.mode) || inode.links == 0) fail(ENOTDIR, "only a directory has a quota");
 }
 
-std::vector<QuotaView> views_of(Catalog& catalog, const std::vector<InodeId>& directories) {
+std::vector<QuotaView> views_of(Pool& pool, const std::vector<InodeId>& directories) {
   return collect_from<QuotaView>(
-      catalog, directories, [](Transaction& txn, InodeId directory, std::vector<QuotaView>& found) {
+      pool.catalog(), directories, [&](Transaction& txn, InodeId directory, std::vector<QuotaView>& found) {
         if (!txn.quotas().has_quota(directory)) return;
         const std::vector<std::string> paths = txn.entries().paths_of(directory, 1);
-        found.push_back({txn.quotas().get(directory), paths.empty() ? "." : paths.front()});
+        found.push_back({quotas_with_buffer(txn, pool.buffer(txn), directory).front(),
+                         paths.empty() ? "." : paths.front()});
       });
 }
 
-// The sums are worth showing even on a pool that is full.
+// That makes the sums exact. They are worth showing even if the pool is too full for it.
 void count_buffered_bytes(Pool& pool) {
   try {
     if (pool.catalog().writable()) pool.syncer().flush_all();
@@ -59,7 +60,7 @@ void set_quota(Pool& pool, InodeId directory, const QuotaChange& change) {
 
 std::vector<QuotaView> quotas_over(Pool& pool, InodeId directory) {
   count_buffered_bytes(pool);
-  return views_of(pool.catalog(), pool.catalog().transact([&](Transaction& txn) {
+  return views_of(pool, pool.catalog().transact([&](Transaction& txn) {
     require_quota_directory(txn, directory);
     std::vector<InodeId> directories;
     for (const Quota& quota : txn.quotas().chain(txn.quotas().project_in(directory)))
@@ -68,9 +69,9 @@ std::vector<QuotaView> quotas_over(Pool& pool, InodeId directory) {
   }));
 }
 
-std::vector<QuotaView> all_quotas(Catalog& catalog) {
+std::vector<QuotaView> all_quotas(Pool& pool) {
   std::vector<QuotaView> views =
-      views_of(catalog, catalog.transact([](Transaction& txn) { return txn.quotas().directories(); }));
+      views_of(pool, pool.catalog().transact([](Transaction& txn) { return txn.quotas().directories(); }));
   std::ranges::sort(views, {}, &QuotaView::path);
   return views;
 }

@@ -26,8 +26,8 @@ struct QuotaChange {
 void set_quota(Pool& pool, InodeId directory, const QuotaChange& change);
 // Those that hold for a directory's entries, the nearest first.
 std::vector<QuotaView> quotas_over(Pool& pool, InodeId directory);
-// In order of path. Their sums leave out what is buffered.
-std::vector<QuotaView> all_quotas(Catalog& catalog);
+// In order of path.
+std::vector<QuotaView> all_quotas(Pool& pool);
 
 // A size, a number, or for both "none". They throw EINVAL.
 std::optional<uint64_t> parse_size_limit(std::string_view text);

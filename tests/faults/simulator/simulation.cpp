@@ -77,7 +77,7 @@ void Simulation::allowing_refusals(const std::function<void()>& work, std::initi
   } catch (const Error& error) {
     const bool full = error.code() == ENOSPC && saboteur_.has_filled_a_disk();
     const bool by_quota =
-        (error.code() == EDQUOT || error.code() == EXDEV) && !all_quotas(pool.catalog()).empty();
+        (error.code() == EDQUOT || error.code() == EXDEV) && !all_quotas(pool.pool()).empty();
     if (!pool.disks.has_power() || (!full && !by_quota && std::ranges::count(codes, error.code()) == 0))
       throw;
   }
