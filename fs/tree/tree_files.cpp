@@ -114,7 +114,8 @@ void Tree::allocate(InodeId inode, int mode, uint64_t offset, uint64_t length) {
 uint64_t Tree::copy(ReadableTree& tree, InodeId source, Span span, ReadCursor& cursor, InodeId inode,
                     uint64_t offset) {
   span.to = std::max(span.from, std::min(span.to, tree.attributes(source).size));
-  const CopySource from{span, [&](Span part) { return tree.stored_runs(source, part); },
+  const CopySource from{span, [&] { return tree.attributes(source).size; },
+                        [&](Span part) { return tree.stored_runs(source, part); },
                         [&](uint64_t at, MutableBytes to) { return tree.read(source, at, to, cursor); }};
   const AtExit passed = use_.fence.pass();
   return use_.cloner.copy(from, inode, offset, time_for_contents());

@@ -51,6 +51,7 @@ def large_copy():
         pool.settle()
         yield "writing 10 GiB / copying it, each with its sync", writing / seconds(
             lambda: (run("cp", pool / "0", pool / "1"), run("sync", pool / "1")))
+        assert pool.where("1")["shared_bytes"] == 10240 * MIB
 
 
 def headers():

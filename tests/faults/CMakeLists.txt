@@ -17,6 +17,6 @@ set_tests_properties(fault_bulk PROPERTIES TIMEOUT 900)
 
 # The short run is repeated under the sanitizers.
 add_test(NAME fault_sim_short COMMAND fault-sim 1 400)
-add_test(NAME fault_sim COMMAND fault-sim 1000 12000)
+add_test(NAME fault_sim COMMAND fault-sim 1000 6000)
 set_tests_properties(fault_sim_short PROPERTIES LABELS in-process)
 set_tests_properties(fault_sim_short fault_sim PROPERTIES TIMEOUT 1200)

@@ -183,12 +183,12 @@ def test_a_policy_is_inherited_applied_and_taken_back(pool):
     terrace("policy", "--redundancy", 2, "--pin", "cold", pool / "dir")
     pool.settle()
     assert terrace_json("policy", pool / "dir/file") == {
-        "redundancy": 2, "pin": "cold", "snapshots": "on",
-        "inherited": {"redundancy": True, "pin": True, "snapshots": True}}
+        "redundancy": 2, "pin": "cold", "snapshots": "on", "layout": "striped", "compress": "off",
+        "inherited": {"redundancy": True, "pin": True, "snapshots": True, "layout": True, "compress": True}}
     assert pool.where("dir")["redundancy"] == 2
     assert terrace_json("policy", "--redundancy", "inherit", pool / "dir") == {
-        "redundancy": 1, "pin": "cold", "snapshots": "on",
-        "inherited": {"redundancy": True, "pin": False, "snapshots": True}}
+        "redundancy": 1, "pin": "cold", "snapshots": "on", "layout": "striped", "compress": "off",
+        "inherited": {"redundancy": True, "pin": False, "snapshots": True, "layout": True, "compress": True}}
 
 
 def test_settings_are_kept_in_the_pool(pool):

@@ -246,7 +246,7 @@ TEST_CASE("partitions of one physical disk are one failure domain") {
   CHECK(disk_health(pool, 3).record.slot == disk_health(pool, 1).record.slot);
 }
 
-TEST_CASE("a member whose size is lowered sheds shards until it fits") {
+TEST_CASE("a member whose size is lowered sheds shards until it fits", "[bulk]") {
   TestPool pool({.sizes = equal_disks(4)});
   Library library(pool);
   fill_cold(pool, library, 9, 10 * kMiB);

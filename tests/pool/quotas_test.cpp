@@ -88,6 +88,23 @@ TEST_CASE("quotas nest, are set on trees that exist, and can be lifted") {
   }) == 0);
 }
 
+TEST_CASE("a directory can move below its former child while its quota is being lifted") {
+  TestPool pool;
+  for (const char* path : {"top", "top/d", "top/d/c", "top/d/c/g"}) pool.make_directory(path);
+  pool.write("top/d/file", "12345");
+  limit(pool, "top", 1000);
+  limit(pool, "top/d", 100);
+  const InodeId lifted = pool.find("top/d");
+  pool.pool().catalog().transact([&](Transaction& txn) { txn.quotas().set(lifted, {}); });
+  pool.rename("top/d/c", "top/c");
+  pool.rename("top/d", "top/c/g/d");
+  pool.settle();
+  pool.remove("top/c/g/d/file");
+  CHECK(used_in(pool, "top") == Used{0, 3});
+  pool.sync();
+  require_right_sums(pool);
+}
+
 TEST_CASE("a file with links on both sides of a new quota counts where its last link is") {
   TestPool pool;
   pool.make_directory("d");

@@ -100,7 +100,7 @@ TEST_CASE("a large write keeps the buffer that it came in, and a small one does 
   CHECK(pool.read("file") == bytes.substr(0, 10) + bytes);
 }
 
-TEST_CASE("promotion advances slowly while users read, and catches up afterwards") {
+TEST_CASE("promotion advances slowly while users read, and catches up afterwards", "[bulk]") {
   using std::chrono::milliseconds;
   TestPool pool({.sizes = equal_disks(4, kGiB)});
   const InodeId file = pool.write("file", pattern(1, 64 * kMiB));

@@ -32,7 +32,7 @@ TEST_CASE("after a change of domain the pool is degraded until a rebalance has m
   CHECK(library.intact());
 }
 
-TEST_CASE("a removal that loses the disks it needs fails, and does not go round in circles") {
+TEST_CASE("a removal that loses the disks it needs fails, and does not go round in circles", "[bulk]") {
   const bool at_once = GENERATE(true, false);
   TestPool pool({.sizes = equal_disks(3)});
   Library library(pool);
@@ -55,7 +55,7 @@ TEST_CASE("a removal that loses the disks it needs fails, and does not go round 
   library.require_to_outlive(1);
 }
 
-TEST_CASE("a replacement whose new disk fails keeps the old one, and can be given again") {
+TEST_CASE("a replacement whose new disk fails keeps the old one, and can be given again", "[bulk]") {
   const size_t disks = GENERATE(2, 3, 5);
   const int writes = GENERATE(0, 2);
   TestPool pool({.sizes = equal_disks(disks)});
@@ -86,7 +86,7 @@ TEST_CASE("a replacement whose new disk fails keeps the old one, and can be give
   library.require_to_outlive(1);
 }
 
-TEST_CASE("a drain outlasts a short absence of a disk that it needs") {
+TEST_CASE("a drain outlasts a short absence of a disk that it needs", "[bulk]") {
   const bool replaces = GENERATE(true, false);
   TestPool pool({.sizes = equal_disks(3)});
   Library library(pool);

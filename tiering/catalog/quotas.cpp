@@ -102,7 +102,10 @@ void QuotaTable::resize(InodeId file, uint64_t size) {
 }
 
 void QuotaTable::refresh(InodeId inode, InodeId directory) {
-  const InodeId project = project_in(directory);
+  InodeId project = project_in(directory);
+  // While its lifted quota is still on its way, a directory can be moved below one that names it as the
+  // project.
+  if (std::ranges::count(chain(project), inode, &Quota::directory) != 0) project = nearest_quota(directory);
   const InodeId old = inodes_.get(inode).project;
   if (old == project) return;
   Inode& moved = inodes_.adjust(inode);

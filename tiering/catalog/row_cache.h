@@ -2,6 +2,7 @@
 // changes of the current transaction can be undone.
 #pragma once
 
+#include <algorithm>
 #include <map>
 #include <optional>
 #include <utility>
@@ -15,15 +16,18 @@ class RowCache {
  public:
   explicit RowCache(size_t most_clean_rows) : most_clean_rows_(most_clean_rows) {}
 
-  // Null if it is not here. The pointer to a clean row is valid until the next call for another id.
+  // Null if it is not here. A clean row stays where it is until it is changed or the transaction ends.
   const Row* find(Id id) {
+    ++uses_;
     const auto found = changed_.find(id);
     return found != changed_.end() ? &found->second : clean_.find(id);
   }
   // For a row as the table has it.
   const Row& remember(Id id, Row row) {
     const Row& kept = clean_[id] = std::move(row);
-    if (clean_.size() > most_clean_rows_) clean_.erase_oldest();
+    // The rows that this transaction has used are the newest.
+    const size_t held = std::min(++uses_, kMostUsesHeld);
+    while (clean_.size() > std::max(most_clean_rows_, held)) clean_.erase_oldest();
     return kept;
   }
   bool is_changed(Id id) const { return changed_.contains(id); }
@@ -55,17 +59,23 @@ class RowCache {
     }
   }
 
-  void keep() { before_.clear(); }
+  void keep() {
+    before_.clear();
+    uses_ = 0;
+  }
   void undo() {
     for (auto& [id, row] : before_) {
       clean_.erase(id);
       changed_.erase(id);
       if (row) changed_.emplace(id, std::move(*row));
     }
-    before_.clear();
+    keep();
   }
 
  private:
+  // Offline programs read a whole catalog in one transaction. They must not keep a row for longer than this.
+  static constexpr size_t kMostUsesHeld = 4096;
+
   void save_for_undo(Id id) {
     const auto [saved, is_first] = before_.try_emplace(id);
     if (const auto found = is_first ? changed_.find(id) : changed_.end(); found != changed_.end())
@@ -73,6 +83,7 @@ class RowCache {
   }
 
   const size_t most_clean_rows_;
+  size_t uses_ = 0;  // in this transaction
   LruMap<Id, Row> clean_;
   std::map<Id, Row> changed_;
   std::map<Id, std::optional<Row>> before_;  // what changed_ had when the transaction began

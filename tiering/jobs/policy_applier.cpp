@@ -23,6 +23,11 @@ bool has_free_space(Space& space, uint32_t redundancy, uint64_t moving_bytes) {
          space.available(redundancy) >= space.used_bytes() / kLeastFreeShare + moving_bytes;
 }
 
+bool has_clones(Catalog& catalog, StripeId id) {
+  const StripePtr stripe = catalog.transact([&](Transaction& txn) { return txn.stripes().find(id); });
+  return stripe && stripe->shared_bytes;
+}
+
 }  // namespace
 
 // True when the file is done.
@@ -59,6 +64,7 @@ bool PolicyApplier::plan_object(const Object& object, const Progress& file, Batc
   const Policy& policy = file.policy;
   std::vector<std::pair<Tier, MoveRange>> wanted;
   BytesByRedundancy off_policy{};
+  uint64_t shared_bytes = 0;
   bool needs_free_space = false;
   bool recodes = false;
   const AtExit pin = use_.pins.pin();
@@ -74,6 +80,7 @@ bool PolicyApplier::plan_object(const Object& object, const Progress& file, Batc
     wanted.emplace_back(policy.pin == Pin::kCold ? Tier::kCoded : tier_of(stripe),
                         MoveRange{object.id, source.offset, source.offset + source.length()});
     off_policy.at(stripe.redundancy) += source.length();
+    if (has_clones(use_.catalog, source.stripe)) shared_bytes += source.length();
   }
   const uint64_t cost = use_.catalog.transact([&](Transaction& txn) {
     // Saving it gives it the expiry of a pinned object, or takes that away.
@@ -83,7 +90,7 @@ bool PolicyApplier::plan_object(const Object& object, const Progress& file, Batc
       use_.hot_tier(txn).save(*before, same, Touch::kNone);
     }
     const uint32_t usual = txn.inodes().get(kRootInode).policy.redundancy;
-    uint64_t sum = 0;
+    uint64_t sum = shared_bytes;  // moving those may free nothing
     for (uint32_t from = 0; from < policy.redundancy; ++from)
       sum += use_.space(txn).cost_of_raising(off_policy.at(from), from, policy.redundancy, usual);
     return sum;

@@ -21,7 +21,16 @@ struct Forward {
 // Those of one old stripe.
 class Forwards {
  public:
-  void add(const Forward& forward) { by_end_.try_emplace(forward.old.to, forward); }
+  // Files with different homes carry the same bytes. The first to do so counts.
+  void add(const Forward& forward) {
+    RangeSet fresh;
+    fresh.add(forward.old);
+    for (const Forward& known : within(forward.old)) fresh.remove(known.old);
+    for (const Span span : fresh.spans())
+      by_end_.try_emplace(
+          span.to,
+          Forward{span, forward.stripe, forward.position + (span.from - forward.old.from), forward.carrier});
+  }
   // In order, and cut to the span.
   std::vector<Forward> within(Span span) const {
     std::vector<Forward> found;
@@ -127,10 +136,12 @@ Switchover::Result switch_riders(const Switchover& how, std::span<const Placed> 
   const std::vector<MoveSource> riders =
       find_move_sources(how.catalog, how.space, ranges_that_may_ride(how.catalog, forwards), how.purpose);
   std::vector<Placed> rides;
+  bool leaves_one_behind = false;
   for (size_t index = 0; index < riders.size(); ++index) {
     const MoveSource& rider = riders[index];
     const Source& source = rider.source;
     const bool must = relying.contains(rider.object);
+    leaves_one_behind = leaves_one_behind || (must && !rider.target);
     if (!rider.target || (rider.target != how.target && !must) || !forwards.contains(source.stripe)) continue;
     for (const Forward& forward :
          forwards.at(source.stripe).within({source.position, source.position + source.length()})) {
@@ -149,7 +160,10 @@ Switchover::Result switch_riders(const Switchover& how, std::span<const Placed> 
   Switchover riding = how;
   riding.sources = riders;
   riding.shares = true;
-  return riding.apply(rides);
+  Switchover::Result result = riding.apply(rides);
+  // A disk has gone since the batch was planned. The caller must not take the move for done.
+  result.met_unfit_stripe = result.met_unfit_stripe || leaves_one_behind;
+  return result;
 }
 
 }  // namespace terrace

@@ -54,7 +54,8 @@ class Cloner::Copying {
         }
         if (!read_and_write(run.span.to)) return;
       }
-      leave_hole(stop);
+      leave_hole(std::max(at_, std::min(stop, source_.size())));
+      if (at_ < stop) return;
     }
   }
 

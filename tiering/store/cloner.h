@@ -13,7 +13,8 @@ namespace terrace {
 
 // The file that is copied, which may be in a snapshot.
 struct CopySource {
-  Span span;  // within its size
+  Span span;                       // within its size
+  std::function<uint64_t()> size;  // it may shrink meanwhile
   std::function<std::vector<StoredRun>(Span within_an_object)> stored_runs;
   std::function<size_t(uint64_t offset, MutableBytes to)> read;
 };

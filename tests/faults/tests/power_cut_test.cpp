@@ -112,7 +112,7 @@ uint64_t cut_everywhere(const Scenario& scenario, uint64_t seed,
 
 }  // namespace
 
-TEST_CASE("a power cut at any write loses nothing that was acknowledged") {
+TEST_CASE("a power cut at any write loses nothing that was acknowledged", "[bulk]") {
   for (const Scenario& scenario : scenarios()) {
     for (uint64_t seed = 0; seed < 4; ++seed) CHECK(cut_everywhere(scenario, seed, nullptr) > 4);
   }
