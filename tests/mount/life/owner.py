@@ -72,6 +72,8 @@ class Owner:
             old = self.members().get(int(words[-2])) if words[1] == "replace" else None
             words[-1] = self.spare(old.size() if old else 0)
         terrace(*words, timeout=300)
+        if words[:2] == ["snapshot", "delete"]:
+            self.keepsakes.forget_deleted()
 
     def follow_advice(self):
         """Returns the commands that it took to make the pool healthy."""
@@ -80,8 +82,10 @@ class Owner:
             status = self.pool.status()
             due = [finding for finding in status["findings"] if finding["severity"] != "notice"
                    or any(words in finding["problem"] for words in WORTH_DOING)]
+            assert not any("in snapshots cannot be read" in finding["problem"] for finding in due), due
             command = next((finding["command"] for finding in due if finding["command"]), None)
             if command:
+                print(f"  advised: {command}")
                 given.append(command)
                 self.obey(command)
             elif due:

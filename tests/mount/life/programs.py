@@ -157,8 +157,14 @@ class Keepsakes:
             del self.expected[oldest]
         self.expected[self.pool.command("snapshot create").stdout.strip()] = fingerprint(self.directory)
 
+    def forget_deleted(self):
+        """After the owner has deleted some to make room, as `status` advises on a full pool."""
+        left = os.listdir(self.directory / ".snapshots")
+        self.expected = {name: files for name, files in self.expected.items() if name in left}
+
     def verify(self):
         for name, expected in self.expected.items():
+            assert (self.directory / ".snapshots" / name).is_dir(), f"{name} is gone"
             assert fingerprint(self.directory / ".snapshots" / name) == expected, name
 
 
