@@ -25,7 +25,7 @@ struct Triplets {
   }
   void require_sound() {
     pool.close();
-    CHECK(check_pool(pool.environment, pool.discover(), {}).problems == std::vector<std::string>());
+    CHECK(check_pool(pool.environment, pool.discover(), {}).problems.empty());
   }
 
   TestPool pool;

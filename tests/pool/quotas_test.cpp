@@ -30,7 +30,7 @@ int link_errno(TestPool& pool, const std::string& from, const std::string& to) {
 
 void require_right_sums(TestPool& pool) {
   pool.crash();
-  CHECK(check_pool(pool.environment, pool.discover(), {}).problems == std::vector<std::string>());
+  CHECK(check_pool(pool.environment, pool.discover(), {}).problems.empty());
   pool.open();
 }
 

@@ -46,7 +46,7 @@ class Night {
 void look_at_everything(Films& films) {
   for (const std::string& directory : films.pool.list("")) {
     for (const std::string& name : films.pool.list(directory))
-      films.pool.tree().attributes(films.pool.find(directory + "/" + name));
+      films.pool.tree().attributes(films.pool.find(fmt::format("{}/{}", directory, name)));
   }
   films.pool.tree().volume_stats(kRootInode);
   films.pool.health();
