@@ -3,6 +3,7 @@
 #include <sys/mman.h>
 
 #include <algorithm>
+#include <atomic>
 #include <list>
 #include <memory>
 #include <mutex>
@@ -17,6 +18,8 @@ constexpr size_t kHugePageBytes = 2 << 20;
 constexpr size_t kSlabBytes = 8 * kHugePageBytes;
 constexpr size_t kBuffersInSlab = kSlabBytes / kPooledBytes;
 
+std::atomic<bool> is_pool_frugal = false;
+
 // Fresh memory that begins at a huge page.
 class Mapping {
  public:
@@ -28,7 +31,7 @@ class Mapping {
     void* start = mapping_;
     size_t space = size + kHugePageBytes;
     start_ = static_cast<uint8_t*>(std::align(kHugePageBytes, size, start, space));
-    madvise(start_, size, MADV_HUGEPAGE);
+    madvise(start_, size, is_pool_frugal ? MADV_NOHUGEPAGE : MADV_HUGEPAGE);
   }
   Mapping(const Mapping&) = delete;
   Mapping& operator=(const Mapping&) = delete;
@@ -108,12 +111,15 @@ uint8_t* take_large_buffer(size_t size) {
 }
 
 void return_large_buffer(uint8_t* buffer) {
+  std::list<Mapping> unwanted;  // unmapped after the lock is released
   const std::lock_guard lock(slabs().mutex);
   std::list<Mapping>& in_use = slabs().large_in_use;
-  slabs().large_idle.splice(slabs().large_idle.end(), in_use,
-                            std::ranges::find(in_use, buffer, &Mapping::start));
-  slabs().large_idle.back().used = true;
+  std::list<Mapping>& to = is_pool_frugal ? unwanted : slabs().large_idle;
+  to.splice(to.end(), in_use, std::ranges::find(in_use, buffer, &Mapping::start));
+  to.back().used = true;
 }
+
+void make_buffer_pool_frugal(bool is_frugal) { is_pool_frugal = is_frugal; }
 
 void shrink_buffer_pool() {
   const std::lock_guard lock(slabs().mutex);

@@ -21,5 +21,8 @@ uint8_t* take_large_buffer(size_t size);
 void return_large_buffer(uint8_t* buffer);
 // Gives the system what has lain unused since the last call.
 void shrink_buffer_pool();
+// A frugal pool takes no huge pages, which count whole however little of them is used, and keeps no large
+// buffer.
+void make_buffer_pool_frugal(bool is_frugal);
 
 }  // namespace terrace

@@ -15,6 +15,10 @@ groups:
         expr: increase(terrace_disk_errors_total[1h]) > 0
         labels: {severity: warning}
         annotations: {summary: "{{ $labels.path }} has new {{ $labels.kind }} errors"}
+      - alert: TerraceDriveFailing
+        expr: terrace_drive_warning == 1
+        labels: {severity: warning}
+        annotations: {summary: "{{ $labels.model }} {{ $labels.serial }} may fail soon: run terrace status"}
       - alert: TerraceNearlyFull
         expr: terrace_available_bytes < 0.05 * terrace_size_bytes
         for: 1h

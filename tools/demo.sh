@@ -62,6 +62,7 @@ show terrace status "$pool"
 
 say "The pool stays mounted on $pool. To play with it:"
 printf "  export PATH=%q:\$PATH\n" "$PWD/build/bin"
+printf '  terrace web %q    # and open the address that it prints\n' "$pool"
 printf '  terrace stats --watch %q\n' "$pool"
 printf '  terrace policy --redundancy 2 %q\n' "$pool/headers"
 printf '  rm -r %q; terrace status %q    # lose a disk\n' "$home/disk3" "$pool"

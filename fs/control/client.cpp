@@ -7,6 +7,7 @@
 #include <csignal>
 #include <utility>
 
+#include "fs/control/socket_files.h"
 #include "tiering/base/error.h"
 #include "tiering/base/text.h"
 #include "tiering/base/units.h"
@@ -23,14 +24,16 @@ bool is_trusted(uid_t user, const MountEntry& mount) { return user == 0 || user 
 // The addresses for this mount, less those that the kernel shows to be another user's. The newest is first:
 // a daemon whose mount has gone may not have noticed yet, and its device number may be in use again.
 std::vector<ControlAddress> candidates_for(const MountEntry& mount) {
-  std::vector<ControlAddress> found;
-  for (int tries = 0; found.empty() && tries < 3; ++tries) {
-    found = list_addresses();
-    std::erase_if(found, [&](const ControlAddress& address) {
-      return address.device != mount.device || (address.user && !is_trusted(*address.user, mount));
-    });
-  }
-  std::ranges::sort(found, std::greater(), &ControlAddress::token);
+  const auto is_anothers = [&](const ControlAddress& address) {
+    return address.device != mount.device || (address.user && !is_trusted(*address.user, mount));
+  };
+  std::vector<ControlAddress> found = list_socket_files(mount.device, mount.owner);
+  std::erase_if(found, is_anothers);
+  // The first release's daemon has no file, nor has one without a directory for it.
+  const size_t files = found.size();
+  for (int tries = 0; found.size() == files && tries < (files == 0 ? 3 : 1); ++tries)
+    std::ranges::remove_copy_if(list_addresses(), std::back_inserter(found), is_anothers);
+  std::ranges::stable_sort(found, std::greater(), &ControlAddress::token);
   return found;
 }
 
@@ -80,7 +83,8 @@ ControlClient::ControlClient(MountEntry mount) : mount_(std::move(mount)) {
     fail(ENOTCONN, "the daemon of {} has died. Mount the pool again, which also clears the dead mount",
          quote(mount_.mount_point));
   }
-  fail(ECONNREFUSED, "cannot reach the daemon of {}: run this outside any container, where it was mounted",
+  fail(ECONNREFUSED,
+       "cannot reach the daemon of {}: run this where it was mounted, or give the container its /run/terrace",
        quote(mount_.mount_point));
 }
 
@@ -114,6 +118,8 @@ bool ControlClient::await_closing(Duration limit) const {
   }
   return false;
 }
+
+bool ControlClient::has_spoken() const { return becomes_readable(socket_, {}); }
 
 void ControlClient::ask_to_end() const {
   if (!process_)

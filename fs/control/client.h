@@ -24,6 +24,8 @@ class ControlClient {
   Json call(const ControlRequest& request, std::optional<Duration> limit = std::nullopt);
   // False if it still serves the mount after this long.
   bool await_closing(Duration limit) const;
+  // After a timeout: whether the daemon has since answered, or gone.
+  bool has_spoken() const;
   // Waits until the daemon has closed the pool and gone, and throws if the closing failed.
   void await_exit();
   // Sends the daemon SIGTERM: it unmounts and closes the pool, whoever still uses that.

@@ -28,4 +28,26 @@ std::string json_text(Json value) {
   return value.dump(2, ' ', true);
 }
 
+Json parse_untrusted(std::string_view text) {
+  constexpr int kDeepest = 16;
+  const Json value = Json::parse(
+      text, [](int depth, Json::parse_event_t, const Json&) { return depth <= kDeepest; }, false);
+  return value.is_discarded() ? Json() : value;
+}
+
+const Json& part_of(const Json& object, const char* key) {
+  static const Json kNull;
+  return object.contains(key) ? object.at(key) : kNull;
+}
+
+std::optional<uint64_t> number_in(const Json& object, const char* key) {
+  const Json& value = part_of(object, key);
+  return value.is_number_unsigned() ? std::optional(value.get<uint64_t>()) : std::nullopt;
+}
+
+std::string text_in(const Json& object, const char* key) {
+  const Json& value = part_of(object, key);
+  return value.is_string() ? value.get<std::string>() : "";
+}
+
 }  // namespace terrace

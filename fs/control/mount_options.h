@@ -6,6 +6,7 @@
 #include <string_view>
 #include <vector>
 
+#include "fs/tree/access_times.h"
 #include "tiering/base/clock.h"
 
 namespace terrace {
@@ -18,9 +19,12 @@ struct MountOptions {
   bool dirsync = false;
   bool syncfs = false;
   bool remount = false;
+  std::optional<bool> idmap;
+  AccessTimeRule access_times;
   Duration member_wait{};
   std::string log_file;
   std::string health_program;
+  bool hook_notices = false;
   std::vector<std::string> for_fuse;
 };
 

@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <spawn.h>
 #include <sys/mman.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 
 #include <algorithm>
@@ -61,9 +62,11 @@ pid_t spawn(std::vector<std::string>& words, std::vector<std::string> environmen
 }  // namespace
 
 ProgramResult run_program(std::vector<std::string> words, const std::map<std::string, std::string>& variables,
-                          Duration limit, const std::atomic<bool>* hurry) {
+                          Duration limit, const std::atomic<bool>* hurry, size_t most_output) {
   // Not a pipe, which a child of the program could keep open.
   const Descriptor output(memfd_create("output", MFD_CLOEXEC));
+  // One that writes without end must not take all memory.
+  constexpr off_t kMostWritten = 64 << 20;
   if (!output) fail_errno("run", words.front());
   const pid_t child = spawn(words, environment_with(variables), output.get());
   const SystemClock clock;
@@ -71,12 +74,16 @@ ProgramResult run_program(std::vector<std::string> words, const std::map<std::st
   int status = 0;
   while (waitpid(child, &status, WNOHANG) == 0) {
     if (hurry != nullptr && *hurry) deadline = std::min(deadline, clock.steady() + std::chrono::seconds(3));
-    if (clock.steady() > deadline) kill(-child, SIGKILL);
+    struct stat written {};
+    if (clock.steady() > deadline || (fstat(output.get(), &written) == 0 && written.st_size > kMostWritten))
+      kill(-child, SIGKILL);
+    // One that waits for a hung disk cannot be killed.
+    if (clock.steady() > deadline + std::chrono::seconds(2)) return {false, "it took too long"};
     std::this_thread::sleep_for(std::chrono::milliseconds(5));
   }
   if (WIFSIGNALED(status))
     return {false, clock.steady() > deadline ? "it took too long" : "it was killed by a signal"};
-  std::string text(1024, '\0');
+  std::string text(most_output, '\0');
   text.resize(std::max<ssize_t>(pread(output.get(), text.data(), text.size(), 0), 0));
   while (text.ends_with('\n')) text.pop_back();
   return {status == 0, text.empty() ? fmt::format("exit status {}", WEXITSTATUS(status)) : text};

@@ -18,6 +18,7 @@ struct ProgramResult {
 // `variables` are added to our environment. It is killed after `limit`, or a few seconds after
 // `hurry` is set. Throws if it cannot be started.
 ProgramResult run_program(std::vector<std::string> words, const std::map<std::string, std::string>& variables,
-                          Duration limit, const std::atomic<bool>* hurry = nullptr);
+                          Duration limit, const std::atomic<bool>* hurry = nullptr,
+                          size_t most_output = 1024);
 
 }  // namespace terrace

@@ -15,7 +15,7 @@ HealthAnswer PromptHealth::get() {
   for (bool ours = false; !ours;) {
     MutexLock lock(mutex_);
     ours = !pending_.valid() || pending_.wait_for(milliseconds(0)) == std::future_status::ready;
-    if (ours) pending_ = std::async(std::launch::async, [this] { return monitor_.report(); }).share();
+    if (ours) pending_ = std::async(std::launch::async, [this] { return full_report(); }).share();
     const std::shared_future<Health> awaited = pending_;
     lock.unlock();
     if (awaited.wait_until(deadline) != std::future_status::ready) return {patch_last(), false};
@@ -26,6 +26,12 @@ HealthAnswer PromptHealth::get() {
   }
   const MutexLock lock(mutex_);
   return {last_};
+}
+
+Health PromptHealth::full_report() {
+  Health health = monitor_.report();
+  drives_.describe(health, mount_point_);
+  return health;
 }
 
 Health PromptHealth::patch_last() {

@@ -3,6 +3,7 @@
 
 #include <future>
 
+#include "fs/control/drive_book.h"
 #include "tiering/base/mutex.h"
 #include "tiering/pool/health.h"
 
@@ -15,13 +16,17 @@ struct HealthAnswer {
 
 class PromptHealth {
  public:
-  PromptHealth(Pool& pool, const std::string& mount_point) : pool_(pool), monitor_(pool, mount_point) {}
+  PromptHealth(Pool& pool, const DriveBook& drives, const std::string& mount_point)
+      : pool_(pool), drives_(drives), mount_point_(mount_point), monitor_(pool, mount_point) {}
   HealthAnswer get();
 
  private:
+  Health full_report();
   Health patch_last();
 
   Pool& pool_;
+  const DriveBook& drives_;
+  const std::string mount_point_;
   HealthMonitor monitor_;
   Mutex mutex_;
   Health last_ GUARDED_BY(mutex_);

@@ -6,6 +6,7 @@ namespace {
 Json quota_report(const QuotaView& view) {
   const auto limit = [](std::optional<uint64_t> value) { return value ? Json(*value) : Json(); };
   return {{"path", view.path},
+          {"inode", number(view.quota.directory)},
           {"size_bytes", limit(view.quota.limits.bytes)},
           {"files", limit(view.quota.limits.files)},
           {"used_bytes", view.quota.used_bytes},

@@ -2,12 +2,15 @@
 
 #include <array>
 
+#include "fs/control/drive_book.h"
 #include "fs/control/quota_service.h"
 
 namespace terrace {
 namespace {
 
 Json disk_report(const DiskHealth& disk) {
+  Json drives = Json::array();
+  for (const Drive& drive : disk.drives) drives.push_back(report(drive));
   return {{"id", number(disk.record.id)},
           {"path", disk.record.path},
           {"state", disk.state},
@@ -19,7 +22,10 @@ Json disk_report(const DiskHealth& disk) {
           {"class", disk_class_name(disk.record.disk_class)},
           {"domain", disk.record.domain},
           {"catalog_replica", disk.record.replica},
-          {"note", disk.note}};
+          {"note", disk.note},
+          {"leaving", disk.record.draining || disk.record.vacated},
+          {"smart", drives.empty() ? Json() : drives.front()},
+          {"drives", drives}};
 }
 
 Json waking_report(const DiskLoad& disk) {
@@ -92,7 +98,8 @@ Json report(const Health& health) {
         {{"severity", finding.severity == PoolState::kHealthy ? "notice" : pool_state_name(finding.severity)},
          {"problem", finding.problem},
          {"advice", finding.advice},
-         {"command", finding.command}});
+         {"command", finding.command},
+         {"names_files", finding.names_files}});
   Json ranges = Json::array();
   for (const DamagedRange& range : health.damaged.ranges)
     ranges.push_back({{"path", range.path}, {"offset", range.offset}, {"length", range.length}});
@@ -127,7 +134,9 @@ Json report(const Stats& stats) {
   const ActivityCounts<uint64_t>& activity = stats.activity;
   Json disks = Json::array();
   for (const DiskLoad& disk : stats.disks) disks.push_back(load_report(disk));
-  return {{"hot_size_bytes", stats.hot_size_bytes},
+  return {{"total_bytes", stats.space.total_bytes},
+          {"available_bytes", stats.space.available_bytes},
+          {"hot_size_bytes", stats.hot_size_bytes},
           {"hot_used_bytes", stats.hot_used_bytes},
           {"tiers",
            {{"mirrored", tier_report(stats.mirrored)},
@@ -175,6 +184,16 @@ Json report(const Whereabouts& where) {
         {"snapshots", where.policy.snapshots ? "on" : "off"},
         {"layout", layout_name(where.policy.layout)},
         {"compress", compression_name(where.policy.compression)}}}};
+}
+
+Json report(const EntrySurvey& survey) {
+  Json entries = Json::array();
+  for (const SurveyedEntry& entry : survey.entries) {
+    entries.push_back(Json::array({entry.name, number(entry.inode), entry.is_directory, entry.mirrored_bytes,
+                                   entry.cached_bytes, entry.coded_bytes,
+                                   entry.redundancy ? Json(*entry.redundancy) : Json()}));
+  }
+  return {{"entries", entries}, {"next", survey.next ? Json(*survey.next) : Json()}};
 }
 
 Json report(const RemovalPlan& plan) {

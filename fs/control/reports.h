@@ -3,6 +3,7 @@
 
 #include "fs/control/json.h"
 #include "tiering/pool/disk_admin.h"
+#include "tiering/pool/entry_survey.h"
 #include "tiering/pool/health.h"
 #include "tiering/pool/policy_admin.h"
 #include "tiering/pool/usage.h"
@@ -13,6 +14,8 @@ Json report(const Health& health);
 Json report(const JobStatus& job);
 Json report(const Stats& stats);
 Json report(const Whereabouts& where);
+// Each entry is an array of its fields, in their order.
+Json report(const EntrySurvey& survey);
 Json report(const RemovalPlan& plan);
 Json report(const PolicyView& policy);
 Json report(const std::vector<SettingView>& settings);

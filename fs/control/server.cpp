@@ -1,5 +1,8 @@
 #include "fs/control/server.h"
 
+#include <poll.h>
+
+#include <array>
 #include <utility>
 
 #include "tiering/base/log.h"
@@ -17,22 +20,35 @@ bool send_reply(const Descriptor& socket, const Json& reply) {
 
 }  // namespace
 
-ControlServer::ControlServer(const ControlAddress& address, Handler handler)
-    : handler_(std::move(handler)), listener_(listen_at(address)), acceptor_([this] { accept_all(); }) {}
+ControlServer::ControlServer(const ControlAddress& address, Descriptor directory, Handler handler)
+    : handler_(std::move(handler)), listener_(listen_at(address)) {
+  try {
+    if (directory) file_.emplace(std::move(directory), address);
+  } catch (const Error& error) {
+    log_warning("commands in other network namespaces will not reach this pool: {}", error.what());
+  }
+  acceptor_ = std::thread([this] { accept_all(); });
+}
 
 void ControlServer::accept_all() {
+  std::array<pollfd, 2> listeners{
+      {{listener_.get(), POLLIN}, {file_ ? file_->listener().get() : -1, POLLIN}}};
   while (!stopping_) {
-    Descriptor socket(accept4(listener_.get(), nullptr, nullptr, SOCK_CLOEXEC));
-    if (!socket) {
-      // Out of descriptors, perhaps.
-      if (!stopping_) std::this_thread::sleep_for(std::chrono::milliseconds(20));
-      continue;
+    if (poll(listeners.data(), listeners.size(), -1) <= 0) continue;
+    for (const pollfd& listener : listeners) {
+      if (listener.revents != 0 && !stopping_) accept_from(listener.fd);
     }
-    try {
-      admit(std::move(socket));
-    } catch (const std::exception& error) {
-      log_warning("cannot serve a terrace command: {}", error.what());
-    }
+  }
+}
+
+void ControlServer::accept_from(int listener) {
+  Descriptor socket(accept4(listener, nullptr, nullptr, SOCK_CLOEXEC));
+  // Out of descriptors, perhaps.
+  if (!socket) return std::this_thread::sleep_for(std::chrono::milliseconds(20));
+  try {
+    admit(std::move(socket));
+  } catch (const std::exception& error) {
+    log_warning("cannot serve a terrace command: {}", error.what());
   }
 }
 
@@ -77,6 +93,7 @@ void ControlServer::stop() {
   shutdown(listener_.get(), SHUT_RDWR);
   acceptor_.join();
   listener_ = Descriptor();
+  file_.reset();
   for (const Connection& connection : connections_) shutdown(connection.socket.get(), SHUT_RD);
   for (Connection& connection : connections_) {
     if (connection.thread.joinable()) connection.thread.join();

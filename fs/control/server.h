@@ -12,7 +12,7 @@
 
 #include "fs/control/json.h"
 #include "fs/control/request.h"
-#include "fs/control/socket.h"
+#include "fs/control/socket_files.h"
 #include "tiering/base/error.h"
 
 namespace terrace {
@@ -20,7 +20,8 @@ namespace terrace {
 class ControlServer {
  public:
   using Handler = std::function<Json(const ControlRequest&)>;
-  ControlServer(const ControlAddress& address, Handler handler);
+  // With a `directory`, it also listens on a file there.
+  ControlServer(const ControlAddress& address, Descriptor directory, Handler handler);
   ~ControlServer() { stop(); }
 
   // Gives up the address, and waits for the requests that have begun. Clients stay connected.
@@ -35,11 +36,13 @@ class ControlServer {
     std::atomic<bool> ended = false;
   };
   void accept_all();
+  void accept_from(int listener);
   void admit(Descriptor socket);
   void serve(Connection& connection);
 
   const Handler handler_;
   Descriptor listener_;
+  std::optional<SocketFile> file_;
   std::atomic<bool> stopping_ = false;
   std::list<Connection> connections_;  // the acceptor's, while it runs
   std::thread acceptor_;

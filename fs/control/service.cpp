@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <filesystem>
 
+#include "fs/control/drive_watch.h"
+#include "fs/control/import_service.h"
 #include "fs/control/quota_service.h"
 #include "fs/control/reports.h"
 #include "fs/control/snapshot_service.h"
@@ -31,7 +33,10 @@ DiskSettings disk_settings_of(const ControlRequest& request) {
 Json ControlService::handle(const ControlRequest& request) {
   const std::string& operation = request.operation;
   if (operation == "status") return status();
-  if (operation == "stats") return report(gather_stats(pool_));
+  if (operation == "stats")
+    return report(gather_stats(pool_, request.has("without-names") ? Naming::kNone : Naming::kFiles));
+  if (operation == "entries")
+    return report(survey_entries(pool_.catalog(), InodeId{request.number("inode")}, request.number("after")));
   if (operation == "where") return report(locate(pool_, InodeId{request.number("inode")}));
   if (operation == "jobs") return list_jobs();
   if (operation == "job") return find_job(request);
@@ -44,6 +49,8 @@ Json ControlService::handle(const ControlRequest& request) {
   if (operation == "plan-removal") return report(plan_removal(pool_, DiskId{request.number("disk")}));
   if (operation.starts_with("disk-")) return change_disk(request);
   if (operation.starts_with("snapshot-")) return serve_snapshot_request(pool_, request);
+  if (operation == "import-room" || operation == "import-read-back")
+    return serve_import_request(pool_, request, ending_);
   if (operation == "cancel") {
     cancel_job(pool_, JobId{request.number("job")});
   } else if (operation == "pause" || operation == "resume") {
@@ -206,6 +213,8 @@ Json ControlService::config(const ControlRequest& request) {
     set_retention(pool_, parse_retention(request.text("value")));
   } else if (request.has("value") && request.text("key") == kWorkHoursSetting) {
     set_work_hours(pool_, WorkHours::parse(request.text("value")));
+  } else if (request.has("value") && request.text("key") == kSmartSetting) {
+    set_smart_setting(pool_, parse_smart_setting(request.text("value")));
   } else if (request.has("value")) {
     const auto* setting = std::ranges::find(kSettings, request.text("key"), &SettingInfo::name);
     if (setting == kSettings.end()) fail(EINVAL, "there is no setting {}", quote(request.text("key")));
@@ -227,6 +236,8 @@ Json ControlService::config(const ControlRequest& request) {
   add_text(kWorkHoursSetting, hours.text(), hours.packed() == 0, "when work that can wait may wake disks");
   add_text(kRetentionSetting, format_retention(retention), retention == Retention{},
            "snapshots to take and keep");
+  const bool reads_drives = get_smart_setting(pool_.catalog());
+  add_text(kSmartSetting, reads_drives ? "on" : "off", reads_drives, "ask the drives for their health");
   add_text("name", name, name == usual_name, "the pool's name");
   settings["remarks"] = remarks;
   return settings;

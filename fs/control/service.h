@@ -9,10 +9,12 @@ namespace terrace {
 
 class ControlService {
  public:
-  ControlService(Pool& pool, const std::string& mount_point)
-      : pool_(pool), mount_point_(mount_point), health_(pool, mount_point) {}
+  ControlService(Pool& pool, const DriveBook& drives, const std::string& mount_point)
+      : pool_(pool), mount_point_(mount_point), health_(pool, drives, mount_point) {}
   Json handle(const ControlRequest& request);
   PromptHealth& health() { return health_; }
+  // Requests that take long then fail.
+  void begin_ending() { ending_ = true; }
 
  private:
   Json status();
@@ -27,6 +29,7 @@ class ControlService {
   std::string new_disk_path(const ControlRequest& request) const;
 
   Pool& pool_;
+  std::atomic<bool> ending_ = false;
   const std::string mount_point_;
   PromptHealth health_;
 };

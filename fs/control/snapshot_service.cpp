@@ -28,7 +28,6 @@ void bring_up_to_date(Pool& pool) {
 }
 
 Json list_snapshots(Pool& pool) {
-  bring_up_to_date(pool);
   const SnapshotSpace space(pool.catalog());
   Json all = Json::array();
   for (const Snapshot& snapshot : space.snapshots()) {
@@ -90,7 +89,8 @@ Json serve_snapshot_request(Pool& pool, const ControlRequest& request) {
     return snapshot_report(pool.snapshotter().take(request.optional_text("name").value_or(""), false));
   if (operation == "snapshot-find")
     return snapshot_report(snapshot_named(pool.catalog(), request.text("name")));
-  if (operation == "snapshot-list") return list_snapshots(pool);
+  if (operation == "snapshot-list") bring_up_to_date(pool);
+  if (operation == "snapshot-list" || operation == "snapshot-glance") return list_snapshots(pool);
   if (operation == "snapshot-delete") return delete_snapshots(pool, request);
   if (operation == "snapshot-diff") return diff_page(pool, request);
   fail(ENOTSUP, "the daemon does not know the request {}: mount the pool again", quote(operation));

@@ -1,5 +1,6 @@
 #include "fs/control/socket.h"
 
+#include <fcntl.h>
 #include <sys/un.h>
 
 #include <algorithm>
@@ -21,8 +22,10 @@ std::string name_of(const ControlAddress& address) {
 
 struct SocketName {
   explicit SocketName(const ControlAddress& address) {
-    const size_t copied = name_of(address).copy(&raw.sun_path[1], sizeof raw.sun_path - 1);
-    length = static_cast<socklen_t>(offsetof(sockaddr_un, sun_path) + 1 + copied);
+    const size_t start = address.file.empty() ? 1 : 0;
+    const size_t copied = (address.file.empty() ? name_of(address) : address.file)
+                              .copy(&raw.sun_path[start], sizeof raw.sun_path - 1);
+    length = static_cast<socklen_t>(offsetof(sockaddr_un, sun_path) + start + copied);
   }
   const sockaddr* get() const { return reinterpret_cast<const sockaddr*>(&raw); }
 
@@ -76,7 +79,10 @@ Descriptor listen_at(const ControlAddress& address) {
 
 Descriptor connect_to(const ControlAddress& address, Duration patience) {
   Descriptor socket = new_socket();
-  const SocketName name(address);
+  // An address has room for only a short path.
+  const Descriptor file(address.file.empty() ? -1
+                                             : open(address.file.c_str(), O_PATH | O_NOFOLLOW | O_CLOEXEC));
+  const SocketName name(file ? ControlAddress{.file = fmt::format("/proc/self/fd/{}", file.get())} : address);
   // The limit on sending covers connecting too. Zero would mean no limit, and so would not do.
   const int64_t micros = std::max<int64_t>(std::chrono::ceil<std::chrono::microseconds>(patience).count(), 1);
   const timeval limit{.tv_sec = micros / 1'000'000, .tv_usec = micros % 1'000'000};

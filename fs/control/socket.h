@@ -1,8 +1,8 @@
 // The admin socket's address and messages.
 //
-// The address is abstract, so it needs no directory and goes with its daemon. It ends in a random
-// number, so that nobody can take it first. Anyone can connect or imitate it: both sides check who
-// the other is.
+// A daemon listens on a file (socket_files.h), and on an abstract address, which needs no directory but holds
+// only within its network namespace. Each ends in a random number, so that nobody can take it first. Anyone
+// can connect or imitate one: both sides check who the other is.
 #pragma once
 
 #include <sys/socket.h>
@@ -23,12 +23,13 @@ struct ControlAddress {
   uint64_t pool = 0;
   uint64_t token = 0;
   std::optional<uid_t> user;  // who listens there, if the kernel tells
+  std::string file;           // empty for an abstract one
 };
 
 // Cannot be guessed, and is greater than the tokens that this host has made before.
 uint64_t new_token();
 
-// Those that somebody listens on. Any user can, so an address alone proves nothing.
+// The abstract ones that somebody listens on. Any user can, so an address alone proves nothing.
 std::vector<ControlAddress> list_addresses();
 Descriptor listen_at(const ControlAddress& address);
 // Waits up to `patience` for a place in the listener's queue. None if that fails, and errno is then EAGAIN

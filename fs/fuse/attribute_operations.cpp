@@ -1,8 +1,13 @@
 // FUSE operations on attributes and xattrs.
+#include <fcntl.h>
 #include <sys/statvfs.h>
 #include <sys/xattr.h>
 
+#include "fs/fuse/access_notes.h"
+#include "fs/fuse/caller.h"
+#include "fs/fuse/flag_rules.h"
 #include "fs/fuse/privileges.h"
+#include "fs/fuse/raw_protocol.h"
 #include "fs/fuse/request.h"
 #include "fs/tree/acl.h"
 
@@ -18,6 +23,7 @@ void set_attributes(fuse_req_t request, fuse_ino_t inode, struct stat* status, i
                     fuse_file_info* file) {
   serve(request, [&](Tree& tree) {
     require_live(request, {inode});
+    require_may_set_attributes(context_of(request), InodeId{inode}, which);
     const auto has = [&](int flag) { return (which & flag) != 0; };
     const auto time = [&](const timespec& given, int now_flag) {
       return has(now_flag) ? tree.now() : Timestamp{given.tv_sec, static_cast<uint32_t>(given.tv_nsec)};
@@ -67,21 +73,24 @@ void reply_with_value(fuse_req_t request, const std::string& value, size_t size)
 
 // Whoever may write to a file may set its user xattrs, but only its owner may weaken its protection.
 void require_owner_for_policy(fuse_req_t request, InodeId inode, std::string_view name) {
-  const uid_t caller = fuse_req_ctx(request)->uid;
-  if (is_policy_xattr(name) && caller != 0 && caller != context_of(request).tree.attributes(inode).uid) {
+  if (!is_policy_xattr(name)) return;
+  const std::optional<uid_t> caller = calling_user(request);
+  if (caller != 0U && caller != context_of(request).tree.attributes(inode).uid)
     fail(EPERM, "only the owner sets a policy");
-  }
 }
 
 void set_extended(fuse_req_t request, fuse_ino_t inode, const char* name, const char* value, size_t size,
                   int flags) {
   serve_change(request, {inode}, [&](Tree& tree) {
+    require_may_set_xattrs(tree, InodeId{inode});
     require_owner_for_policy(request, InodeId{inode}, name);
     XattrMode mode = XattrMode::kEither;
     if ((flags & XATTR_CREATE) != 0) mode = XattrMode::kCreate;
     if ((flags & XATTR_REPLACE) != 0) mode = XattrMode::kReplace;
     const bool drop_setgid =
-        name == kAccessAclName && !caller_is_in_group(request, tree.attributes(InodeId{inode}).gid);
+        context_of(request).has_long_setxattr
+            ? (flags & kXattrDropsSetgid) != 0
+            : name == kAccessAclName && !caller_is_in_group(request, tree.attributes(InodeId{inode}).gid);
     tree.set_xattr(InodeId{inode}, name, {value, size}, mode, drop_setgid);
   });
 }
@@ -99,8 +108,7 @@ void list_extended(fuse_req_t request, fuse_ino_t inode, size_t size) {
   serve_reading(request, [&](ReadableTree& tree) {
     std::string names;
     for (const std::string& name : tree.list_xattrs(InodeId{inode})) {
-      if (!name.starts_with("trusted.") || fuse_req_ctx(request)->uid == 0)
-        names.append(name).push_back('\0');
+      if (!name.starts_with("trusted.") || calling_user(request) == 0U) names.append(name).push_back('\0');
     }
     reply_with_value(request, names, size);
   });
@@ -117,6 +125,7 @@ void add_attribute_operations(fuse_lowlevel_ops& operations) {
   operations.setattr = set_attributes;
   operations.readlink = [](fuse_req_t request, fuse_ino_t inode) {
     serve_reading(request, [&](ReadableTree& tree) {
+      note_access(request, inode, O_RDONLY);
       fuse_reply_readlink(request, tree.read_link(InodeId{inode}).c_str());
     });
   };
@@ -126,6 +135,7 @@ void add_attribute_operations(fuse_lowlevel_ops& operations) {
   operations.listxattr = list_extended;
   operations.removexattr = [](fuse_req_t request, fuse_ino_t inode, const char* name) {
     serve_change(request, {inode}, [&](Tree& tree) {
+      require_may_set_xattrs(tree, InodeId{inode});
       require_owner_for_policy(request, InodeId{inode}, name);
       tree.remove_xattr(InodeId{inode}, name);
     });

@@ -2,6 +2,7 @@
 #include <bit>
 #include <vector>
 
+#include "fs/fuse/access_notes.h"
 #include "fs/fuse/request.h"
 
 namespace terrace {
@@ -15,12 +16,14 @@ void open_listing(fuse_req_t request, fuse_ino_t inode, fuse_file_info* file) {
   serve(request, [&](Tree& tree) {
     OpenDirectories& directories = context_of(request).open_directories;
     const uint64_t newest = tree.newest_cookie();
+    const bool is_due = is_access_time_due(request, inode, file->flags);
     OpenDirectory& handle = directories.open(InodeId{inode});
     handle.last_cookie = newest;
+    handle.flags = file->flags;
     file->fh = std::bit_cast<uintptr_t>(&handle);
     file->cache_readdir =
         handle.uses_cache && !context_of(request).view.has_fleeting_listing(InodeId{inode}) ? 1 : 0;
-    file->keep_cache = 1;
+    file->keep_cache = is_due ? 0 : 1;
     if (fuse_reply_open(request, file) != 0) directories.close(handle);
   });
 }
@@ -39,6 +42,7 @@ void read_listing(fuse_req_t request, fuse_ino_t inode, size_t size, off_t offse
     if (offset == 0) {
       handle.last_cookie = context_of(request).tree.newest_cookie();
       context_of(request).open_directories.note_listing(handle);
+      note_access(request, inode, handle.flags);
     }
     std::vector<char> reply(size);
     size_t used = 0;

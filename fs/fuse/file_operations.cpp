@@ -4,7 +4,10 @@
 
 #include <bit>
 
+#include "fs/fuse/access_notes.h"
+#include "fs/fuse/flag_rules.h"
 #include "fs/fuse/privileges.h"
+#include "fs/fuse/raw_protocol.h"
 #include "fs/fuse/request.h"
 
 namespace terrace {
@@ -16,7 +19,7 @@ bool reply_with_handle(fuse_req_t request, InodeId inode, fuse_file_info* file, 
   OpenFiles& open_files = context_of(request).open_files;
   OpenFile& handle = open_files.open(inode, file->flags);
   file->fh = std::bit_cast<uintptr_t>(&handle);
-  file->keep_cache = 1;
+  handle.bypasses_cache = file->direct_io != 0;
   if (reply() == 0) return true;
   open_files.close(handle);
   return false;
@@ -25,8 +28,11 @@ bool reply_with_handle(fuse_req_t request, InodeId inode, fuse_file_info* file, 
 void create_file(fuse_req_t request, fuse_ino_t parent, const char* name, mode_t mode, fuse_file_info* file) {
   serve(request, [&](Tree& tree) {
     require_live(request, {parent});
-    const Attributes made = tree.make(InodeId{parent}, name, by_caller(request, {.mode = mode}));
-    sync_new_name_if_asked(request, parent, made.id);
+    const NewNode node = by_caller(request, {.mode = mode});
+    const Attributes made =
+        name == kNoName ? tree.make_nameless(InodeId{parent}, node) : tree.make(InodeId{parent}, name, node);
+    if (name != kNoName) sync_new_name_if_asked(request, parent, made.id);
+    file->keep_cache = 1;
     const fuse_entry_param entry = entry_of(request, made);
     if (!reply_with_handle(request, made.id, file, [&] { return fuse_reply_create(request, &entry, file); }))
       tree.forget(made.id, 1);
@@ -38,6 +44,7 @@ void read_file(fuse_req_t request, fuse_ino_t inode, size_t size, off_t offset, 
     const AlignedBuffer buffer(size);
     const size_t got =
         tree.read(InodeId{inode}, static_cast<uint64_t>(offset), buffer.bytes(), handle_of(file).cursor);
+    note_access(request, inode, file->flags);
     fuse_reply_buf(request, text_of(buffer.bytes()).data(), got);
   });
 }
@@ -48,9 +55,15 @@ void write_file(fuse_req_t request, fuse_ino_t inode, const char* data, size_t s
   std::optional<CachedWrites::Serving> cached;
   if (file->writepage != 0) cached.emplace(context_of(request).durability.cached_writes);
   serve(request, [&](Tree& tree) {
-    // Cached pages come late, and by then the file may rightly have privileges again.
-    if (!cached) clear_privileges_for_write(request, InodeId{inode});
+    // Cached pages come late, and by then the file may rightly have privileges or flags.
+    if (!cached) {
+      require_may_write(tree, InodeId{inode}, static_cast<uint64_t>(offset));
+      clear_privileges_for_write(request, InodeId{inode});
+    }
     tree.write(InodeId{inode}, static_cast<uint64_t>(offset), bytes_of({data, size}), request_memory);
+    // The kernel would go on showing readers the old end of the last page.
+    if (!cached && handle_of(file).bypasses_cache)
+      fuse_lowlevel_notify_inval_inode(context_of(request).session, inode, offset, static_cast<off_t>(size));
     fuse_reply_write(request, size);
   });
 }
@@ -59,12 +72,14 @@ void write_file(fuse_req_t request, fuse_ino_t inode, const char* data, size_t s
 void copy_range(fuse_req_t request, fuse_ino_t source, off_t from, fuse_file_info* source_file,
                 fuse_ino_t inode, off_t offset, fuse_file_info* file, size_t size, int /*flags*/) {
   serve(request, [&](Tree& tree) {
+    require_may_write(tree, InodeId{inode}, static_cast<uint64_t>(offset));
     clear_privileges_for_fallocate(request, InodeId{inode});
     const auto start = static_cast<uint64_t>(from);
     const uint64_t done =
         tree.copy(context_of(request).view, InodeId{source}, {start, start + size},
                   handle_of(source_file).cursor, InodeId{inode}, static_cast<uint64_t>(offset));
     sync_contents_if_asked(request, InodeId{inode}, file);
+    note_access(request, source, source_file->flags);
     fuse_reply_write(request, done);
   });
 }
@@ -99,9 +114,11 @@ void seek_file(fuse_req_t request, fuse_ino_t inode, off_t offset, int whence, f
 void add_file_operations(fuse_lowlevel_ops& operations) {
   operations.create = create_file;
   operations.open = [](fuse_req_t request, fuse_ino_t inode, fuse_file_info* file) {
-    serve(request, [&](Tree&) {
+    serve(request, [&](Tree& tree) {
       // So no write or fallocate ever comes for a snapshot.
       if ((file->flags & O_ACCMODE) != O_RDONLY) require_live(request, {inode});
+      file->direct_io = require_may_open(tree, InodeId{inode}, file->flags) ? 1 : 0;
+      file->keep_cache = is_access_time_due(request, inode, file->flags) ? 0 : 1;
       reply_with_handle(request, InodeId{inode}, file, [&] { return fuse_reply_open(request, file); });
     });
   };
@@ -118,6 +135,7 @@ void add_file_operations(fuse_lowlevel_ops& operations) {
   operations.fallocate = [](fuse_req_t request, fuse_ino_t inode, int mode, off_t offset, off_t length,
                             fuse_file_info* file) {
     serve_plainly(request, [&](Tree& tree) {
+      require_may_allocate(tree, InodeId{inode}, mode);
       clear_privileges_for_fallocate(request, InodeId{inode});
       tree.allocate(InodeId{inode}, mode, static_cast<uint64_t>(offset), static_cast<uint64_t>(length));
       sync_contents_if_asked(request, InodeId{inode}, file);

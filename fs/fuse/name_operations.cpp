@@ -40,12 +40,16 @@ void forget_inodes(fuse_req_t request, size_t count, fuse_forget_data* forgets) 
 void rename_entry(fuse_req_t request, fuse_ino_t parent, const char* name, fuse_ino_t new_parent,
                   const char* new_name, unsigned flags) {
   serve_change(request, {parent, new_parent}, [&](Tree& tree) {
-    if (flags != 0 && flags != RENAME_NOREPLACE && flags != RENAME_EXCHANGE)
+    const unsigned plain = flags & ~unsigned{RENAME_WHITEOUT};
+    if (plain != 0 && plain != RENAME_NOREPLACE && flags != RENAME_EXCHANGE)
       fail(EINVAL, "no such rename mode");
-    const RenameMode special = flags == RENAME_EXCHANGE ? RenameMode::kExchange : RenameMode::kNoReplace;
-    const RenameMode mode = flags == 0 ? RenameMode::kReplace : special;
+    const RenameMode special = plain == RENAME_EXCHANGE ? RenameMode::kExchange : RenameMode::kNoReplace;
+    const RenameMode mode = plain == 0 ? RenameMode::kReplace : special;
+    const auto whiteout =
+        plain != flags ? std::optional(by_caller(request, {.mode = S_IFCHR})) : std::nullopt;
     // The kernel does not know that the listing of a directory changes when it moves.
-    for (const InodeId moved : tree.rename(InodeId{parent}, name, InodeId{new_parent}, new_name, mode))
+    for (const InodeId moved :
+         tree.rename(InodeId{parent}, name, InodeId{new_parent}, new_name, mode, whiteout))
       drop_cached_listing(request, moved);
   });
 }

@@ -16,6 +16,7 @@ namespace terrace {
 struct OpenDirectory {
   InodeId inode{};
   bool uses_cache = false;
+  int flags = 0;  // as for open(2)
   // Names that were made after the listing began are left out, so that a program which renames or copies
   // each entry as it comes reaches the end.
   std::atomic<uint64_t> last_cookie = 0;

@@ -12,6 +12,7 @@ struct OpenFile {
   InodeId inode{};
   bool can_map_for_writing = false;
   bool synchronous = false;  // opened with O_SYNC or O_DSYNC
+  bool bypasses_cache = false;
   ReadCursor cursor;
 };
 

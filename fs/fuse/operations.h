@@ -6,6 +6,7 @@
 #include "fs/fuse/durability.h"
 #include "fs/fuse/open_directories.h"
 #include "fs/fuse/open_files.h"
+#include "fs/tree/access_times.h"
 #include "fs/tree/tree.h"
 
 namespace terrace {
@@ -19,11 +20,17 @@ inline thread_local std::shared_ptr<AlignedBuffer> request_memory;
 struct FuseContext {
   FuseContext(Tree& live, ReadableTree& shown, Durability& shared, bool with_writeback)
       : tree(live), view(shown), durability(shared), writeback(with_writeback) {}
+  AccessTimeRule access_time_rule() const {
+    return access_times != nullptr ? access_times->load() : AccessTimeRule();
+  }
 
   Tree& tree;          // takes the changes
   ReadableTree& view;  // answers all else
   Durability& durability;
   bool writeback;
+  const std::atomic<AccessTimeRule>* access_times = nullptr;
+  bool allows_id_mapping = false;
+  std::atomic<bool> has_long_setxattr = false;  // once the kernel has agreed to it
   OpenFiles open_files;
   OpenDirectories open_directories;
   fuse_session* session = nullptr;

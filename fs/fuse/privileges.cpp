@@ -1,42 +1,12 @@
 #include "fs/fuse/privileges.h"
 
-#include <linux/fuse.h>
-#include <sys/uio.h>
-#include <unistd.h>
-
-#include <algorithm>
-#include <cstring>
-#include <vector>
-
+#include "fs/fuse/caller.h"
+#include "fs/fuse/raw_protocol.h"
 #include "fs/fuse/request.h"
 #include "fs/tree/snapshot_nodes.h"
 
 namespace terrace {
 namespace {
-
-// libfuse 3.14 passes on none of this protocol's flags, so they are taken from the request itself.
-template <typename Body>
-struct RawRequest {
-  fuse_in_header header;
-  Body body;
-};
-
-template <typename Body>
-RawRequest<Body> raw_request() {
-  RawRequest<Body> raw{};
-  std::memcpy(&raw, request_memory->bytes().data(), sizeof raw);
-  return raw;
-}
-
-ssize_t send_reply(int device, iovec* parts, int count, void* /*user_data*/) {
-  constexpr size_t kFlagsAt = offsetof(fuse_init_out, flags);
-  const bool answers_init = request_memory && raw_request<fuse_init_in>().header.opcode == FUSE_INIT;
-  if (answers_init && count == 2 && parts[1].iov_len >= kFlagsAt + sizeof(uint32_t)) {
-    static_cast<fuse_init_out*>(parts[1].iov_base)->flags |=
-        raw_request<fuse_init_in>().body.flags & FUSE_HANDLE_KILLPRIV_V2;
-  }
-  return writev(device, parts, count);
-}
 
 uint32_t unprivileged_mode(fuse_req_t request, const Attributes& file, uint32_t mode) {
   const bool drops_setgid =
@@ -60,21 +30,6 @@ void clear_mode_bits(fuse_req_t request, InodeId inode) {
 
 }  // namespace
 
-void offer_to_clear_privileges(fuse_session* session) {
-  static constexpr fuse_custom_io kIo{
-      .writev = send_reply,
-      .read = [](int device, void* to, size_t size, void*) { return read(device, to, size); }};
-  fuse_session_custom_io(session, &kIo, fuse_session_fd(session));
-}
-
-bool caller_is_in_group(fuse_req_t request, gid_t group) {
-  const fuse_ctx& caller = *fuse_req_ctx(request);
-  if (caller.uid == 0 || caller.gid == group) return true;
-  std::vector<gid_t> groups(std::max(fuse_req_getgroups(request, 0, nullptr), 0));
-  fuse_req_getgroups(request, static_cast<int>(groups.size()), groups.data());
-  return std::ranges::count(groups, group) != 0;
-}
-
 void clear_privileges_for_setattr(fuse_req_t request, InodeId inode, int which, AttributeChange& change) {
   Tree& tree = context_of(request).tree;
   const bool asked = (raw_request<fuse_setattr_in>().body.valid & FATTR_KILL_SUIDGID) != 0;
@@ -83,8 +38,9 @@ void clear_privileges_for_setattr(fuse_req_t request, InodeId inode, int which, 
   if (asked || change.size) clear_capabilities(tree, inode);
   if (!asked && !sets_nothing) return;
   const Attributes file = tree.attributes(inode);
-  const uid_t caller = fuse_req_ctx(request)->uid;
-  if (S_ISDIR(file.mode) || (!asked && caller != 0 && caller != file.uid)) return;
+  if (S_ISDIR(file.mode) || (change.mode.value_or(file.mode) & (S_ISUID | S_ISGID)) == 0) return;
+  if (const std::optional<uid_t> caller = calling_user(request); !asked && caller != 0U && caller != file.uid)
+    return;
   const uint32_t mode = unprivileged_mode(request, file, change.mode.value_or(file.mode));
   if (mode != change.mode.value_or(file.mode)) change.mode = mode;
 }
@@ -97,7 +53,8 @@ void clear_privileges_for_write(fuse_req_t request, InodeId inode) {
 
 void clear_privileges_for_fallocate(fuse_req_t request, InodeId inode) {
   clear_capabilities(context_of(request).tree, inode);
-  if (fuse_req_ctx(request)->uid != 0) clear_mode_bits(request, inode);
+  const uint32_t mode = context_of(request).tree.attributes(inode).mode;
+  if ((mode & (S_ISUID | S_ISGID)) != 0 && calling_user(request) != 0U) clear_mode_bits(request, inode);
 }
 
 }  // namespace terrace

@@ -8,11 +8,6 @@
 
 namespace terrace {
 
-// Call it once the session is mounted, before it serves. A kernel or libfuse that refuses keeps the duty.
-void offer_to_clear_privileges(fuse_session* session);
-
-bool caller_is_in_group(fuse_req_t request, gid_t group);
-
 // Call these before making the change. `which` is setattr's mask.
 void clear_privileges_for_setattr(fuse_req_t request, InodeId inode, int which, AttributeChange& change);
 void clear_privileges_for_write(fuse_req_t request, InodeId inode);

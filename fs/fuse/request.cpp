@@ -19,12 +19,12 @@ int errno_for_programs(const Error& error) {
 
 timespec timespec_of(Timestamp time) { return {time.seconds, time.nanoseconds}; }
 
+}  // namespace
+
 void drop_cached_attributes(fuse_req_t request, fuse_ino_t inode) {
   constexpr off_t kKeepPages = -1;
   fuse_lowlevel_notify_inval_inode(context_of(request).session, inode, kKeepPages, 0);
 }
-
-}  // namespace
 
 int errno_of_failure() {
   try {

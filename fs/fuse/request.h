@@ -84,11 +84,13 @@ fuse_entry_param entry_of(fuse_req_t request, const Attributes& attributes);
 void reply_with_entry(fuse_req_t request, const Attributes& attributes);
 // The kernel will ask for the listing again.
 void drop_cached_listing(fuse_req_t request, InodeId directory);
+void drop_cached_attributes(fuse_req_t request, fuse_ino_t inode);
 
 // Each fills in its part of the table.
 void add_name_operations(fuse_lowlevel_ops& operations);
 void add_directory_operations(fuse_lowlevel_ops& operations);
 void add_file_operations(fuse_lowlevel_ops& operations);
 void add_attribute_operations(fuse_lowlevel_ops& operations);
+void add_ioctl_operations(fuse_lowlevel_ops& operations);
 
 }  // namespace terrace

@@ -24,6 +24,7 @@ RequestKind kind_of_request(Bytes request) {
       return RequestKind::kSyncing;
     case FUSE_SETATTR:
     case FUSE_CREATE:
+    case FUSE_TMPFILE:
     case FUSE_MKNOD:
     case FUSE_MKDIR:
     case FUSE_SYMLINK:

@@ -12,8 +12,7 @@
 #include "fs/fuse/listener.h"
 #include "fs/fuse/loop_device.h"
 #include "fs/fuse/operations.h"
-#include "fs/fuse/privileges.h"
-#include "fs/fuse/whole_sync.h"
+#include "fs/fuse/raw_protocol.h"
 #include "tiering/base/log.h"
 #include "tiering/base/text.h"
 
@@ -64,7 +63,9 @@ Session::Session(Tree& tree, ReadableTree& view, Durability& durability, const S
          last_fuse_message.empty() ? "fusermount3 refused" : printable(last_fuse_message));
   }
   context_->session = session_.get();
-  offer_to_clear_privileges(session_.get());
+  context_->access_times = options.access_times;
+  context_->allows_id_mapping = options.allows_id_mapping;
+  extend_handshake(session_.get());
 }
 
 Session::~Session() {
@@ -87,10 +88,10 @@ void Session::serve(const std::function<void()>& on_signal) {
 void Session::serve_until(const Descriptor& ending, const std::function<void()>& on_ending) {
   const Listener listener(fuse_session_fd(session_.get()), kLargestWrite + 4 * kKiB,
                           [this](MutableBytes request, const std::shared_ptr<AlignedBuffer>& memory) {
-                            if (serve_whole_sync(*context_, request)) return;
-                            const fuse_buf buffer{.size = request.size(), .mem = request.data()};
                             request_memory = memory;
-                            fuse_session_process_buf(session_.get(), &buffer);
+                            request = serve_or_translate(*context_, request);
+                            const fuse_buf buffer{.size = request.size(), .mem = request.data()};
+                            if (!request.empty()) fuse_session_process_buf(session_.get(), &buffer);
                             request_memory.reset();
                           });
   std::array<pollfd, 2> waited{{{ending.get(), POLLIN}, {listener.ended(), POLLIN}}};

@@ -1,12 +1,14 @@
 // One FUSE mount of a Tree.
 #pragma once
 
+#include <atomic>
 #include <functional>
 #include <memory>
 #include <string>
 #include <vector>
 
 #include "fs/fuse/durability.h"
+#include "fs/tree/access_times.h"
 #include "fs/tree/tree.h"
 #include "tiering/base/descriptor.h"
 
@@ -21,7 +23,9 @@ struct SessionOptions {
   std::string source;                // shown in /proc/mounts
   std::vector<std::string> options;  // that libfuse knows, such as "ro" and "allow_other"
   bool writeback = false;
-  bool on_loop_device = false;  // which then takes the place of `source`
+  bool on_loop_device = false;                                // which then takes the place of `source`
+  const std::atomic<AccessTimeRule>* access_times = nullptr;  // without one, reading never moves atime
+  bool allows_id_mapping = false;                             // see caller.h
   std::string subtype = "terrace";
 };
 

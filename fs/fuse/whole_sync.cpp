@@ -1,32 +1,23 @@
 #include "fs/fuse/whole_sync.h"
 
-#include <linux/fuse.h>
-#include <unistd.h>
-
-#include <cstring>
-
+#include "fs/fuse/raw_protocol.h"
 #include "fs/fuse/request.h"
-#include "tiering/base/log.h"
 
 namespace terrace {
 
-bool serve_whole_sync(FuseContext& context, Bytes request) {
-  fuse_in_header header{};
-  if (request.size() < sizeof header) return false;
-  std::memcpy(&header, request.data(), sizeof header);
-  if (header.opcode != FUSE_SYNCFS && header.opcode != FUSE_DESTROY) return false;
-  fuse_out_header reply{.len = sizeof reply, .error = 0, .unique = header.unique};
+int sync_whole_pool(FuseContext& context) {
   try {
     context.tree.sync(kRootInode);
+    return 0;
   } catch (...) {
-    reply.error = -errno_of_failure();
+    return errno_of_failure();
   }
-  if (header.opcode == FUSE_DESTROY) return false;
+}
+
+void serve_whole_sync(FuseContext& context, const fuse_in_header& request) {
+  const int error = sync_whole_pool(context);
   context.durability.heard_syncfs = true;
-  // ENOENT means that the kernel no longer waits for it.
-  if (write(fuse_session_fd(context.session), &reply, sizeof reply) < 0 && errno != ENOENT)
-    log_warning("cannot answer the kernel's sync: {}", errno_text(errno));
-  return true;
+  send_raw_reply(context, request, error);
 }
 
 }  // namespace terrace

@@ -1,12 +1,15 @@
-// The requests by which the kernel asks for everything to be made durable: SYNCFS, and DESTROY at an
-// unmount. It sends them only for a mount on a block device, and libfuse 3.14 does not know the first.
+// The kernel's requests to make the whole pool durable. It sends them only to a mount on a block device.
 #pragma once
+
+#include <linux/fuse.h>
 
 #include "fs/fuse/operations.h"
 
 namespace terrace {
 
-// Syncs the tree if `request` is one of those. True if it has been answered, so that libfuse must not see it.
-bool serve_whole_sync(FuseContext& context, Bytes request);
+// Returns the errno, or 0. For DESTROY, which umount(2) waits for.
+int sync_whole_pool(FuseContext& context);
+// For SYNCFS.
+void serve_whole_sync(FuseContext& context, const fuse_in_header& request);
 
 }  // namespace terrace

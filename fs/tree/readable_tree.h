@@ -30,6 +30,8 @@ struct Attributes {
   Timestamp accessed;
   Timestamp modified;
   Timestamp changed;
+  Timestamp created;  // 0 if it is not known
+  uint32_t flags = 0;
   bool allocation_is_estimate = false;  // allocated_bytes may yet change with no further call
   bool is_fleeting = false;             // its name may go with no further call
   uint64_t shown_number = 0;            // what programs see in place of the id, if not 0

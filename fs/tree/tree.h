@@ -35,6 +35,7 @@ struct AttributeChange {
   std::optional<Timestamp> accessed;
   std::optional<Timestamp> modified;
   std::optional<Timestamp> changed;  // by default, now
+  std::optional<uint32_t> flags;
 };
 
 enum class RenameMode { kReplace, kNoReplace, kExchange };
@@ -46,10 +47,13 @@ class Tree final : public ReadableTree {
  public:
   explicit Tree(Pool& pool) : pool_(pool), use_(pool.file_access()) {}
   Timestamp now() const { return Timestamp::of(use_.clock.wall()); }
+  const MemoryAllowance& memory() const { return pool_.members().memory(); }
 
-  // Names. make() and link() return a reference, as lookup() does.
+  // Names. Those that give Attributes return a reference, as lookup() does. All heed the chattr flags.
   std::optional<Attributes> lookup(InodeId parent, std::string_view name) override;
   Attributes make(InodeId parent, std::string_view name, const NewNode& node);
+  // As O_TMPFILE: it goes with its last reference, unless link() has given it a name.
+  Attributes make_nameless(InodeId parent, const NewNode& node);
   Attributes link(InodeId inode, InodeId parent, std::string_view name);
   void list(InodeId directory, uint64_t after_cookie, bool with_attributes, const Lister& take,
             uint64_t last_cookie = UINT64_MAX) override;
@@ -58,13 +62,17 @@ class Tree final : public ReadableTree {
   void forget(InodeId inode, uint64_t references) override;
   void unlink(InodeId parent, std::string_view name) { remove(parent, name, false); }
   void remove_directory(InodeId parent, std::string_view name) { remove(parent, name, true); }
-  // Returns the directories whose ".." has changed.
+  // Returns the directories whose ".." has changed. A `whiteout` is made under the old name, in the same
+  // step.
   std::vector<InodeId> rename(InodeId parent, std::string_view name, InodeId new_parent,
-                              std::string_view new_name, RenameMode mode);
+                              std::string_view new_name, RenameMode mode,
+                              const std::optional<NewNode>& whiteout = std::nullopt);
 
   // Attributes.
   Attributes attributes(InodeId inode) override;
   Attributes change(InodeId inode, const AttributeChange& change);
+  // Moves atime, and not ctime.
+  void note_access(InodeId inode);
   std::string read_link(InodeId inode) override;
   VolumeStats volume_stats(InodeId inode) override;
 
@@ -77,6 +85,8 @@ class Tree final : public ReadableTree {
   // With no offset, at the end. If the bytes lie in `holder`, nobody may change it afterwards.
   void write(InodeId inode, std::optional<uint64_t> offset, Bytes bytes,
              const std::shared_ptr<AlignedBuffer>& holder = nullptr);
+  // What is written to it from now on is not expected to be used soon, and goes straight to coded stripes.
+  void expect_cold_writes(InodeId inode) { use_.writer.expect_cold_writes(inode); }
   // `mode` as for fallocate(2).
   void allocate(InodeId inode, int mode, uint64_t offset, uint64_t length);
   std::optional<uint64_t> seek(InodeId inode, uint64_t offset, bool data) override;
@@ -104,6 +114,10 @@ class Tree final : public ReadableTree {
   Attributes attributes_of(Transaction& txn, const Inode& inode) const;
   // Must come after the transaction's last use of the tables.
   Attributes refer_to(Transaction& txn, const Inode& inode);
+  // Without a name, or a place in its quota.
+  Inode& add_inode(Transaction& txn, InodeId parent, const NewNode& node, uint32_t links) const;
+  Inode& add_named(Transaction& txn, InodeId parent, std::string_view name, const NewNode& node) const;
+  Inode& add_first_link(Transaction& txn, InodeId inode, InodeId parent);
   void touch(Transaction& txn, InodeId id, int added_links = 0) const;
   std::optional<Timestamp> time_for_contents() const;
   // Returns the inode if it is now to be erased.
@@ -115,6 +129,7 @@ class Tree final : public ReadableTree {
   const FileAccess use_;
   GuardedValue<References> references_;
   GuardedValue<std::unordered_set<InodeId>> unlinked_;  // of those, the ones without a link
+  GuardedValue<std::unordered_set<InodeId>> nameless_;  // of those, the ones that have never had one
   std::atomic<bool> caller_sets_file_times_ = false;
 };
 

@@ -53,6 +53,7 @@ Attributes Tree::change(InodeId inode, const AttributeChange& change) {
     Inode& changed = txn.inodes().edit(inode);
     changed.uid = change.uid.value_or(changed.uid);
     changed.gid = change.gid.value_or(changed.gid);
+    changed.flags = change.flags.value_or(changed.flags);
     changed.accessed = change.accessed.value_or(changed.accessed);
     changed.modified = change.modified.value_or(changed.modified);
     changed.changed = change.changed.value_or(now());
@@ -66,6 +67,10 @@ Attributes Tree::change(InodeId inode, const AttributeChange& change) {
     }
     return attributes_of(txn, changed);
   });
+}
+
+void Tree::note_access(InodeId inode) {
+  use_.gate.change(Growth::kNone, [&](Transaction& txn) { txn.inodes().edit(inode).accessed = now(); });
 }
 
 std::string Tree::read_link(InodeId inode) {

@@ -9,6 +9,21 @@ namespace {
 
 void require_free_name(Transaction& txn, InodeId parent, std::string_view name) {
   if (find_entry(txn, parent, name)) fail(EEXIST, "the name is taken");
+  require_open_to_names(txn, parent);
+}
+
+Inode& add_further_link(Transaction& txn, InodeId inode, InodeId parent) {
+  const Inode& found = txn.inodes().get(inode);
+  if (S_ISDIR(found.mode)) fail(EPERM, "a directory has one name");
+  if (found.links == 0) fail(ENOENT, "the file has been deleted");
+  if (found.links >= kMaxLinks) fail(EMLINK, "a file has at most {} links", kMaxLinks);
+  if (const InodeId last_parent = found.parent, project = found.project;
+      project != txn.quotas().project_in(parent))
+    txn.quotas().require_same_project(last_parent, parent);
+  txn.quotas().refresh(inode, parent);
+  Inode& linked = txn.inodes().edit(inode);
+  ++linked.links;
+  return linked;
 }
 
 }  // namespace
@@ -20,7 +35,9 @@ Attributes Tree::refer_to(Transaction& txn, const Inode& inode) {
 
 void Tree::forget(InodeId inode, uint64_t references) {
   const bool was_last_use = use_.catalog.transact([&](Transaction& txn) {
-    return references_(txn).drop(inode, references) && unlinked_(txn).erase(inode) != 0;
+    if (!references_(txn).drop(inode, references)) return false;
+    nameless_(txn).erase(inode);
+    return unlinked_(txn).erase(inode) != 0;
   });
   if (was_last_use) use_.eraser.erase(inode);
 }
@@ -61,48 +78,51 @@ std::optional<Attributes> Tree::lookup(InodeId parent, std::string_view name) {
   });
 }
 
+Inode& Tree::add_inode(Transaction& txn, InodeId parent, const NewNode& node, uint32_t links) const {
+  const Inode& above = txn.inodes().get(parent);
+  const bool inherits_group = (above.mode & S_ISGID) != 0;
+  const Timestamp time = now();
+  Inode& inode = txn.inodes().add({.mode = node.mode | (S_ISDIR(node.mode) && inherits_group ? S_ISGID : 0U),
+                                   .uid = node.uid,
+                                   .gid = inherits_group ? above.gid : node.gid,
+                                   .links = links,
+                                   .size = node.target.size(),
+                                   .device = node.device,
+                                   .accessed = time,
+                                   .modified = time,
+                                   .changed = time,
+                                   .parent = parent,
+                                   .policy = above.policy,
+                                   .target = std::string(node.target),
+                                   .created = time});
+  if (!S_ISLNK(node.mode)) inherit_acls(txn, inode, node.umask);
+  return inode;
+}
+
+Inode& Tree::add_named(Transaction& txn, InodeId parent, std::string_view name, const NewNode& node) const {
+  const bool directory = S_ISDIR(node.mode);
+  Inode& inode = add_inode(txn, parent, node, directory ? 2 : 1);
+  txn.quotas().add(inode.id, parent);
+  txn.entries().add(parent, name, inode.id, inode.mode);
+  touch(txn, parent, directory ? 1 : 0);
+  return inode;
+}
+
 Attributes Tree::make(InodeId parent, std::string_view name, const NewNode& node) {
   if (node.target.size() > kMaxLinkTargetBytes)
     fail(ENAMETOOLONG, "a link's target has at most {} bytes", kMaxLinkTargetBytes);
   return use_.gate.change(Growth::kNames, [&](Transaction& txn) {
     require_free_name(txn, parent, name);
-    const bool directory = S_ISDIR(node.mode);
-    const Inode& above = txn.inodes().get(parent);
-    const bool inherits_group = (above.mode & S_ISGID) != 0;
-    const Timestamp time = now();
-    Inode& inode = txn.inodes().add({.mode = node.mode | (directory && inherits_group ? S_ISGID : 0U),
-                                     .uid = node.uid,
-                                     .gid = inherits_group ? above.gid : node.gid,
-                                     .links = directory ? 2U : 1U,
-                                     .size = node.target.size(),
-                                     .device = node.device,
-                                     .accessed = time,
-                                     .modified = time,
-                                     .changed = time,
-                                     .parent = parent,
-                                     .policy = above.policy,
-                                     .target = std::string(node.target)});
-    if (!S_ISLNK(node.mode)) inherit_acls(txn, inode, node.umask);
-    txn.quotas().add(inode.id, parent);
-    txn.entries().add(parent, name, inode.id, inode.mode);
-    touch(txn, parent, directory ? 1 : 0);
-    return refer_to(txn, inode);
+    return refer_to(txn, add_named(txn, parent, name, node));
   });
 }
 
 Attributes Tree::link(InodeId inode, InodeId parent, std::string_view name) {
   return use_.gate.change(Growth::kNames, [&](Transaction& txn) {
     require_free_name(txn, parent, name);
-    const Inode& found = txn.inodes().get(inode);
-    if (S_ISDIR(found.mode)) fail(EPERM, "a directory has one name");
-    if (found.links == 0) fail(ENOENT, "the file has been deleted");
-    if (found.links >= kMaxLinks) fail(EMLINK, "a file has at most {} links", kMaxLinks);
-    if (const InodeId last_parent = found.parent, project = found.project;
-        project != txn.quotas().project_in(parent))
-      txn.quotas().require_same_project(last_parent, parent);
-    txn.quotas().refresh(inode, parent);
-    Inode& linked = txn.inodes().edit(inode);
-    ++linked.links;
+    require_no_flags(txn, inode);
+    Inode& linked = nameless_(txn).contains(inode) ? add_first_link(txn, inode, parent)
+                                                   : add_further_link(txn, inode, parent);
     linked.changed = now();
     linked.parent = parent;
     txn.entries().add(parent, name, inode, linked.mode);
@@ -145,6 +165,7 @@ void Tree::list(InodeId directory, uint64_t after_cookie, bool with_attributes, 
 }
 
 void require_removable(Transaction& txn, const Entry& entry, bool as_directory) {
+  require_free_to_go(txn, entry);
   if (S_ISDIR(entry.type) != as_directory) fail(as_directory ? ENOTDIR : EISDIR, "the wrong type of file");
   if (as_directory && !txn.entries().list(entry.inode, 0, 1).empty())
     fail(ENOTEMPTY, "the directory is not empty");

@@ -35,7 +35,8 @@ void Tree::arrive(Transaction& txn, const Entry& entry, InodeId parent) const {
 }
 
 std::vector<InodeId> Tree::rename(InodeId parent, std::string_view name, InodeId new_parent,
-                                  std::string_view new_name, RenameMode mode) {
+                                  std::string_view new_name, RenameMode mode,
+                                  const std::optional<NewNode>& whiteout) {
   // A file that replaces another must reach the disk no later than its new name.
   std::set<InodeId> flushed;
   const auto secure = [&](Transaction& txn, InodeId inode) {
@@ -49,42 +50,47 @@ std::vector<InodeId> Tree::rename(InodeId parent, std::string_view name, InodeId
     std::vector<InodeId> moved_directories;
     std::optional<InodeId> unused;
   };
-  const Outcome done = use_.gate.change(Growth::kNone, [&](Transaction& txn) -> Outcome {
-    const std::optional<Entry> from = find_entry(txn, parent, name);
-    const std::optional<Entry> to = find_entry(txn, new_parent, new_name);
-    if (!from || (!to && mode == RenameMode::kExchange)) fail(ENOENT, "no such name");
-    if (to && mode == RenameMode::kNoReplace) fail(EEXIST, "the name is taken");
-    if (to && to->inode == from->inode) return {};
-    require_outside(txn, new_parent, *from);
-    txn.quotas().require_same_project(parent, new_parent);
-    if (to)
-      mode == RenameMode::kExchange ? require_outside(txn, parent, *to)
-                                    : require_removable(txn, *to, S_ISDIR(from->type));
-    if (to) secure(txn, from->inode);
-    if (mode == RenameMode::kExchange) secure(txn, to->inode);
+  const Outcome done =
+      use_.gate.change(whiteout ? Growth::kNames : Growth::kNone, [&](Transaction& txn) -> Outcome {
+        const std::optional<Entry> from = find_entry(txn, parent, name);
+        const std::optional<Entry> to = find_entry(txn, new_parent, new_name);
+        if (!from || (!to && mode == RenameMode::kExchange)) fail(ENOENT, "no such name");
+        if (to && mode == RenameMode::kNoReplace) fail(EEXIST, "the name is taken");
+        if (to && to->inode == from->inode) return {};
+        require_outside(txn, new_parent, *from);
+        require_free_to_go(txn, *from);
+        to ? require_free_to_go(txn, *to) : require_open_to_names(txn, new_parent);
+        txn.quotas().require_same_project(parent, new_parent);
+        if (to)
+          mode == RenameMode::kExchange ? require_outside(txn, parent, *to)
+                                        : require_removable(txn, *to, S_ISDIR(from->type));
+        if (to) secure(txn, from->inode);
+        if (mode == RenameMode::kExchange) secure(txn, to->inode);
 
-    Outcome outcome;
+        Outcome outcome;
 
-    EntryTable& entries = txn.entries();
-    if (to) {
-      entries.redirect(*to, from->inode, from->type);
-    } else {
-      entries.add(new_parent, new_name, from->inode, from->type);
-    }
-    if (mode == RenameMode::kExchange) {
-      entries.redirect(*from, to->inode, to->type);
-      arrive(txn, *to, parent);
-    } else {
-      entries.remove(*from);
-      if (to) outcome.unused = drop_link(txn, *to);
-    }
-    arrive(txn, *from, new_parent);
+        EntryTable& entries = txn.entries();
+        if (to) {
+          entries.redirect(*to, from->inode, from->type);
+        } else {
+          entries.add(new_parent, new_name, from->inode, from->type);
+        }
+        if (mode == RenameMode::kExchange) {
+          entries.redirect(*from, to->inode, to->type);
+          arrive(txn, *to, parent);
+        } else {
+          entries.remove(*from);
+          if (to) outcome.unused = drop_link(txn, *to);
+        }
+        arrive(txn, *from, new_parent);
+        if (whiteout) add_named(txn, parent, name, *whiteout);
 
-    if (parent == new_parent) return outcome;
-    if (S_ISDIR(from->type)) outcome.moved_directories.push_back(from->inode);
-    if (mode == RenameMode::kExchange && S_ISDIR(to->type)) outcome.moved_directories.push_back(to->inode);
-    return outcome;
-  });
+        if (parent == new_parent) return outcome;
+        if (S_ISDIR(from->type)) outcome.moved_directories.push_back(from->inode);
+        if (mode == RenameMode::kExchange && S_ISDIR(to->type))
+          outcome.moved_directories.push_back(to->inode);
+        return outcome;
+      });
   if (done.unused) use_.eraser.erase(*done.unused);
   return done.moved_directories;
 }

@@ -36,6 +36,7 @@ Attributes TreeWithSnapshots::attributes_of_list(InodeId directory) {
   list.mode = S_IFDIR | 0555;
   // To `find`, 1 says that the number of subdirectories is not known.
   list.links = 1;
+  list.flags = 0;
   list.accessed = list.modified = newest;
   // An NFS client keeps a listing until this changes.
   list.changed = live_.now();

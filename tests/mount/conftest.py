@@ -42,6 +42,9 @@ def host_state(scratch, monkeypatch):
     (scratch / "state").mkdir()
     (scratch / "state").chmod(0o1777)
     monkeypatch.setenv("TERRACE_STATE_DIR", str(scratch / "state"))
+    monkeypatch.setenv("TERRACE_RUN_DIR", str(scratch / "sockets"))
+    (scratch / "sockets").mkdir()
+    (scratch / "sockets").chmod(0o1777)
     return scratch / "state"
 
 

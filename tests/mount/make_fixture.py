@@ -4,7 +4,7 @@
     make_fixture.py tests/fixtures/format-N.tar.xz
 
 Needs root. The pool is left as a crash leaves it, with commits in its logs. expected.json, beside
-the members, describes the same tree as made in an ordinary directory.
+the members, describes the same tree as made in an ordinary directory, and then.json its snapshot.
 """
 
 import hashlib
@@ -45,6 +45,41 @@ def text(name, size):
     return b"\n".join(lines)[:size]
 
 
+def fill_with_savings(root, admin, write):
+    """Whole files, compression, clones and quotas."""
+    for name, words in [("whole", ["policy", "--layout", "whole"]),
+                        ("packed", ["policy", "--compress", "zstd"]),
+                        ("limited", ["quota", "--size", "2M", "--files", 10])]:
+        (root / name).mkdir()
+        admin(*words, root / name)
+    for number in range(4):
+        write(f"whole/{number}/film", (900 + 50 * number) * KIB)
+        admin("tier", "demote", root / "whole")
+    write("packed/text", 700 * KIB)
+    write("limited/file", 300 * KIB)
+    admin("tier", "demote", root / "packed")
+    for source, clone in [("coded/large", "coded/clone"), ("packed/text", "packed/clone")]:
+        with open(root / source, "rb") as old, open(root / clone, "wb") as new:
+            assert os.copy_file_range(old.fileno(), new.fileno(), 600 * KIB, 1000) == 600 * KIB
+
+
+def change_since_snapshot(root):
+    for name in ("coded/clone", "whole/1/film", "packed/text", "mirrored"):
+        with open(root / name, "r+b") as file:
+            file.seek(10_000)
+            file.write(text("since", 9000))
+    (root / "coded/small27").unlink()
+    (root / "whole/2/film").unlink()
+    (root / "sparse").rename(root / "coded/sparse")
+    os.setxattr(root / "coded/small3", "user.note", b"since")
+    set_times(root)
+
+
+def set_times(root):
+    for number, path in enumerate(sorted(root.rglob("*"))):
+        os.utime(path, ns=(TIME, TIME + number), follow_symlinks=False)
+
+
 def fill(root, admin):
     def write(name, size, offset=0):
         (root / name).parent.mkdir(exist_ok=True)
@@ -81,8 +116,8 @@ def fill(root, admin):
     acl = [(1, 6, anyone), (2, 6, 1234), (4, 4, anyone), (0x10, 6, anyone), (0x20, 4, anyone)]
     os.setxattr(root / "promoted", "system.posix_acl_access",
                 struct.pack("<I", 2) + b"".join(struct.pack("<HHI", *entry) for entry in acl))
-    for number, path in enumerate(sorted(root.rglob("*"))):
-        os.utime(path, ns=(TIME, TIME + number), follow_symlinks=False)
+    fill_with_savings(root, admin, write)
+    set_times(root)
 
 
 def main(archive):
@@ -96,13 +131,18 @@ def main(archive):
         pool.mountpoint.chmod(0o777)
         pool.command("config", "destage-after", "never")
         fill(pool.mountpoint, terrace)
+        pool.command("snapshot create", "--name", "then")
+        change_since_snapshot(pool.mountpoint)
+        run("chattr", "+a", pool / "limited/file")
         pool.settle()
         pool.sync()
         pool.kill()
         with tempfile.TemporaryDirectory() as plain:
             fill(Path(plain), lambda *words: None)
+            (HOME / "then.json").write_text(json.dumps(describe(Path(plain)), indent=1))
+            change_since_snapshot(Path(plain))
             (HOME / "expected.json").write_text(json.dumps(describe(Path(plain)), indent=1))
-        names = ["expected.json", *(member.name for member in pool.members)]
+        names = ["expected.json", "then.json", *(member.name for member in pool.members)]
         run("tar", "-cSJf", archive, "--sort=name", "--numeric-owner", "-C", HOME, *names)
     finally:
         pool.destroy()

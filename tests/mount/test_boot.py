@@ -232,7 +232,7 @@ def test_the_hook_hears_each_change_as_plain_text(make_pool, scratch):
 def test_an_installation_has_units_that_systemd_accepts(scratch):
     run("cmake", "--install", TERRACE.parents[1], env={"DESTDIR": scratch, "PATH": "/usr/bin:/bin"})
     names = {path.name for path in scratch.rglob("*")}
-    assert {"terrace.1", "_terrace", "terrace.fish", "alerts.yml", "terrace-sim"} <= names
+    assert {"terrace.1", "_terrace", "terrace.fish", "alerts.yml", "ntfy.sh", "terrace-sim"} <= names
     for helper in ("umount.fuse.terrace", "umount.fuseblk.terrace", "mount.fuseblk.terrace"):
         assert (scratch / os.readlink(scratch / "sbin" / helper)[1:]).is_file() and f"{helper}.8" in names
     units = list(scratch.rglob("terrace*@.*"))
@@ -243,4 +243,4 @@ def test_an_installation_has_units_that_systemd_accepts(scratch):
     scope = "--system" if os.geteuid() == 0 or os.path.exists("/run/systemd") else "--user"
     done = run("systemd-analyze", scope, "verify", "--man=no", *units,
                env={**os.environ, "XDG_RUNTIME_DIR": str(scratch)})
-    assert len(units) == 3 and "terrace" not in done.stderr
+    assert len(units) == 4 and "terrace" not in done.stderr

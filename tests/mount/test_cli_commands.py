@@ -222,6 +222,8 @@ def test_plan_gives_levels_and_comparisons(sizes, redundancy, usable, raidz, mir
     plan = terrace_json("plan", "--redundancy", redundancy, *(f"{size}TB" for size in sizes))
     assert [plan[key] for key in ("usable_bytes", "raidz_usable_bytes", "mirror_usable_bytes")] == [
         usable * tb, raidz * tb, mirror * tb]
+    heights = [level.pop("ceiling_bytes") - level.pop("floor_bytes") for level in plan["levels"]]
+    assert heights == [level["usable_bytes"] // level["data_shards"] for level in plan["levels"]]
     assert plan["levels"] == [{"disks": n, "data_shards": k, "parity_shards": redundancy,
                                "usable_bytes": size * tb} for n, k, size in levels]
 

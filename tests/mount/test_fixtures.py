@@ -6,20 +6,22 @@ import shutil
 
 import pytest
 
-from harness import KIB, SOURCE, fingerprint, random_bytes, run, terrace, write_synced
+from harness import KIB, SOURCE, fingerprint, random_bytes, run, terrace, terrace_json, write_synced
 from make_fixture import describe
 
-RELEASED = ["format-1"]
+RELEASED = ["format-1", "format-2"]
 
 
 @pytest.fixture(params=RELEASED)
-def old_pool(request, scratch, make_pool):
+def old_pool(request, scratch, make_pool, cleanup):
     pool = make_pool(5, mount=False)
     for member in pool.members:
         shutil.rmtree(member)
     home = pool.members[0].parent
     run("tar", "-xf", SOURCE / f"tests/fixtures/{request.param}.tar.xz", "--no-same-owner", "-C", home)
     pool.expected = json.loads((home / "expected.json").read_text())
+    # An exported file that is append-only could not be deleted.
+    cleanup.callback(run, "chattr", "-a", scratch / "copy/limited/file", status=None)
     return pool
 
 
@@ -57,3 +59,20 @@ def test_it_can_be_written_moved_and_exported(old_pool, scratch):
     # Only root can give the copies their owners.
     terrace("export", old_pool.members[0], scratch / "copy", status=0 if os.geteuid() == 0 else 1)
     assert fingerprint(scratch / "copy") == contents
+
+
+@pytest.mark.parametrize("old_pool", ["format-2"], indirect=True)
+@pytest.mark.parametrize("lost", [None, *range(5)])
+def test_format_2_keeps_its_snapshot_savings_and_limits(old_pool, lost):
+    then = json.loads((old_pool.members[0].parent / "then.json").read_text())
+    if lost is not None:
+        shutil.rmtree(old_pool.members.pop(lost))
+    old_pool.mount()
+    assert describe(old_pool / ".snapshots/then") == then != old_pool.expected
+    assert len(old_pool.where("whole/0/film")["homes"]) == 1
+    assert old_pool.where("coded/clone")["shared_bytes"] > 500 * KIB
+    assert old_pool.where("packed/clone")["compressed_bytes"] > 500 * KIB
+    quota = terrace_json("quota", old_pool / "limited")
+    assert (quota["size_bytes"], quota["files"], quota["used_bytes"]) == (2048 * KIB, 10, 300 * KIB)
+    with pytest.raises(PermissionError):
+        (old_pool / "limited/file").unlink()

@@ -162,6 +162,8 @@ def test_the_reference_has_every_json_key_and_no_other(pool, make_pool, scratch)
         ("stats", mount), ("where", mount), ("policy", mount), ("config", mount, "hot-size"),
         ("disk", "remove", "--dry-run", mount, 1), ("disk", "set", "--size", "64M", mount, 1),
         ("jobs", mount), ("snapshot", "create", "--name", "one", mount), ("snapshot", "list", mount)]]
+    (scratch / "source").mkdir()
+    replies.append(terrace_json("import", scratch / "source", mount))
     (pool / "limited").mkdir()
     terrace("quota", "--size", "1G", pool / "limited")
     replies += [terrace_json("quota", path) for path in (mount, pool / "limited")]
@@ -171,6 +173,7 @@ def test_the_reference_has_every_json_key_and_no_other(pool, make_pool, scratch)
     replies.append(wait_until(lambda: (status := pool.status())["findings"] and status, "a finding"))
     replies.append(status_with_lost_data_and_stuck_work(make_pool(3), scratch))
     section = (SOURCE / "docs/commands.md").read_text().split("## JSON")[1].split("\n## ")[0]
-    cells = [line.split(" | ", 1)[1] for line in section.splitlines() if line.startswith("| ")]
+    cells = [line.split(" | ", 1)[1] for line in section.splitlines()
+             if line.startswith("| ") and not line.startswith("| a drive ")]  # see test_drive_health.py
     of_a_woken_disk = {"program", "job"}  # test_whole_files.py has disks that sleep
     assert keys_in(replies) | of_a_woken_disk == set(re.findall(r"`(\w+)`", "".join(cells)))

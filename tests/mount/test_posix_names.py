@@ -85,7 +85,7 @@ def test_rename_can_refuse_to_replace_and_can_exchange(pool):
     assert outcome(rename, pool / "b/file", pool / "a/directory", NOREPLACE) == "EEXIST"
     assert outcome(rename, pool / "b/file", pool / "absent", EXCHANGE) == "ENOENT"
     assert outcome(rename, pool / "a", pool / "a/directory", EXCHANGE) == "EINVAL"
-    assert outcome(rename, pool / "b/file", pool / "absent", WHITEOUT) == "EINVAL"
+    assert outcome(rename, pool / "b/file", pool / "absent", WHITEOUT | EXCHANGE) == "EINVAL"
     rename(pool / "b/file", pool / "a/directory", EXCHANGE)
     pool.remount()
     assert (pool / "a/directory").read_text() == "text"

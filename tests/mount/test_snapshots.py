@@ -227,3 +227,17 @@ def test_space_adds_up_and_mistakes_delete_nothing(pool):
     pool.command("config", "snapshot-keep", "2d")
     wait_until(lambda: len(listed(pool)["snapshots"]) >= 4, "the first automatic snapshot")
     assert [one["automatic"] for one in listed(pool)["snapshots"]][:4] == [False, False, False, True]
+
+
+def test_diff_lists_a_file_that_has_come_from_a_directory_that_is_left_out(pool):
+    (pool / "downloads").mkdir()
+    terrace("policy", "--snapshots", "off", pool / "downloads")
+    (pool / "downloads/film").write_text("old")
+    pool.command("snapshot create", "--name", "one")
+    (pool / "downloads/film").rename(pool / "film")
+    (pool / "film").write_text("new")
+    changes = json.loads(pool.command("snapshot diff", "--json", "one").stdout)["changes"]
+    assert [(change["change"], change["path"]) for change in changes] == [("added", "film")]
+    assert os.listdir(pool / ".snapshots/one") == []
+    pool.unmount()
+    terrace("check", pool.members[0])

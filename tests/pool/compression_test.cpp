@@ -105,7 +105,7 @@ TEST_CASE("a pool takes more text than its size, and a change of mind does not f
   for (uint64_t i = 0; i < count; i += 2) pool.remove(std::to_string(i));
   set_policy(pool.pool(), kRootInode, {.compression = Compression{0}});
   pool.idle(std::chrono::seconds(20));
-  CHECK(available(pool) > 0);
+  CHECK(available(pool) > 512 * kKiB);
   CHECK(mentions(finding_about(pool, "stuck").problem, "no room"));
   for (uint64_t i = 1; i < count; i += 2) CHECK((pool.read(std::to_string(i)) == prose(i, 500'000)));
 }

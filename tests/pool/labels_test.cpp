@@ -189,4 +189,27 @@ TEST_CASE("a replica whose label a power cut has torn counts, although the other
   CHECK(pool.read("file") == "kept");
 }
 
+TEST_CASE("a disk whose joining was cut short never passes for the one that got its id") {
+  TestPool pool({.sizes = equal_disks(3)});
+  const std::string stray = pool.new_disk(64 * kMiB);
+  bool has_label = false;
+  pool.disks.before_call = [&](const SimCall& call) {
+    if (call.name != kProposedLabelFile) return;
+    if (call.disk != stray && has_label) pool.disks.cut_power_in(0);
+    has_label = has_label || (call.disk == stray && call.kind == SimCallKind::kSync);
+  };
+  CHECK(errno_of([&] { add_disk(pool.pool(), {stray}, false); }) != 0);
+  pool.disks.before_call = nullptr;
+  pool.crash();
+  pool.open({}, {TestPool::disk(1)});
+  REQUIRE(pool.members().all().size() == 3);
+  const std::string joined = pool.new_disk(64 * kMiB);
+  finish(pool, add_disk(pool.pool(), {joined}, false));
+  pool.close();
+  pool.disks.unplug(joined);
+  CHECK(pool.discover().present.size() == 3);
+  pool.disks.plug(joined);
+  CHECK(pool.discover().present.at(DiskId{4}).path == joined);
+}
+
 }  // namespace terrace::test

@@ -114,6 +114,25 @@ TEST_CASE("on a full pool files and snapshots can be deleted, and status says wh
   CHECK(fill(pool, "more") > 5 * kMiB);
 }
 
+TEST_CASE("status advises nothing drastic while the room of a deleted file is on its way back") {
+  TestPool pool({.sizes = equal_disks(3, 20 * kMiB)});
+  pool.write("large", pattern(1, 6 * kMiB));
+  take_snapshot(pool, "first");
+  pool.remove("large");
+  fill(pool, "filler");
+  pool.write("small", "");
+  pool.sync();
+  // Another program takes what is left.
+  for (const std::string& path : pool.paths())
+    pool.disks.tamper(path, [](SimDevice& device) { device.capacity -= 2 * kMiB; });
+  pool.settle();
+  REQUIRE(mentions(finding_about(pool, "The pool is full").command, "snapshot delete"));
+  pool.remove("filler");
+  CHECK(mentions(finding_about(pool, "The pool is full").command, "jobs wait"));
+  pool.settle();
+  CHECK(finding_about(pool, "The pool is full").problem.empty());
+}
+
 TEST_CASE("what snapshots hold follows a new redundancy, also if its file is gone") {
   TestPool pool;
   pool.make_directory("d");

@@ -1,6 +1,7 @@
 // The layout `whole`: where files lie, what they outlive, and how they follow the disks.
 #include "tests/pool/filling.h"
 #include "tests/pool/films.h"
+#include "tiering/pool/read_back.h"
 
 namespace terrace::test {
 namespace {
@@ -284,4 +285,24 @@ TEST_CASE("whole files fill unequal disks as df has promised, also after much de
 }
 
 }  // namespace
+TEST_CASE("the columns of an import wait for each other, so that their parity is written once") {
+  TestPool pool({.sizes = equal_disks(4), .layout = FileLayout::kWhole});
+  pool.idle(std::chrono::seconds(10));
+  std::vector<InodeId> files;
+  for (int i = 0; i < 6; ++i) {
+    pool.make_directory(fmt::format("d{}", i));
+    const InodeId file = files.emplace_back(pool.write(fmt::format("d{}/film", i), ""));
+    pool.tree().expect_cold_writes(file);
+    pool.tree().write(file, 0, bytes_of(pattern(i, 3 * kMiB)));
+    pool.sync();
+    pool.idle(std::chrono::seconds(3));
+  }
+  read_back(pool.pool(), files, false);
+  pool.settle();
+  CHECK(ratio(total_traffic(pool).shard_bytes_written, 18 * kMiB) < 2.45);
+  CHECK(ratio(pool.shard_bytes(), 18 * kMiB) < 1.4);
+  pool.disks.unplug(TestPool::disk(4));
+  CHECK(mentions(message_of([&] { read_back(pool.pool(), files, false); }), "a disk is away"));
+}
+
 }  // namespace terrace::test

@@ -11,6 +11,7 @@ namespace terrace {
 
 // Memory. The daemon must stay under 512 MiB. The three large users below, and the catalog's three, add up
 // to more than that, but they compete for the same disks and so are never all full at once.
+// A MemoryAllowance shrinks them all alike.
 
 // Half of the write buffer is written while the other half fills, so a stream's stripes hold about half.
 constexpr uint64_t kLargestWriteBufferBytes = 160 * kMiB;

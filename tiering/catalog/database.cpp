@@ -70,6 +70,8 @@ PagePtr Database::read_page(uint32_t page_number) {
   return pages_.fetch(page_number);
 }
 
+void Database::limit_cache(uint64_t pages) { execute(fmt::format("PRAGMA cache_size = {}", pages).c_str()); }
+
 void Database::run_script(const char* sql) {
   before_statement();
   execute(sql);

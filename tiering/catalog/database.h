@@ -101,6 +101,7 @@ class Database {
     return all([](Rows& rows) { return rows.get<T>(); }, sql, values...);
   }
   void run_script(const char* sql);
+  void limit_cache(uint64_t pages);
 
   // Until keep() or undo(), a page that would have to be waited for gives PageMiss, unless it is in
   // `fetched`. At other times it is waited for.

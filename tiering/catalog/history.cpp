@@ -27,7 +27,7 @@ const char* const OldInodeTable::kSchema = R"(
     atime INTEGER, atime_ns INTEGER, mtime INTEGER, mtime_ns INTEGER, ctime INTEGER, ctime_ns INTEGER,
     parent INTEGER, redundancy INTEGER, pin INTEGER, has_xattrs INTEGER, has_own_policy INTEGER, target BLOB,
     snapshots INTEGER, born INTEGER, written INTEGER, origin INTEGER, layout INTEGER, home INTEGER,
-    compression INTEGER, project INTEGER,
+    compression INTEGER, project INTEGER, btime INTEGER, btime_ns INTEGER, flags INTEGER,
     PRIMARY KEY (died, id)) WITHOUT ROWID;
   CREATE INDEX old_inodes_by_id ON old_inodes (id, died, shadow);
 )";

@@ -13,7 +13,8 @@ const char* const InodeTable::kSchema = R"(
     atime INTEGER, atime_ns INTEGER, mtime INTEGER, mtime_ns INTEGER, ctime INTEGER, ctime_ns INTEGER,
     parent INTEGER, redundancy INTEGER, pin INTEGER, has_xattrs INTEGER, has_own_policy INTEGER, target BLOB,
     snapshots INTEGER DEFAULT 1, born INTEGER DEFAULT 0, written INTEGER DEFAULT 0, origin INTEGER DEFAULT 0,
-    layout INTEGER DEFAULT 0, home INTEGER DEFAULT 0, compression INTEGER DEFAULT 0, project INTEGER DEFAULT 0);
+    layout INTEGER DEFAULT 0, home INTEGER DEFAULT 0, compression INTEGER DEFAULT 0, project INTEGER DEFAULT 0,
+    btime INTEGER DEFAULT 0, btime_ns INTEGER DEFAULT 0, flags INTEGER DEFAULT 0);
   CREATE INDEX orphans ON inodes (links) WHERE links = 0;
 )";
 
@@ -61,6 +62,16 @@ Inode& InodeTable::add(Inode inode) {
   ledger_.add(Account::kShadows, 0, inode.is_shadow() ? 1 : 0);
   database_.note_change();
   return cache_.put(id, std::move(inode));
+}
+
+// No snapshot sees the old row. It is there so that a diff comes upon the inode.
+Inode& InodeTable::take_in(InodeId id) {
+  Inode& inode = adjust(id);
+  const SnapshotId last = snapshots_.last_taken();
+  if (Horizon{last, snapshots_.newest_up_to(last)}.keeps(inode.born)) old_.add({inode, last});
+  inode.born = last;
+  ledger_.set(Account::kLastChange, 0, number(last));
+  return inode;
 }
 
 void InodeTable::remove(InodeId id) {

@@ -25,6 +25,7 @@ class InodeTable {
   // The pointers and references are valid only until the next call that names another inode, or
   // until the transaction ends. Those from add() and edit() outlast such calls.
   const Inode* find(InodeId id);
+  const Inode* find_in_memory(InodeId id) { return cache_.find(id); }
   // Both throw ESTALE if there is none.
   const Inode& get(InodeId id);
   // For a user's change. Snapshots keep the inode as it was.
@@ -33,6 +34,8 @@ class InodeTable {
   Inode& adjust(InodeId id);
   // Gives it an id.
   Inode& add(Inode inode);
+  // For one that snapshots have left out, and are to see from now on. Call it before making that change.
+  Inode& take_in(InodeId id);
   // Only the row: its objects, xattrs and policy must be gone.
   void remove(InodeId id);
 

@@ -67,7 +67,8 @@ enum class Account : uint8_t {
   kLastChange,     // what the last change that a snapshot would see was born with
   kSnapshotsKept,  // by Period
   kWorkHours,      // see WorkHours::packed()
-  kSetting,        // by Setting; the value plus 1, so that 0 is "not set"
+  kSmartIsOff,
+  kSetting,  // by Setting; the value plus 1, so that 0 is "not set"
   // By project: see QuotaTable. The limits are stored plus 1, like the settings.
   kQuotaBytes,
   kQuotaFiles,

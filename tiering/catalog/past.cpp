@@ -17,7 +17,9 @@ std::optional<Inode> Past::find_inode(InodeId id) {
   if (const Inode* live = tables_.inodes().find(id); live != nullptr && live->born < snapshot_)
     return live->is_in_new_snapshots() ? std::optional(*live) : std::nullopt;
   std::optional<OldInode> old = tables_.old_inodes().first_from(id, snapshot_);
-  return old && old->inode.born < snapshot_ ? std::optional(std::move(old->inode)) : std::nullopt;
+  return old && old->inode.born < snapshot_ && old->inode.is_in_new_snapshots()
+             ? std::optional(std::move(old->inode))
+             : std::nullopt;
 }
 
 Inode Past::inode(InodeId id) {

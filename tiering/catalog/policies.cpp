@@ -72,13 +72,11 @@ void PolicyTable::inherit(InodeId inode, const Policy& at_most) {
   if (policy == old) return;
   demand_.change_redundancy(inodes_.get(inode), policy.redundancy);
   Inode& changed = policy.snapshots != old.snapshots ? inodes_.edit(inode) : inodes_.adjust(inode);
-  changed.policy = policy;
-  if (!old.snapshots && changed.is_in_new_snapshots()) {
-    // The snapshots that have left it out must not see it now.
-    changed.born = SnapshotId{ledger_.get(Account::kLastSnapshot)};
-    ledger_.set(Account::kLastChange, 0, number(changed.born));
+  if (!old.snapshots && policy.snapshots && changed.links != 0 && !changed.is_shadow()) {
+    inodes_.take_in(inode);
     directories_taken_in_ += S_ISDIR(changed.mode) ? 1 : 0;
   }
+  changed.policy = policy;
   if (policy.redundancy != old.redundancy && ledger_.get(Account::kSnapshots) != 0)
     enqueue_history(inode, policy.redundancy);
   enqueue(inode);

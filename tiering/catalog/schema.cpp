@@ -31,6 +31,9 @@ constexpr std::array<const char*, kSchemaVersion - 1> kMigrations = {
   ALTER TABLE inodes ADD COLUMN home INTEGER DEFAULT 0;
   ALTER TABLE inodes ADD COLUMN compression INTEGER DEFAULT 0;
   ALTER TABLE inodes ADD COLUMN project INTEGER DEFAULT 0;
+  ALTER TABLE inodes ADD COLUMN btime INTEGER DEFAULT 0;
+  ALTER TABLE inodes ADD COLUMN btime_ns INTEGER DEFAULT 0;
+  ALTER TABLE inodes ADD COLUMN flags INTEGER DEFAULT 0;
   ALTER TABLE stripes ADD COLUMN compression INTEGER DEFAULT 0;
   ALTER TABLE stripes ADD COLUMN has_frames INTEGER DEFAULT 0;
   ALTER TABLE stripes ADD COLUMN shared_bytes INTEGER;

@@ -38,6 +38,8 @@ Inode read_inode(Rows& row) {
   inode.home = row.get<DiskId>();
   inode.policy.compression = row.get<Compression>();
   inode.project = row.get<InodeId>();
+  inode.created = read_timestamp(row);
+  inode.flags = row.get<uint32_t>();
   return inode;
 }
 

@@ -35,6 +35,10 @@ struct Policy {
   bool operator==(const Policy&) const = default;
 };
 
+// The flags of chattr(1) that are kept, with Linux's values.
+constexpr uint32_t kImmutable = 0x10;
+constexpr uint32_t kAppendOnly = 0x20;
+
 struct Inode {
   InodeId id{};
   uint32_t mode = 0;
@@ -58,6 +62,8 @@ struct Inode {
   InodeId origin{};   // set for a shadow: a nameless file, which holds what snapshots still see of that one
   DiskId home{};      // of a whole file; for a directory, of its latest one. Ask Homes
   InodeId project{};  // the directory whose quota it counts for, if any: see QuotaTable
+  Timestamp created;  // 0 for one from format 1
+  uint32_t flags = 0;
 
   bool is_shadow() const { return origin != InodeId{}; }
   bool is_in_new_snapshots() const { return policy.snapshots && links != 0 && !is_shadow(); }
@@ -75,8 +81,8 @@ struct Entry {
 #define INODE_COLUMNS                                                                                 \
   "id, mode, uid, gid, links, size, stored_bytes, device, atime, atime_ns, mtime, mtime_ns, ctime, "  \
   "ctime_ns, parent, redundancy, pin, snapshots, has_xattrs, has_own_policy, target, born, written, " \
-  "origin, layout, home, compression, project"
-#define INODE_VALUES "?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?"
+  "origin, layout, home, compression, project, btime, btime_ns, flags"
+#define INODE_VALUES "?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?"
 #define ENTRY_COLUMNS "parent, cookie, name, inode, type, born"
 
 // An entry's type is stored shifted by so much.
@@ -96,7 +102,8 @@ void run_with_inode(Database& database, const char* sql, const Inode& inode, con
                inode.modified.nanoseconds, inode.changed.seconds, inode.changed.nanoseconds, inode.parent,
                inode.policy.redundancy, inode.policy.pin, inode.policy.snapshots, inode.has_xattrs,
                inode.has_own_policy, inode.target, inode.born, inode.written, inode.origin,
-               inode.policy.layout, inode.home, inode.policy.compression, inode.project, more...);
+               inode.policy.layout, inode.home, inode.policy.compression, inode.project,
+               inode.created.seconds, inode.created.nanoseconds, inode.flags, more...);
 }
 
 }  // namespace terrace

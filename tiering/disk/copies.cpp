@@ -36,6 +36,11 @@ class Likeness {
     });
   }
   bool is_stale(const Attachment& one) const { return !one.labels.took_part_in(newest_); }
+  // Its joining was cut short, and its id has since gone to a disk at another path.
+  bool has_never_joined(const Attachment& one) const {
+    const MemberRecord* as_it_knows = one.labels.label().roster.find(member_in(one));
+    return !one.labels.settled && is_stale(one) && is_displaced(one) && as_it_knows->path == one.path;
+  }
 
   // Copies that are named beside members of the original are to take their twins' places, as after
   // cloning a disk.
@@ -65,9 +70,22 @@ class Likeness {
   const Roster& newest_;
 };
 
+// Unless no other was named: one that is still to be judged must be left.
+void pass_over_failed_joiners(std::vector<Attachment>& found, const std::set<std::string>& named) {
+  const Likeness likeness(found);
+  std::set<std::string> failed;
+  bool has_other = false;
+  for (const Attachment& one : found) {
+    likeness.has_never_joined(one) ? void(failed.insert(one.path))
+                                   : void(has_other |= named.contains(one.path));
+  }
+  if (has_other) std::erase_if(found, [&](const Attachment& one) { return failed.contains(one.path); });
+}
+
 }  // namespace
 
 Separation separate_copies(std::vector<Attachment>& found, const std::set<std::string>& named) {
+  pass_over_failed_joiners(found, named);
   const Likeness likeness(found);
   std::set<DiskId> named_members;
   std::vector<const Attachment*> chosen;

@@ -7,6 +7,7 @@
 #include <set>
 #include <vector>
 
+#include "tiering/base/memory_allowance.h"
 #include "tiering/base/mutex.h"
 #include "tiering/disk/discovery.h"
 #include "tiering/disk/hint.h"
@@ -20,6 +21,10 @@ class Members {
   ~Members();
 
   const Environment& environment() const { return environment_; }
+  MemoryAllowance& memory() { return memory_; }
+  const MemoryAllowance& memory() const { return memory_; }
+  // What a background move reads and writes at a time.
+  uint64_t batch_bytes() const { return memory_.of(environment_.tuning.batch_bytes); }
   uint64_t pool() const { return pool_; }
   // The time since 1970 as the clock showed it when the pool was opened, plus what has passed since. So it
   // does not jump when the clock is set.
@@ -72,6 +77,7 @@ class Members {
   void publish(Roster roster, std::map<DiskId, MemberPtr> members, const std::vector<MemberPtr>& written);
 
   const Environment environment_;
+  MemoryAllowance memory_;
   const uint64_t pool_;
   const bool is_new_copy_;
   const Duration wall_offset_ = environment_.clock.wall() - environment_.clock.steady();

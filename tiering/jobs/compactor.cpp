@@ -1,6 +1,7 @@
 #include "tiering/jobs/compactor.h"
 
 #include <algorithm>
+#include <map>
 #include <set>
 #include <utility>
 
@@ -16,6 +17,22 @@ namespace {
 // fuller stripes, and the shards' own needs, the members then hold up to a fifth more than the data needs.
 constexpr uint64_t kDeadPercent = 9;
 constexpr size_t kMostCandidates = 128;
+
+// For frames. Those whose files no longer ask for compression are left to the PolicyApplier, which expands
+// them only while there is room.
+class KeepingFrames final : public Repacking {
+ public:
+  explicit KeepingFrames(Compression level) : Repacking(Tier::kCoded), level_(level) {}
+
+  std::optional<Target> target(Space& space, const Policy& policy) const override {
+    Policy kept = policy;
+    if (kept.compression == 0) kept.compression = level_;
+    return Repacking::target(space, kept);
+  }
+
+ private:
+  Compression level_;
+};
 
 struct HeldBytes {
   uint64_t coded = 0;
@@ -178,7 +195,12 @@ bool Compactor::rewrite(const std::vector<StripePtr>& stripes, Urgency urgency) 
   if (!use_.catalog.transact(
           [&](Transaction& txn) { return is_worth_rewriting(use_.space(txn), stripes, urgency); }))
     return false;
-  move_out(stripes, Layer::kPrimary, Repacking(Tier::kCoded));
+  const bool policies_wait =
+      use_.catalog.transact([](Transaction& txn) { return txn.policies().queue_length() != 0; });
+  std::map<Compression, std::vector<StripePtr>> by_level;
+  for (const StripePtr& stripe : stripes)
+    by_level[policies_wait && stripe->has_frames ? stripe->compression : Compression{0}].push_back(stripe);
+  for (const auto& [level, some] : by_level) move_out(some, Layer::kPrimary, KeepingFrames(level));
   note_tried(ids_of(stripes));
   return true;
 }

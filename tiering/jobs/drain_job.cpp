@@ -17,7 +17,7 @@ uint64_t DrainJob::account(Account account, DiskId disk) const {
 std::vector<StripeId> DrainJob::next_batch(JobRecord& record, StripeId& reached) {
   constexpr size_t kStripesLookedAt = 512;
   // Copying a shard holds little of it in memory. Each batch ends with a sync, so it should be long.
-  const uint64_t most_shard_bytes = 6 * use_.members.environment().tuning.batch_bytes;
+  const uint64_t most_shard_bytes = 6 * use_.members.batch_bytes();
   const uint64_t most_recoded_bytes =
       use_.catalog.transact([&](Transaction& txn) { return use_.mover.step_bytes(txn); });
   const MemberPtr member = use_.members.find(record.disk);

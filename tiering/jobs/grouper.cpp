@@ -4,6 +4,8 @@
 
 #include "tiering/catalog/slices.h"
 #include "tiering/jobs/curfew.h"
+#include "tiering/jobs/full_groups.h"
+#include "tiering/store/parity_places.h"
 
 namespace terrace {
 
@@ -37,6 +39,22 @@ bool Grouper::shed_dead() {
     if (try_each({{{pass_.with_dead = next.front()}}},
                  pass_.urgency == Urgency::kSpace ? Readiness::kRepair : readiness()))
       return true;
+  }
+}
+
+bool Grouper::make_full_group() {
+  if (!pass_.full_groups) pass_.full_groups = plan_full_groups(use_.catalog, use_.space);
+  for (std::deque<GroupChange>& planned = *pass_.full_groups; !planned.empty();) {
+    const GroupChange next = std::move(planned.front());
+    planned.pop_front();
+    if (try_each({{next}}, readiness())) return true;
+  }
+  return false;
+}
+
+void Grouper::make_full_groups(const std::atomic<bool>& stop) {
+  for (const GroupChange& group : plan_full_groups(use_.catalog, use_.space)) {
+    if (!stop) try_each({{group}}, Readiness::kAsked);
   }
 }
 
@@ -99,8 +117,28 @@ bool Grouper::close_up() {
   return false;
 }
 
+bool Grouper::clear_homes_of_parity() {
+  for (const DiskId home :
+       use_.catalog.transact([&](Transaction& txn) { return homes_with_parity(use_.space(txn)); })) {
+    for (StripeId& cursor = pass_.on_homes[home];;) {
+      const std::vector<StripePtr> next = stripes_by(use_.catalog, stripes_on(home), cursor, 1);
+      if (next.empty()) break;
+      cursor = next.front()->id;
+      const bool can_return = use_.catalog.transact(
+          [&](Transaction& txn) { return parity_can_leave(use_.space(txn), *next.front(), home); });
+      if (can_return && try_each({{{cursor}}}, readiness())) return true;
+    }
+  }
+  return false;
+}
+
 bool Grouper::advance() {
-  const bool worked = shed_dead() || seat_lone() || close_up();
+  // While an import goes on, columns that make no full group yet are likely to soon.
+  const bool more_come = use_.members.environment().clock.steady() < use_.activity.cold_writes_until.load();
+  const bool can_wait = more_come && pass_.urgency == Urgency::kRoutine;
+  const bool worked = shed_dead() || (more_come && make_full_group()) ||
+                      (!can_wait && (seat_lone() || close_up())) ||
+                      (pass_.urgency == Urgency::kSpace && clear_homes_of_parity());
   pass_.has_worked = pass_.has_worked || worked;
   return worked;
 }

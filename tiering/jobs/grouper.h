@@ -2,6 +2,9 @@
 // ones, and closes up the groups that deletions have thinned.
 #pragma once
 
+#include <deque>
+#include <map>
+
 #include "tiering/jobs/chore.h"
 #include "tiering/jobs/seating.h"
 
@@ -14,10 +17,13 @@ class Grouper final : public Chore {
     Catalog& catalog;
     Guarded<Space> space;
     Regrouper& regrouper;
+    const Activity& activity;
     const std::atomic<bool>& stopping;
   };
   explicit Grouper(const Uses& uses) : use_(uses), seating_(uses.catalog, uses.space) {}
   bool step(Urgency urgency) override;
+  // Makes all the full groups that lone columns allow. The caller holds the turn.
+  void make_full_groups(const std::atomic<bool>& stop);
 
  private:
   // A pass goes over all that may need work, once.
@@ -25,22 +31,27 @@ class Grouper final : public Chore {
     StripeId with_dead{};
     StripeId lone{};
     StripeFill thinned;
+    std::map<DiskId, StripeId> on_homes;
+    std::optional<std::deque<GroupChange>> full_groups;
     Urgency urgency{};
     bool has_worked = false;
     bool has_left_any = false;
   };
 
-  // These four regroup once, and are false at the end of their part of the pass.
+  // These six regroup once, and are false at the end of their part of the pass.
   bool advance();
   bool shed_dead();
+  bool make_full_group();
   bool seat_lone();
   bool close_up();
+  bool clear_homes_of_parity();
   bool is_closing_up_due();
   Readiness readiness() const;
   bool try_each(const std::vector<std::vector<GroupChange>>& options, Readiness readiness);
 
   const Uses use_;
   Seating seating_;
+
   Pass pass_;
   Duration resume_at_{};
   using State = std::pair<uint64_t, uint64_t>;  // the ledger's version, and the epoch

@@ -25,7 +25,7 @@ class Reprotecting final : public Repacking {
 bool Healer::repair_damaged() {
   const std::vector<StripeId> batch =
       first_batch(stripes_by(use_.catalog, &StripeTable::damaged, damaged_cursor_, kStripesHealedAtOnce),
-                  use_.members.environment().tuning.batch_bytes);
+                  use_.members.batch_bytes());
   if (batch.empty()) return false;
   damaged_cursor_ = batch.back();
   use_.repairer.repair(batch);
@@ -35,7 +35,7 @@ bool Healer::repair_damaged() {
 bool Healer::restore_protection() {
   std::vector<StripePtr> weak =
       stripes_by(use_.catalog, &StripeTable::underprotected, underprotected_cursor_, kStripesHealedAtOnce);
-  weak.resize(first_batch(weak, use_.members.environment().tuning.batch_bytes / 2).size());
+  weak.resize(first_batch(weak, use_.members.batch_bytes() / 2).size());
   std::map<Tier, std::vector<MoveRange>> ranges;
   std::map<Tier, std::vector<StripeId>> emptied;
   StripeId reached = underprotected_cursor_;

@@ -141,8 +141,7 @@ RebalanceJob::Batch RebalanceJob::next_batch(const JobRecord& record) {
   std::vector<AtExit> claims;  // so that the batch does not fill a member twice
   for (const StripePtr& stripe :
        stripes_by(use_.catalog, &StripeTable::after, record.cursor, kStripesLookedAt)) {
-    const uint64_t most_bytes =
-        batch.misplaced.empty() ? use_.members.environment().tuning.batch_bytes : most_recoded_bytes;
+    const uint64_t most_bytes = batch.misplaced.empty() ? use_.members.batch_bytes() : most_recoded_bytes;
     if (stripe->id > record.last || batch.bytes >= most_bytes) break;
     batch.passed.push_back(stripe->id);
     if (use_.catalog.transact([&](Transaction& txn) {

@@ -147,4 +147,15 @@ void Reclaimer::reclaim_all() {
   }
 }
 
+// In the order in which the data passes, so that none slips through between the looks.
+bool Reclaimer::has_room_to_give() const {
+  constexpr size_t kLookedAt = 256;
+  const auto is_dead = [&](const StripePtr& stripe) {
+    return stripe->live_bytes == 0 && stripe->group == StripeId{} && !use_.open_stripes.is_held(stripe->id);
+  };
+  return use_.eraser.has_work() ||
+         std::ranges::any_of(stripes_by(use_.catalog, &StripeTable::untidy, {}, kLookedAt), is_dead) ||
+         use_.discards.has_work();
+}
+
 }  // namespace terrace

@@ -31,6 +31,8 @@ class Reclaimer final : public Chore {
   bool step(Urgency urgency) override;
   // For a job: gives back all the space that is dead by now. It takes the turn itself.
   void reclaim_all();
+  // Whether deleted data is yet to be given back. Any thread may ask.
+  bool has_room_to_give() const;
 
  private:
   enum class Tidiness {

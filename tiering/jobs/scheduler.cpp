@@ -45,8 +45,12 @@ std::vector<Holdup> Scheduler::holdups() const {
 Scheduler::Result Scheduler::note_failure(const Assignment& assignment, const Error& error, Urgency urgency) {
   const MutexLock lock(mutex_);
   Trouble& trouble = troubles_[assignment.task];
-  if (trouble.backoff.failures == 0) log_warning("{} is held up: {}", assignment.name, error.what());
-  trouble.backoff.note_failure(use_.members.environment().clock.steady());
+  const Duration now = use_.members.environment().clock.steady();
+  if (trouble.backoff.failures == 0 && now >= quiet_until_[assignment.task]) {
+    log_warning("{} is held up: {}", assignment.name, error.what());
+    quiet_until_[assignment.task] = now + std::chrono::minutes(1);
+  }
+  trouble.backoff.note_failure(now);
   trouble.reason = error.what();
   if (++trouble.failures >= kFailuresWhenStuck || !assignment.serious) return Result::kIdle;
   // Whoever waits should learn soon whether it is stuck.

@@ -97,6 +97,8 @@ class Scheduler {
 
   mutable Mutex mutex_;
   std::map<Task, Trouble> troubles_ GUARDED_BY(mutex_);
+  // A task that fails between steps that succeed is logged only now and then.
+  std::map<Task, Duration> quiet_until_ GUARDED_BY(mutex_);
   std::map<Crew, std::pair<Moment, uint64_t>> retried_at_ GUARDED_BY(mutex_);  // with the epoch
   // For each crew whose last round found nothing to do, when that began.
   std::map<Crew, Moment> idle_since_ GUARDED_BY(mutex_);

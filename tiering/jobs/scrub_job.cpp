@@ -31,8 +31,7 @@ bool ScrubJob::repair_marked() {
   };
   const std::vector<StripeId> marked = find_marked(UINT64_MAX);
   if (marked.empty()) return false;
-  const RepairOutcome outcome =
-      use_.repairer.repair(find_marked(use_.members.environment().tuning.batch_bytes));
+  const RepairOutcome outcome = use_.repairer.repair(find_marked(use_.members.batch_bytes()));
   repaired_ += outcome.repaired_shards;
   return outcome.repaired_shards != 0 || find_marked(UINT64_MAX) != marked;
 }
@@ -96,7 +95,7 @@ JobStep ScrubJob::step(JobRecord& record) {
       stripes_by(use_.catalog, &StripeTable::after, record.cursor, kStripesLookedAt);
   std::erase_if(stripes, [&](const StripePtr& stripe) { return stripe->id > record.last; });
   // The disks run dry at the end of each batch, so it is long. Under a limit it is a quarter of a second's.
-  const uint64_t most_bytes = 2 * use_.members.environment().tuning.batch_bytes;
+  const uint64_t most_bytes = 2 * use_.members.batch_bytes();
   if (stripes.empty()) return repair_marked() ? JobStep::kWorked : finish(record);
   const Batch batch = next_batch(stripes, limit != 0 ? std::min(limit / 4, most_bytes) : most_bytes);
 

@@ -129,4 +129,9 @@ void Discards::release_if_any_of(const std::vector<StripeId>& stripes) {
   }
 }
 
+bool Discards::has_work() {
+  const MutexLock lock(mutex_);
+  return !stripes_.empty();
+}
+
 }  // namespace terrace

@@ -39,6 +39,7 @@ class Discards {
 
   // Commits, and carries out all that waits. False if nothing did.
   bool release();
+  bool has_work();
   // Call it before making a file for an existing stripe: one of that name may be waiting to go.
   void release_if_any_of(const std::vector<StripeId>& stripes);
 

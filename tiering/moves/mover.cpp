@@ -103,7 +103,7 @@ class Mover::Convoy {
   // Null if the batches that are under way leave too little. A move that has none of them is `idle`, and
   // gets a small batch even if memory is taken, so that a writer's remedy waits for no other work.
   std::unique_ptr<Batch> try_admission(bool idle) {
-    const uint64_t usual = use_.members.environment().tuning.batch_bytes;
+    const uint64_t usual = use_.members.batch_bytes();
     const uint64_t largest = usual + std::min<uint64_t>(usual / 8, kObjectBytes);
     const uint64_t room =
         use_.catalog.transact([&](Transaction& txn) { return room_for(use_.space(txn), target_); });
@@ -286,18 +286,17 @@ MoveOutcome Mover::move(std::vector<MoveRange> ranges, const MovePurpose& purpos
 
 uint64_t Mover::step_bytes(Transaction& txn) const {
   Space& space = use_.space(txn);
-  const uint64_t most = kBatchesPerStep * use_.members.environment().tuning.batch_bytes;
+  const uint64_t most = kBatchesPerStep * use_.members.batch_bytes();
   return std::max(std::min(space.room_to_move(space.highest_redundancy()) / 2, most), 2 * kLeastBatchBytes);
 }
 
 uint64_t Mover::batch_bytes(Transaction& txn) const {
-  return std::min(step_bytes(txn), use_.members.environment().tuning.batch_bytes);
+  return std::min(step_bytes(txn), use_.members.batch_bytes());
 }
 
 bool Mover::has_ample_room(Transaction& txn) const {
   Space& space = use_.space(txn);
-  return space.coded_room(space.highest_redundancy()) >=
-         4 * kBatchesPerStep * use_.members.environment().tuning.batch_bytes;
+  return space.coded_room(space.highest_redundancy()) >= 4 * kBatchesPerStep * use_.members.batch_bytes();
 }
 
 std::vector<MoveRange> ranges_in(Catalog& catalog, StripeId stripe, Layer layer) {

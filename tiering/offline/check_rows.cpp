@@ -17,6 +17,9 @@ constexpr RowRule kRowRules[] = {
      "links > 0)"},
     {"the root, inode {}, has no redundancy",
      "SELECT 1 WHERE NOT EXISTS (SELECT 1 FROM policies WHERE inode = 1 AND redundancy IS NOT NULL)"},
+    {"inode {} has flags that it cannot have",
+     "SELECT id FROM inodes WHERE flags & ~48 != 0 OR (flags != 0 AND (mode >> 12 NOT IN (4, 8) OR origin != "
+     "0))"},
     {"inode {} has no valid type, size or policy",
      "SELECT id FROM inodes WHERE mode >> 12 NOT IN (1, 2, 4, 6, 8, 10, 12) OR size < 0 OR "
      "redundancy NOT BETWEEN 0 AND 3 OR pin NOT BETWEEN 0 AND 2 OR layout NOT IN (0, 1) OR "

@@ -1,6 +1,8 @@
 #include "tiering/offline/destination.h"
 
 #include <fcntl.h>
+#include <linux/fs.h>
+#include <sys/ioctl.h>
 #include <sys/stat.h>
 #include <sys/xattr.h>
 
@@ -65,6 +67,17 @@ fs::path prepare_directory(const std::string& path, const Roster& roster) {
 }
 
 timespec to_timespec(const Timestamp& time) { return {time.seconds, time.nanoseconds}; }
+
+Descriptor open_for_flags(const Descriptor& directory, const char* name) {
+  return Descriptor(::openat(directory.get(), name, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC));
+}
+
+int add_flags(const Descriptor& file, uint32_t flags) {
+  uint32_t all = 0;
+  if (!file || ::ioctl(file.get(), FS_IOC_GETFLAGS, &all) != 0) return -1;
+  all |= flags & (kImmutable | kAppendOnly);
+  return ::ioctl(file.get(), FS_IOC_SETFLAGS, &all);
+}
 
 }  // namespace
 
@@ -149,17 +162,20 @@ std::vector<std::string> Destination::set_attributes(const std::string& name, co
   attempt(::utimensat(current_.get(), file, times.data(), AT_SYMLINK_NOFOLLOW), "its times");
   const uint32_t mode = inode.mode & (owned ? ALLPERMS : ALLPERMS & ~(S_ISUID | S_ISGID));
   if (!S_ISLNK(inode.mode)) attempt(::fchmodat(current_.get(), file, mode, 0), "its mode");
+  if (inode.flags != 0 && (S_ISDIR(inode.mode) || (S_ISREG(inode.mode) && inode.links <= 1)))
+    attempt(add_flags(open_for_flags(current_, file), inode.flags), "its chattr flags");
   return failures;
 }
 
-bool Destination::hold_link(const std::string& name, const std::string& directory, const std::string& key) {
+bool Destination::hold_link(const std::string& name, const std::string& directory, const std::string& key,
+                            uint32_t flags) {
   if (!links_) {
     if (::mkdirat(top_.get(), plain(directory), S_IRWXU) != 0) return false;
     links_ = open_directory_at(top_.get(), directory.c_str());
     links_name_ = directory;
   }
   if (::linkat(current_.get(), plain(name), links_.get(), plain(key), 0) != 0) return false;
-  held_.push_back(key);
+  held_.emplace_back(key, flags);
   return true;
 }
 
@@ -167,10 +183,16 @@ bool Destination::link_held(const std::string& key, const std::string& name) {
   return ::linkat(links_.get(), plain(key), current_.get(), plain(name), 0) == 0;
 }
 
-void Destination::release_links() {
-  for (const std::string& key : std::exchange(held_, {})) ::unlinkat(links_.get(), key.c_str(), 0);
+std::vector<std::string> Destination::release_links() {
+  std::vector<std::string> lacking;
+  for (const auto& [key, flags] : std::exchange(held_, {})) {
+    const Descriptor file = flags != 0 ? open_for_flags(links_, key.c_str()) : Descriptor();
+    ::unlinkat(links_.get(), key.c_str(), 0);
+    if (flags != 0 && add_flags(file, flags) != 0) lacking.push_back(key);
+  }
   if (links_ && ::unlinkat(top_.get(), links_name_.c_str(), AT_REMOVEDIR) != 0)
     fail_errno("remove", links_name_);
+  return lacking;
 }
 
 void Destination::finish() {

@@ -36,14 +36,17 @@ class Destination {
   void remove(const std::string& name);
   void leave();
 
-  // Sets the owner, xattrs, mode and times, and returns words for each that failed. "." is allowed.
+  // Sets the owner, xattrs, mode, times and flags, and returns words for each that failed. "." is allowed.
+  // A file with several links gets its flags from release_links(), since they forbid further links.
   std::vector<std::string> set_attributes(const std::string& name, const Inode& inode, Xattrs xattrs);
 
   // Hard links go through a name in a hidden directory, which stays within reach whatever the modes
   // and the depth of the others. `directory` is its name, at the top. False if there can be no link.
-  bool hold_link(const std::string& name, const std::string& directory, const std::string& key);
+  bool hold_link(const std::string& name, const std::string& directory, const std::string& key,
+                 uint32_t flags);
   bool link_held(const std::string& key, const std::string& name);
-  void release_links();
+  // Returns the keys of those whose flags could not be set.
+  std::vector<std::string> release_links();
 
   // Makes everything durable.
   void finish();
@@ -54,7 +57,7 @@ class Destination {
   size_t depth_ = 0;
   Descriptor links_;
   std::string links_name_;
-  std::vector<std::string> held_;
+  std::vector<std::pair<std::string, uint32_t>> held_;  // with their flags
 };
 
 void write_at(const Descriptor& file, uint64_t offset, Bytes bytes);

@@ -128,8 +128,8 @@ void NodeExport::copy(const ExportName& at, const Inode& inode) {
   if (earlier == linked_.end()) {
     fault = make(at, inode, name);
     if (inode.links > 1 && !name.empty())
-      linked_[inode.id] = {fault,
-                           parts_.out.hold_link(name, marked(kRootInode, ".links", kPartialMark), key)};
+      linked_[inode.id] = {fault, parts_.out.hold_link(name, marked(kRootInode, ".links", kPartialMark), key,
+                                                       S_ISREG(inode.mode) ? inode.flags : 0)};
   } else if (!earlier->second.held || !parts_.out.link_held(key, name)) {
     fault = make(at, inode, name);
     parts_.listener.shortfall(

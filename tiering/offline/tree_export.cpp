@@ -34,7 +34,8 @@ class TreeExport {
     }
     if (parts_.tree == nullptr || !parts_.tree->snapshot()) copy_nameless();
     if (!lost_and_found_.empty()) parts_.out.leave();
-    parts_.out.release_links();
+    for (const std::string& key : parts_.out.release_links())
+      tell(ShortfallKind::kAttributes, "inode " + key, "has several names, and lacks its chattr flags");
     if (parts_.catalog == nullptr) return;
     attempt(".", [&] {
       const Inode root = parts_.tree->inode(kRootInode);

@@ -68,7 +68,8 @@ Created write_catalog(const Environment& environment, Discovery discovery, const
                       .changed = now,
                       .parent = kRootInode,
                       .policy = {.redundancy = options.redundancy,
-                                 .layout = options.layout.value_or(FileLayout::kStriped)}});
+                                 .layout = options.layout.value_or(FileLayout::kStriped)},
+                      .created = now});
     txn.policies().set_own(
         kRootInode,
         {.redundancy = options.redundancy, .layout = options.layout, .compression = options.compression});

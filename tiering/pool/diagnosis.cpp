@@ -22,6 +22,11 @@ void Diagnosis::add(PoolState state, std::string problem, std::string advice, st
   health.state = std::max(health.state, state);
 }
 
+void Diagnosis::add_private(std::string problem, std::string advice, std::string command) {
+  add(PoolState::kHealthy, std::move(problem), std::move(advice), std::move(command));
+  health.findings.back().names_files = true;
+}
+
 std::string Diagnosis::command(std::string_view verb) const {
   return fmt::format("terrace {} {}", verb, shell_word(mount_point));
 }

@@ -13,6 +13,8 @@ class Diagnosis {
 
   // `state` is what the problem makes of the pool; kHealthy for a mere notice.
   void add(PoolState state, std::string problem, std::string advice, std::string command);
+  // For a notice with a user's path in it.
+  void add_private(std::string problem, std::string advice, std::string command);
 
   // "terrace VERB MOUNT", and with the disk's id after it.
   std::string command(std::string_view verb) const;

@@ -153,7 +153,10 @@ void diagnose_space(Diagnosis& diagnosis) {
     const PoolState state = full ? PoolState::kDegraded : PoolState::kHealthy;
     const std::string problem =
         full ? "The pool is full, so writes fail. What it holds is safe." : "The pool is nearly full.";
-    if (!advise_deleting_snapshots(diagnosis, state, problem)) {
+    if (diagnosis.symptoms.has_room_to_give) {
+      diagnosis.add(state, problem, "Some room may be on its way back. Look again when that is done.",
+                    diagnosis.command_to_finish_work());
+    } else if (!advise_deleting_snapshots(diagnosis, state, problem)) {
       diagnosis.add(state, problem,
                     health.snapshots == 0 ? "Delete files, or add a disk."
                                           : "Delete files and the snapshots that have them, or add a disk.",
@@ -192,9 +195,9 @@ void diagnose_policies(Diagnosis& diagnosis) {
     path = shell_word(diagnosis.mount_point + "/" + name);
     policy = "the policy on " + quote(name);
   }
-  diagnosis.add(PoolState::kHealthy, fmt::format("{}, because of {}.", amount, policy),
-                "If that was not meant, take the policy back.",
-                "terrace policy --redundancy inherit " + path);
+  diagnosis.add_private(fmt::format("{}, because of {}.", amount, policy),
+                        "If that was not meant, take the policy back.",
+                        "terrace policy --redundancy inherit " + path);
 }
 
 }  // namespace

@@ -17,6 +17,7 @@ struct Symptoms {
   size_t damaged_stripes = 0;
   bool underprotected = false;
   bool refuses_names = false;
+  bool has_room_to_give = false;
   Fit fit;  // on the members that can be written
   std::optional<Error> catalog_error;
 };

@@ -99,6 +99,8 @@ void HealthMonitor::read_tables(Health& health, Symptoms& symptoms) {
       holders_of(catalog, ids_of(stripes_by(catalog, &StripeTable::damaged, {}, kMostDamagedLookedAt)));
   std::erase_if(damaged, [](const StripePtr& stripe) { return stripe->primary_bytes == 0; });
   symptoms.damaged_stripes = damaged.size();
+  // Before the room is read, which would otherwise be from a time when this was still true.
+  symptoms.has_room_to_give = pool_.has_room_to_give();
   catalog.transact([&](Transaction& txn) {
     Space& space = pool_.space(txn);
     symptoms.underprotected = !txn.stripes().underprotected({}, 1).empty();

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "tiering/pool/damage_survey.h"
+#include "tiering/pool/drive.h"
 #include "tiering/pool/pool.h"
 #include "tiering/pool/quota_admin.h"
 
@@ -24,6 +25,7 @@ struct DiskHealth {
   uint64_t read_errors = 0;
   uint64_t write_errors = 0;
   uint64_t checksum_errors = 0;
+  std::vector<Drive> drives;  // those with a warning first
 };
 
 // Something that the admin should know, in whole sentences that are safe to print.
@@ -32,6 +34,7 @@ struct Finding {
   std::string advice;                        // may be empty, as may the command
   std::string command;                       // ready for a shell, but for words in capitals
   PoolState severity = PoolState::kHealthy;  // what it makes of the pool; kHealthy for a mere notice
+  bool names_files = false;                  // of users, which not everyone may see
 };
 
 struct Health {

@@ -206,7 +206,8 @@ std::vector<SettingView> get_settings(Pool& pool) {
         settings.stream_cutoff(space.hot_size()),
         unless(kNeverMilliseconds, in_milliseconds(settings.heal_after())),
         unless(0, settings.scrub_rate()),
-        settings.sleep_after() ? std::optional(in_milliseconds(*settings.sleep_after())) : std::nullopt};
+        settings.sleep_after() ? std::optional(in_milliseconds(*settings.sleep_after())) : std::nullopt,
+        settings.memory()};
     std::vector<SettingView> views;
     views.reserve(kSettings.size());
     for (const SettingInfo& info : kSettings)
@@ -221,6 +222,9 @@ std::optional<uint64_t> parse_setting(const SettingInfo& setting, std::string_vi
   if (setting.setting == Setting::kSleepAfter && value != "never" &&
       parse_duration(value) < std::chrono::seconds(1))
     fail(EINVAL, "sleep-after is at least 1s, or never");
+  if (setting.setting == Setting::kMemory &&
+      std::clamp(parse_size(value), kLeastMemoryBytes, kUsualMemoryBytes) != parse_size(value))
+    fail(EINVAL, "memory is from 128M to 512M, and 128MB is less than 128M");
   if (setting.is_time) return value == "never" ? kNeverMilliseconds : in_milliseconds(parse_duration(value));
   if (setting.setting == Setting::kScrubRate) {
     if (value == "unlimited") return 0;

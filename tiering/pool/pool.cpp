@@ -56,7 +56,7 @@ Pool::Pool(const Environment& environment, Discovery discovery, const OpenOption
       parts_(std::make_unique<Wiring>(environment, std::move(discovery), certain_)) {
   catalog().transact([&](Transaction& txn) {
     load_member_records(members(), txn.ledger());
-    tell_spindles(members(), space(txn));
+    pass_settings_on(txn);
   });
   if (!options.read_only) parts_->eraser.take_over_orphans();
   try {
@@ -93,6 +93,7 @@ const OpenStripes& Pool::open_stripes() { return parts_->open_stripes; }
 const Activity& Pool::activity() { return parts_->activity; }
 Committer& Pool::committer() { return parts_->committer; }
 Syncer& Pool::syncer() { return parts_->syncer; }
+Repairer& Pool::repairer() { return parts_->repairer; }
 JobList& Pool::jobs() { return parts_->jobs; }
 Snapshotter& Pool::snapshotter() { return parts_->snapshotter; }
 Scheduler& Pool::scheduler() { return parts_->scheduler; }
@@ -104,6 +105,13 @@ void Pool::finish_erasing() {
   while (catalog().writable() && parts_->eraser.step()) {
   }
 }
+
+void Pool::make_full_groups(const std::atomic<bool>& stop) {
+  const AtExit turn = turns().take(Task::kGrouping);
+  parts_->grouper.make_full_groups(stop);
+}
+
+bool Pool::has_room_to_give() { return parts_->reclaimer.has_room_to_give(); }
 
 void Pool::finish_inheriting() {
   const AtExit turn = turns().take(Task::kApplyingPolicies);
@@ -173,9 +181,16 @@ bool Pool::keep_pages() {
   return (catalog().writable() && catalog().replicas().advance_checkpoint()) || warmed;
 }
 
+void Pool::pass_settings_on(Transaction& txn) {
+  tell_spindles(members(), space(txn));
+  MemoryAllowance& memory = members().memory();
+  if (memory.set(space(txn).settings().memory()))
+    txn.tables().database().limit_cache(memory.of(members().environment().tuning.cached_pages));
+}
+
 void Pool::watch_members() {
   const OnErrand errand({"watching the disks"});
-  catalog().transact([&](Transaction& txn) { tell_spindles(members(), space(txn)); });
+  catalog().transact([&](Transaction& txn) { pass_settings_on(txn); });
   // A pool that waits for members in order to become active must try them too.
   members().probe(milliseconds(200),
                   catalog().active() || (certain_ && !options_.read_only && !parts_->stopping));

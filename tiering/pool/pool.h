@@ -15,6 +15,7 @@
 
 namespace terrace {
 
+class Repairer;
 class Snapshotter;
 struct Wiring;
 
@@ -64,6 +65,7 @@ class Pool {
   const Activity& activity();
   Committer& committer();
   Syncer& syncer();
+  Repairer& repairer();
   JobList& jobs();
   Snapshotter& snapshotter();
   Scheduler& scheduler();
@@ -71,8 +73,12 @@ class Pool {
   void wake_crews();
   // Frees the deleted files that were left for the background.
   void finish_erasing();
+  // Whether deleted data is yet to be given back.
+  bool has_room_to_give();
   // Gives every inode the policy and the quota that it inherits.
   void finish_inheriting();
+  // Merges the parity of new whole files, as far as that takes only one writing of it.
+  void make_full_groups(const std::atomic<bool>& stop);
 
   bool read_only_by_choice() const { return options_.read_only; }
   // False if it was opened with too few labels.
@@ -96,6 +102,7 @@ class Pool {
 
  private:
   void activate();
+  void pass_settings_on(Transaction& txn);
   void noting_trouble(const std::function<void()>& writing);
   void save_records();
   void renew_catalog_copies(Renewal renewal, const std::atomic<bool>& stop);

@@ -17,8 +17,7 @@ void diagnose_quotas(Diagnosis& diagnosis) {
         kNearlyFull;
     const std::string path =
         view.path == "." ? diagnosis.mount_point : diagnosis.mount_point + "/" + view.path;
-    diagnosis.add(
-        PoolState::kHealthy,
+    diagnosis.add_private(
         fmt::format(
             "{} has {} its quota: {}.", quote(path), view.share_used() < 1 ? "nearly reached" : "reached",
             by_size ? format_size(quota.used_bytes) + " of " + format_size(quota.limits.bytes.value_or(0))
@@ -27,7 +26,7 @@ void diagnose_quotas(Diagnosis& diagnosis) {
         fmt::format("terrace quota {} {}", by_size ? "--size SIZE" : "--files N", shell_word(path)));
   }
   if (count > kMostNamed)
-    diagnosis.add(PoolState::kHealthy, fmt::format("So have {} more.", count - kMostNamed), "",
+    diagnosis.add(PoolState::kHealthy, fmt::format("{} more quotas are nearly full.", count - kMostNamed), "",
                   diagnosis.command("quota"));
 }
 

@@ -60,7 +60,9 @@ class InodeDiff {
 
   // A program that sets a file's times back does not hide that it has written to it.
   bool differ(const Inode& before, const Inode& after) {
-    if (before.mode != after.mode || before.uid != after.uid || before.gid != after.gid) return true;
+    if (before.mode != after.mode || before.uid != after.uid || before.gid != after.gid ||
+        before.flags != after.flags)
+      return true;
     if (!is_directory_ &&
         (after.written >= older_id_ || before.size != after.size || before.modified != after.modified))
       return true;

@@ -103,7 +103,7 @@ void add_tiers(const Ledger& ledger, Stats& stats) {
 
 }  // namespace
 
-Stats gather_stats(Pool& pool) {
+Stats gather_stats(Pool& pool, Naming naming) {
   Stats gathered = pool.catalog().transact([&](Transaction& txn) {
     const Ledger& ledger = txn.ledger();
     const BufferLoad& load = pool.buffer(txn).load();
@@ -128,10 +128,13 @@ Stats gather_stats(Pool& pool) {
            member.spindle().wakings(), member.spindle().last_waking()});
       stats.member_written_bytes += stats.disks.back().written_bytes;
     }
+    stats.space = pool.space(txn).usual_file_space();
     return stats;
   });
+
   for (DiskLoad& disk : gathered.disks) {
-    if (disk.woken_by) disk.woken_for = path_if_known(pool.catalog(), disk.woken_by->errand.inode);
+    if (disk.woken_by && naming == Naming::kFiles)
+      disk.woken_for = path_if_known(pool.catalog(), disk.woken_by->errand.inode);
   }
   return gathered;
 }

@@ -38,6 +38,7 @@ struct DiskLoad {
 };
 
 struct Stats {
+  FileSpace space;
   uint64_t hot_size_bytes = 0;
   uint64_t hot_used_bytes = 0;
   TierUsage mirrored;
@@ -56,7 +57,9 @@ struct Stats {
   uint64_t member_written_bytes = 0;  // since the mount, the catalog included
   std::vector<DiskLoad> disks;
 };
-Stats gather_stats(Pool& pool);
+// Looking up a file's name may wake the catalog's disk.
+enum class Naming { kFiles, kNone };
+Stats gather_stats(Pool& pool, Naming naming = Naming::kFiles);
 
 struct Whereabouts {
   uint64_t mirrored_bytes = 0;

@@ -77,7 +77,7 @@ struct Wiring {
   // Deciding what to move.
   Reclaimer reclaimer{
       {clock, catalog, open_stripes, locks, discards, mover, eraser, snapshot_eraser, turns, stopping}};
-  Grouper grouper{{members, catalog, space, regrouper, stopping}};
+  Grouper grouper{{members, catalog, space, regrouper, activity, stopping}};
   Evictor evictor{{catalog, space, hot_tier, mover, destager}};
   Compactor compactor{{members, catalog, space, open_stripes, mover, activity}};
   Defragmenter defragmenter{{catalog, space, scattered, mover}};
@@ -102,7 +102,7 @@ struct Wiring {
   ReadAhead read_ahead{members, catalog, stripe_reader};
   FileReader reader{{members, catalog, buffer, hot_tier, stripe_reader, pins, read_ahead}};
   PastReader past_reader{{members, catalog, stripe_reader, pins, read_ahead}};
-  Streams streams{clock};
+  Streams streams{clock, activity};
   QuotaGate quota_gate{buffer, syncer};
   FileWriter writer{{space, buffer, streams, memory, activity, flusher, gate, quota_gate, flush_bell}};
   FileShaper shaper{{catalog, space, buffer, streams, hot_tier, flusher, gate, quota_gate}};

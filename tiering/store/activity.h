@@ -4,6 +4,8 @@
 #include <atomic>
 #include <cstdint>
 
+#include "tiering/base/clock.h"
+
 namespace terrace {
 
 template <typename Count>
@@ -26,7 +28,8 @@ struct Activity : ActivityCounts<std::atomic<uint64_t>> {
   // Rises whenever background work has moved or dropped something.
   uint64_t progress() const { return moved_bytes + demotes; }
 
-  std::atomic<uint64_t> moving_bytes = 0;  // in the batches that are under way now
+  std::atomic<uint64_t> moving_bytes = 0;     // in the batches that are under way now
+  std::atomic<Duration> cold_writes_until{};  // so long, more are expected: see Streams
 };
 
 }  // namespace terrace

@@ -58,7 +58,7 @@ bool Committer::order_before_commit(Transaction& txn, InodeId inode) {
 
 void Committer::keep_up() {
   try {
-    if (use_.catalog.changes() > kMostUncommittedChanges) commit();
+    if (use_.catalog.changes() > use_.members.memory().of(kMostUncommittedChanges)) commit();
   } catch (const Error& error) {
     if (error.code() != ENOSPC) throw;  // otherwise deleting may be the way out
   }

@@ -84,7 +84,7 @@ class Depositing {
 
   // Files share a frame only if they share a home.
   void compress_and_write() {
-    constexpr uint64_t kMostFramedBytes = 32 * kMiB;
+    const uint64_t most_framed = use_.members.memory().of(32 * kMiB);
     std::map<DiskId, std::deque<Piece>> plain;
     target_.kind == StripeKind::kColumn ? void(plain = sort_by_home()) : plain[{}].swap(pieces_);
     uint64_t memory = 0;
@@ -92,7 +92,7 @@ class Depositing {
       while (!entry.second.empty()) {
         memory +=
             frame_front(entry.second, pieces_, target_.compression, use_.members.environment().execution);
-        if (memory < kMostFramedBytes) continue;
+        if (memory < most_framed) continue;
         write_pieces();
         memory = 0;
       }

@@ -87,4 +87,9 @@ bool FileEraser::step() {
   return true;
 }
 
+bool FileEraser::has_work() {
+  const MutexLock lock(mutex_);
+  return !left_.empty();
+}
+
 }  // namespace terrace

@@ -26,6 +26,7 @@ class FileEraser {
   void take_over_orphans();
   // Deletes some of what is left. False if nothing is. One thread at a time may call it.
   bool step();
+  bool has_work();
 
  private:
   bool erase_some(Transaction& txn, InodeId inode);

@@ -49,4 +49,8 @@ void FileWriter::write(InodeId inode, std::optional<uint64_t> offset, Bytes byte
   });
 }
 
+void FileWriter::expect_cold_writes(InodeId inode) {
+  use_.gate.change(Growth::kNone, [&](Transaction& txn) { use_.streams(txn).expect_cold_writes(inode); });
+}
+
 }  // namespace terrace

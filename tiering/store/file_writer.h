@@ -29,6 +29,9 @@ class FileWriter {
   void write(InodeId inode, std::optional<uint64_t> offset, Bytes bytes,
              const std::shared_ptr<AlignedBuffer>& holder, const std::optional<Timestamp>& time);
 
+  // See Streams.
+  void expect_cold_writes(InodeId inode);
+
  private:
   void buffer(Transaction& txn, const Inode& record, uint64_t offset, uint64_t size, const Chunk& chunk,
               bool stream);

@@ -29,16 +29,15 @@ void add_pieces(std::deque<Piece>& pieces, InodeId inode, const ByteRanges& rang
 
 bool is_bulk(const BufferedBytes& dirty) { return dirty.ranges.bytes() > kBulkBytes; }
 
-// Streams that are flushed together share stripes, and have `bulk_stream_bytes` among them.
-Target target_for(Space& space, const BufferedBytes& dirty, const Target& coded, uint64_t bulk_stream_bytes) {
+// Streams that are flushed together share stripes, and have `stream_bytes` among them.
+Target target_for(Space& space, const BufferedBytes& dirty, const Target& coded, uint64_t stream_bytes) {
   // Less would make a stripe of tiny shards. Destage packs it with others.
   constexpr uint64_t kWorthAStripeBytes = 4 * kMiB;
   // Fewer bytes than this may take more room in a coded stripe of their own than in a mirror.
   constexpr uint64_t kLeastCodedBytes = 128 * kKiB;
   const uint64_t bytes = dirty.ranges.bytes();
-  const bool streams =
-      dirty.is_stream && (is_bulk(dirty) ? bulk_stream_bytes : bytes) >=
-                             std::min(kWorthAStripeBytes, space.longest_shard(StripeKind::kCoded));
+  const bool streams = dirty.is_stream &&
+                       stream_bytes >= std::min(kWorthAStripeBytes, space.longest_shard(StripeKind::kCoded));
   // Mirrors that ran out of room halfway would leave none to code the bytes in.
   const bool too_large_to_mirror = bytes >= kLeastCodedBytes && bytes > space.mirror_room(coded.redundancy);
   const bool codes = (streams || too_large_to_mirror) && space.can_code(coded.redundancy);
@@ -97,7 +96,13 @@ Flusher::Group Flusher::begin_group(Transaction& txn, std::vector<Wanted>& wante
   std::map<std::pair<bool, Target>, std::vector<Wanted>> groups;
   std::vector<Wanted> later;
   std::vector<std::pair<Wanted, const BufferedBytes*>> ready;
-  std::map<Target, uint64_t> bulk_stream_bytes;
+  std::map<Target, uint64_t> stream_bytes;
+  // Nobody waits for the small files of an import, so they go along with the large ones.
+  const bool is_importing =
+      use_.members.environment().clock.steady() < use_.activity.cold_writes_until.load();
+  const auto shares = [&](const BufferedBytes& dirty) {
+    return dirty.is_stream && (is_importing || is_bulk(dirty));
+  };
   for (const Wanted& one : wanted) {
     const BufferedFile* file = buffer.find(one.inode);
     if (file == nullptr) continue;
@@ -106,12 +111,12 @@ Flusher::Group Flusher::begin_group(Transaction& txn, std::vector<Wanted>& wante
       continue;
     }
     ready.emplace_back(one, &file->dirty);
-    if (file->dirty.is_stream && is_bulk(file->dirty))
-      bulk_stream_bytes[one.coded] += file->dirty.ranges.bytes();
+    if (shares(file->dirty)) stream_bytes[one.coded] += file->dirty.ranges.bytes();
   }
   for (const auto& [one, dirty] : ready) {
-    const Target target = target_for(use_.space(txn), *dirty, one.coded, bulk_stream_bytes[one.coded]);
-    groups[{is_bulk(*dirty), target}].push_back(one);
+    const Target target = target_for(use_.space(txn), *dirty, one.coded,
+                                     shares(*dirty) ? stream_bytes[one.coded] : dirty->ranges.bytes());
+    groups[{is_bulk(*dirty) || (shares(*dirty) && !is_hot(target.kind)), target}].push_back(one);
   }
   if (groups.empty() && !later.empty()) await_a_flush(txn);
   Group group;
@@ -224,8 +229,10 @@ void Flusher::learn_speed(uint64_t bytes, Duration took) {
 
 // Background moves take their memory from the buffer's: their batches, and half as much again on its way.
 uint64_t Flusher::limit() const {
-  const uint64_t left = minus(kLargestWriteBufferBytes, use_.activity.moving_bytes / 2 * 3);
-  return std::min<uint64_t>(limit_, std::max(left, 2 * kSmallestWriteBufferBytes));
+  const uint64_t left =
+      minus(use_.members.memory().of(kLargestWriteBufferBytes), use_.activity.moving_bytes / 2 * 3);
+  return std::min<uint64_t>(limit_, std::max(left, kSmallestWriteBufferBytes +
+                                                       use_.members.memory().of(kSmallestWriteBufferBytes)));
 }
 
 // One flush fills at most a quarter of the hot tier.
@@ -240,8 +247,8 @@ bool Flusher::is_outrun(Transaction& txn, uint64_t bytes) {
 bool Flusher::is_full(Transaction& txn, uint64_t bytes, bool stream, uint32_t redundancy) {
   const BufferLoad& load = use_.buffer(txn).load();
   if (load.total == 0) return false;
-  if (load.total + bytes > limit() || load.runs >= kMostBufferedRuns ||
-      use_.memory > kLargestWriteBufferBytes / 4 * 5)
+  if (load.total + bytes > limit() || load.runs >= use_.members.memory().of(kMostBufferedRuns) ||
+      use_.memory > use_.members.memory().of(kLargestWriteBufferBytes) / 4 * 5)
     return true;
   return !stream && load.total_for_hot_tier != 0 &&
          load.total_for_hot_tier + bytes > hot_limit(txn, redundancy);
@@ -250,7 +257,7 @@ bool Flusher::is_full(Transaction& txn, uint64_t bytes, bool stream, uint32_t re
 // At half of each limit, so that the other half fills while this is written.
 bool Flusher::is_eager(Transaction& txn) {
   const BufferLoad& load = use_.buffer(txn).load();
-  return 2 * load.dirty >= limit() || 2 * load.dirty_runs >= kMostBufferedRuns ||
+  return 2 * load.dirty >= limit() || 2 * load.dirty_runs >= use_.members.memory().of(kMostBufferedRuns) ||
          (2 * load.dirty_for_hot_tier >= kMiB &&
           2 * load.dirty_for_hot_tier >= hot_limit(txn, use_.space(txn).highest_redundancy()));
 }

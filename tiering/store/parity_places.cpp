@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <map>
+#include <span>
 
 namespace terrace {
 
@@ -48,6 +49,33 @@ std::vector<Site> place_parity(Space& space, ParityWish wish, const ParityFilter
     wish.taken.push_back(site.slot);
   }
   return sites;
+}
+
+std::vector<DiskId> homes_with_parity(Space& space) {
+  const std::vector<uint32_t> meant = parity_domains(space, space.highest_redundancy());
+  std::vector<DiskId> homes;
+  bool has_room = false;
+  for (const MemberSpace& member : space.members()) {
+    const bool is_meant = std::ranges::count(meant, member.record.slot) != 0;
+    has_room = has_room || (is_meant && member.user_room() != 0);
+    if (!is_meant && member.parity_bytes != 0) homes.push_back(member.record.id);
+  }
+  return has_room ? homes : std::vector<DiskId>();
+}
+
+bool parity_can_leave(Space& space, const Stripe& stripe, DiskId home) {
+  if (!stripe.is_group() ||
+      std::ranges::count(std::span(stripe.shards).subspan(stripe.geometry.k), home, &Shard::disk) == 0)
+    return false;
+  std::vector<uint32_t> open = parity_domains(space, stripe.geometry.m);
+  for (const Shard& shard : stripe.shards) {
+    if (const MemberSpace* member = space.find(shard.disk)) std::erase(open, member->record.slot);
+  }
+  return std::ranges::any_of(space.members(), [&](const MemberSpace& member) {
+    return member.takes_coded() && !member.member->stalled() &&
+           std::ranges::count(open, member.record.slot) != 0 &&
+           member.user_room() >= stripe.geometry.shard_bytes();
+  });
 }
 
 }  // namespace terrace

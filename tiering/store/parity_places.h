@@ -23,4 +23,10 @@ using ParityFilter = std::function<bool(const MemberSpace&)>;
 // Members in different domains, each with its working room. Fewer than wanted if too few pass the filter.
 std::vector<Site> place_parity(Space& space, ParityWish wish, const ParityFilter& fits);
 
+// Parity goes to a home while its own disks are full. Room that those gain later is of use only if it
+// returns. These are the homes that have some, if a disk that is meant for it has room.
+std::vector<DiskId> homes_with_parity(Space& space);
+// Whether the stripe is a group with parity on that home, for which such a disk has room.
+bool parity_can_leave(Space& space, const Stripe& stripe, DiskId home);
+
 }  // namespace terrace

@@ -52,13 +52,13 @@ StripeRange ReadAhead::nearer(const Source& source) const {
 // The streams share the cache, less what the requests that are being served take. A stream also holds a
 // partly used cell at each end of its window.
 uint64_t ReadAhead::share_of_cache(const ReadCursor& cursor) {
-  constexpr uint64_t kLargestWindowBytes = kReadCacheBytes / 3;
+  const uint64_t cache = members_.memory().of(kReadCacheBytes);
+  const uint64_t largest_window = cache / 3;
   const MutexLock lock(mutex_);
   const Duration now = members_.environment().clock.steady();
   streams_[&cursor] = now;
   std::erase_if(streams_, [&](const auto& stream) { return now - stream.second > std::chrono::seconds(2); });
-  return std::min(kLargestWindowBytes,
-                  minus((kReadCacheBytes - kLargestWindowBytes) / streams_.size(), 2 * kLongestCellBytes));
+  return std::min(largest_window, minus((cache - largest_window) / streams_.size(), 2 * kLongestCellBytes));
 }
 
 std::optional<ReadAhead::Window> ReadAhead::advance(uint64_t file_size, Span read, ReadCursor& cursor) {

@@ -5,13 +5,22 @@
 #include <optional>
 #include <string_view>
 
+#include "tiering/base/memory_allowance.h"
 #include "tiering/base/work_hours.h"
 #include "tiering/catalog/ledger.h"
 
 namespace terrace {
 
 // Stored in the catalog: add only at the end.
-enum class Setting : uint8_t { kHotSize, kDestageAfter, kStreamCutoff, kHealAfter, kScrubRate, kSleepAfter };
+enum class Setting : uint8_t {
+  kHotSize,
+  kDestageAfter,
+  kStreamCutoff,
+  kHealAfter,
+  kScrubRate,
+  kSleepAfter,
+  kMemory
+};
 
 struct SettingInfo {
   Setting setting{};
@@ -27,6 +36,7 @@ inline constexpr std::array kSettings = {
     SettingInfo{Setting::kHealAfter, "heal-after", true, "rebuild a disk away for this long"},
     SettingInfo{Setting::kScrubRate, "scrub-rate", false, "the most that a scrub reads"},
     SettingInfo{Setting::kSleepAfter, "sleep-after", true, "hard disks idle for this long may be asleep"},
+    SettingInfo{Setting::kMemory, "memory", false, "what the daemon keeps itself within"},
 };
 
 // A time setting of "never", in milliseconds: longer than any that can be typed, and safe to add to now.
@@ -44,6 +54,7 @@ class Settings {
   Duration heal_after() const { return time(Setting::kHealAfter); }
   uint64_t stream_cutoff(uint64_t hot_size) const;
   uint64_t scrub_rate() const { return get(Setting::kScrubRate).value_or(0); }
+  uint64_t memory() const { return get(Setting::kMemory).value_or(kUsualMemoryBytes); }
   // Empty if they never sleep.
   std::optional<Duration> sleep_after() const;
   WorkHours work_hours() const { return WorkHours::unpack(ledger_.get(Account::kWorkHours)); }

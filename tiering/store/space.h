@@ -87,6 +87,8 @@ class Space {
   // What `df` shows: the data that can still be written, once the hot tier has given way, and
   // beside what has been promised.
   uint64_t available(uint32_t redundancy) { return figures(redundancy).available; }
+  // How much that would rise, if other programs gave up so many bytes beside the members.
+  uint64_t gain_from(uint32_t redundancy, const std::map<DiskId, uint64_t>& freed);
   // What fits right now, with nothing moved first.
   uint64_t mirror_room(uint32_t redundancy) { return figures(redundancy).mirror_room; }
   uint64_t coded_room(uint32_t redundancy) { return figures(redundancy).coded_room; }
@@ -121,6 +123,8 @@ class Space {
   // These count what the write buffer holds.
   uint64_t buffered_bytes() const { return buffer_.load().total; }
   FileSpace file_space(uint32_t redundancy);
+  // For the root directory's redundancy as it was last seen, so that no page is read.
+  FileSpace usual_file_space();
   // Of users' data and allocations, less what clones and compression save.
   uint64_t used_bytes() const;
   // Whether a change that adds names must first make room.
@@ -180,6 +184,7 @@ class Space {
   std::array<std::optional<Figures>, kMaxParityShards + 1> figures_;
   BytesByRedundancy yields_{};  // what weight() compares; 0 until it is needed
   std::optional<uint64_t> hot_size_;
+  std::optional<uint32_t> usual_redundancy_;
 };
 
 }  // namespace terrace

@@ -240,9 +240,26 @@ uint64_t Space::used_bytes() const {
   return used;
 }
 
+uint64_t Space::gain_from(uint32_t redundancy, const std::map<DiskId, uint64_t>& freed) {
+  refresh();
+  const auto later = [&](const MemberSpace& space) {
+    const auto found = freed.find(space.record.id);
+    return lasting_room(space) + std::min(found != freed.end() ? found->second : 0,
+                                          minus(space.nominal_bytes, space.capacity_bytes));
+  };
+  const uint64_t gain = minus(usable(redundancy, later), usable(redundancy, lasting_room));
+  return gain - coding_overhead(gain);
+}
+
 FileSpace Space::file_space(uint32_t redundancy) {
   const uint64_t room = available(redundancy);
   return {used_bytes() + room, minus(room, buffered_bytes())};
+}
+
+FileSpace Space::usual_file_space() {
+  if (const Inode* root = tables_.inodes().find_in_memory(kRootInode))
+    usual_redundancy_ = root->policy.redundancy;
+  return file_space(usual_redundancy_.value_or(highest_redundancy()));
 }
 
 uint64_t Space::room_to_move(uint32_t redundancy) {

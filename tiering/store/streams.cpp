@@ -6,6 +6,9 @@
 namespace terrace {
 namespace {
 
+// So many files can be followed as streams at one time.
+constexpr size_t kRunsRemembered = 256;
+
 // An owner who has set the cutoff, or given the hot tier disks of its own, wants it used.
 bool may_code_early(Space& space) {
   return !space.settings().get(Setting::kStreamCutoff) &&
@@ -31,6 +34,10 @@ bool lets_disks_sleep(Space& space, uint32_t redundancy) {
 
 bool Streams::is_stream(Space& space, const Inode& file) {
   if (file.policy.pin != Pin::kAuto) return file.policy.pin == Pin::kCold;
+  if (cold_.find(file.id) != nullptr) {
+    activity_.cold_writes_until = clock_.steady() + std::chrono::minutes(1);
+    return true;
+  }
   const WriteRun* run = runs_.find(file.id);
   return run != nullptr && run->bytes() >= space.settings().stream_cutoff(space.hot_size()) &&
          !lets_disks_sleep(space, file.policy.redundancy);
@@ -48,10 +55,13 @@ bool Streams::is_early_stream(Space& space, const Inode& file, uint64_t length, 
 }
 
 void Streams::note_write(InodeId inode, uint64_t offset, uint64_t length) {
-  // So many files can be followed as streams at one time.
-  constexpr size_t kRunsRemembered = 256;
   if (length >= kBlockBytes || runs_.find(inode) != nullptr) runs_[inode].add(offset, length);
   if (runs_.size() > kRunsRemembered) runs_.erase_oldest();
+}
+
+void Streams::expect_cold_writes(InodeId inode) {
+  cold_[inode] = true;
+  if (cold_.size() > kRunsRemembered) cold_.erase_oldest();
 }
 
 // The buffer holds a second's writing, so writers that outrun the disks fill it again within that time.

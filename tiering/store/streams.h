@@ -6,25 +6,30 @@
 
 #include "tiering/base/lru_map.h"
 #include "tiering/policy/admission.h"
+#include "tiering/store/activity.h"
 #include "tiering/store/space.h"
 
 namespace terrace {
 
 class Streams {
  public:
-  explicit Streams(const Clock& clock) : clock_(clock) {}
+  Streams(const Clock& clock, Activity& activity) : clock_(clock), activity_(activity) {}
 
   bool is_stream(Space& space, const Inode& file);
   // Whether a write that is no stream's yet counts as one, because writers wait for the disks.
   bool is_early_stream(Space& space, const Inode& file, uint64_t length, bool appends);
   void note_write(InodeId inode, uint64_t offset, uint64_t length);
   void note_full_buffer();
+  // Its writer has said that it is not going to be used soon.
+  void expect_cold_writes(InodeId inode);
   // After a truncation, what was written before does not count towards a stream.
   void forget(InodeId inode) { runs_.erase(inode); }
 
  private:
   const Clock& clock_;
+  Activity& activity_;
   LruMap<InodeId, WriteRun> runs_;
+  LruMap<InodeId, bool> cold_;
   Duration outrun_until_{};
 };
 

@@ -177,7 +177,7 @@ class Mender {
 }  // namespace
 
 void mend_stripes(const Members& members, std::span<Mend> stripes, bool repair) {
-  constexpr uint64_t kBytesInFlight = 64 * kMiB;
+  const uint64_t most_in_flight = members.memory().of(64 * kMiB);
   std::deque<Mender> menders;
   std::deque<std::pair<Mender*, Row>> in_flight;
   uint64_t bytes = 0;
@@ -191,7 +191,7 @@ void mend_stripes(const Members& members, std::span<Mend> stripes, bool repair) 
     Mender& mender = menders.emplace_back(members, mend, repair);
     for (const BlockRange blocks : rows_to_read(mend)) {
       bytes += size_of(in_flight.emplace_back(&mender, mender.start(blocks)).second);
-      while (bytes > kBytesInFlight) examine_oldest();
+      while (bytes > most_in_flight) examine_oldest();
     }
   }
   while (!in_flight.empty()) examine_oldest();

@@ -36,7 +36,7 @@ void ReadCache::add(const Stripe& stripe, const FetchPtr& fetch, uint64_t wanted
   row.used_at = clock_.steady();
   row.bytes += fetch->blocks.bytes();
   bytes_ += fetch->blocks.bytes();
-  while (bytes_ > kReadCacheBytes) erase(rows_.oldest().first);
+  while (bytes_ > memory_.of(kReadCacheBytes)) erase(rows_.oldest().first);
 }
 
 void ReadCache::note_served(const Stripe& stripe, const CellRun& run) {

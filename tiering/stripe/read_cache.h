@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "tiering/base/lru_map.h"
+#include "tiering/base/memory_allowance.h"
 #include "tiering/base/mutex.h"
 #include "tiering/base/tuning.h"
 #include "tiering/stripe/shard_file.h"
@@ -13,7 +14,7 @@ namespace terrace {
 
 class ReadCache {
  public:
-  explicit ReadCache(const Clock& clock) : clock_(clock) {}
+  ReadCache(const Clock& clock, const MemoryAllowance& memory) : clock_(clock), memory_(memory) {}
 
   // The fetches that cover these blocks, which lie in one row.
   std::vector<FetchPtr> find(const Stripe& stripe, BlockRange blocks);
@@ -38,6 +39,7 @@ class ReadCache {
   void erase(uint64_t key) REQUIRES(mutex_);
 
   const Clock& clock_;
+  const MemoryAllowance& memory_;
   Mutex mutex_;
   LruMap<uint64_t, CachedRow> rows_ GUARDED_BY(mutex_);
   uint64_t bytes_ GUARDED_BY(mutex_) = 0;

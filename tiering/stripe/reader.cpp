@@ -24,7 +24,8 @@ struct StripeReader::CellRead {
 void StripeReader::read_payload(std::span<StripeRead> reads, Lane lane) {
   constexpr size_t kCellsAtOnce = 256;
   // A whole batch of a move lies on more disks than a part of it does.
-  const uint64_t bytes_at_once = lane == Lane::kBackground && members_.are_unused() ? 96 * kMiB : 32 * kMiB;
+  const uint64_t bytes_at_once =
+      members_.memory().of(lane == Lane::kBackground && members_.are_unused() ? 96 * kMiB : 32 * kMiB);
   std::vector<CellRead> cells;
   for (StripeRead& one : reads) {
     one.failed = !one.range.lies_in_stripe();

@@ -66,7 +66,9 @@ struct StripeRead {
 class StripeReader {
  public:
   explicit StripeReader(const Members& members)
-      : members_(members), cache_(members.environment().clock), frames_(members.environment().clock) {}
+      : members_(members),
+        cache_(members.environment().clock, members.memory()),
+        frames_(members.environment().clock) {}
 
   void read(std::span<StripeRead> reads, Lane lane);
   // Starts reading these ranges into the cache. With `whole_rows`, the rest of their rows is wanted soon.

@@ -31,12 +31,12 @@ OpenFramePtr hand_out(const FramePlace& place, const WantedFrame& wanted, bool w
 }  // namespace
 
 size_t StripeReader::read_through_frames(std::span<StripeRead> reads, Lane lane) {
-  constexpr uint64_t kMostStoredBytes = 24 * kMiB;
+  const uint64_t most_stored = members_.memory().of(24 * kMiB);
   std::map<FramePlace, WantedFrame> frames;
   std::vector<StripeRead> stored;
   std::vector<std::pair<StripeRead*, size_t>> plain;  // with its place in `stored`
   size_t count = 0;
-  for (uint64_t bytes = 0; count < reads.size() && bytes < kMostStoredBytes; ++count) {
+  for (uint64_t bytes = 0; count < reads.size() && bytes < most_stored; ++count) {
     StripeRead& read = reads[count];
     if (!read.range.frame) {
       plain.emplace_back(&read, stored.size());

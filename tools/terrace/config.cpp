@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include "fs/control/client.h"
+#include "fs/control/drive_watch.h"
 #include "fs/control/suggest.h"
 #include "tiering/base/text.h"
 #include "tiering/base/units.h"
@@ -18,6 +19,7 @@ std::vector<std::string> setting_names() {
                          [](const SettingInfo& info) { return std::string(info.name); });
   names.emplace_back(kWorkHoursSetting);
   names.emplace_back(kRetentionSetting);
+  names.emplace_back(kSmartSetting);
   names.emplace_back("name");
   return names;
 }
@@ -34,9 +36,10 @@ std::string setting_text(const Json& setting) {
 ControlRequest config_request(const Arguments& arguments) {
   if (!arguments.has("KEY")) return {"config"};
   const std::string& key = arguments.text("KEY");
-  if (key == "name" || key == kRetentionSetting || key == kWorkHoursSetting) {
+  if (key == "name" || key == kRetentionSetting || key == kWorkHoursSetting || key == kSmartSetting) {
     if (!arguments.has("VALUE")) return {"config"};
     if (key == kWorkHoursSetting) as_usage([&] { return WorkHours::parse(arguments.text("VALUE")); });
+    if (key == kSmartSetting) as_usage([&] { return parse_smart_setting(arguments.text("VALUE")); });
     if (key == kRetentionSetting) as_usage([&] { return parse_retention(arguments.text("VALUE")); });
     return {"config", {{"key", key}, {"value", arguments.text("VALUE")}}};
   }

@@ -6,6 +6,7 @@
 #include <spdlog/sinks/stdout_sinks.h>
 #include <spdlog/sinks/syslog_sink.h>
 #include <spdlog/spdlog.h>
+#include <sys/stat.h>
 #include <syslog.h>
 
 #include <algorithm>
@@ -14,10 +15,13 @@
 #include <new>
 #include <thread>
 
+#include "codec/buffer_pool.h"
+#include "fs/control/drive_watch.h"
 #include "fs/control/health_hook.h"
 #include "fs/control/program.h"
 #include "fs/control/server.h"
 #include "fs/control/service.h"
+#include "fs/control/state_file.h"
 #include "fs/control/umount_notice.h"
 #include "fs/fuse/session.h"
 #include "fs/fuse/snapshot_mounts.h"
@@ -48,6 +52,16 @@ void wait_for_memory() {
   _exit(EXIT_FAILURE);
 }
 
+// Buffers of a few MiB are then reused, where fresh ones would cost a page fault for each 4 KiB.
+void tune_allocator(const MemoryAllowance& memory) {
+  mallopt(M_MMAP_THRESHOLD, static_cast<int>(memory.of(16 * kMiB)));
+  mallopt(M_TRIM_THRESHOLD, static_cast<int>(memory.of(64 * kMiB)));
+  mallopt(M_TOP_PAD, static_cast<int>(memory.of(8 * kMiB)));
+  const bool is_tight = memory.of(4) == 1;
+  make_buffer_pool_frugal(is_tight);
+  if (is_tight) malloc_trim(0);
+}
+
 void prepare_process() {
   sigset_t ending;
   sigemptyset(&ending);
@@ -59,11 +73,8 @@ void prepare_process() {
   std::signal(SIGCHLD, SIG_DFL);
   raise_file_limit();
   std::set_new_handler(wait_for_memory);
-  // Buffers of a few MiB are then reused, where fresh ones would cost a page fault for each 4 KiB.
-  mallopt(M_MMAP_THRESHOLD, 16 << 20);
-  mallopt(M_TRIM_THRESHOLD, 64 << 20);
-  mallopt(M_TOP_PAD, 8 << 20);
   mallopt(M_ARENA_MAX, 2);
+  tune_allocator(MemoryAllowance());
   if (chdir("/") != 0) fail_errno("enter", "/");
 }
 
@@ -84,6 +95,12 @@ void start_log(const DaemonPlan& plan) {
   logger->set_pattern("%Y-%m-%d %H:%M:%S.%e %l: %v");
   logger->flush_on(spdlog::level::info);
   spdlog::set_default_logger(logger);
+}
+
+bool sees_all_processes() {
+  constexpr ino_t kFirstPidNamespace = 0xEFFFFFFC;
+  struct stat own {};
+  return stat("/proc/self/ns/pid", &own) == 0 && own.st_ino == kFirstPidNamespace;
 }
 
 std::string device_mounted_on(const std::string& mount_point) {
@@ -122,8 +139,11 @@ void serve_pool(Pool& pool, const DaemonPlan& plan, std::optional<ControlServer>
                 const std::function<void()>& mounted) {
   Tree tree(pool);
   TreeWithSnapshots view(tree, pool.file_access());
-  ControlService service(pool, plan.mount_point);
   const std::shared_ptr<const Roster> roster = pool.members().roster();
+  const Environment& environment = pool.members().environment();
+  DriveBook drives(environment.clock, state_file(environment.hint_directory, roster->pool, "drives"));
+  const DriveWatch drive_watch(pool, drives);
+  ControlService service(pool, drives, plan.mount_point);
   std::optional<HealthHook> hook;
   Durability durability;
   RemountService remounts(plan.options, durability);
@@ -135,6 +155,9 @@ void serve_pool(Pool& pool, const DaemonPlan& plan, std::optional<ControlServer>
     durability.cached_writes.await_lull();
   });
   std::optional<Worker> keeping;
+  tune_allocator(pool.members().memory());
+  const Worker tuning("memory", std::chrono::seconds(1),
+                      [&] { return tune_allocator(pool.members().memory()), false; });
   const auto answer = [&](const ControlRequest& request) -> Json {
     if (request.operation == "remount") return remounts.handle(request), Json();
     if (request.operation == "heard-syncfs") return durability.heard_syncfs.load();
@@ -148,13 +171,16 @@ void serve_pool(Pool& pool, const DaemonPlan& plan, std::optional<ControlServer>
   };
   try {
     const UmountNotice notice(plan.mount_point);
+    Descriptor socket_directory = open_socket_directory();
     Session session(
         tree, view, durability,
-        {plan.mount_point, plan.source, plan.options.for_fuse, plan.options.writeback, plan.options.syncfs});
+        {plan.mount_point, plan.source, plan.options.for_fuse, plan.options.writeback, plan.options.syncfs,
+         &remounts.access_times(), plan.options.idmap.value_or(sees_all_processes())});
     const std::string device = device_mounted_on(plan.mount_point);
-    server.emplace(ControlAddress{device, roster->pool, new_token()}, answer);
+    server.emplace(ControlAddress{device, roster->pool, new_token()}, std::move(socket_directory), answer);
     if (!plan.options.health_program.empty())
-      hook.emplace(service.health(), plan.options.health_program, plan.mount_point);
+      hook.emplace(service.health(), plan.options.health_program, plan.options.hook_notices,
+                   plan.mount_point);
     keeping.emplace("snapshots", std::chrono::seconds(1), [&] { return keeper.step(), false; });
     log_info("the pool {} is mounted on {}", quote(roster->name), quote(plan.mount_point));
     mounted();
@@ -164,6 +190,7 @@ void serve_pool(Pool& pool, const DaemonPlan& plan, std::optional<ControlServer>
       durability.cached_writes.await_lull();
       if (!is_mounted_on(device, plan.mount_point)) session.leave_mount_point();
     });
+    service.begin_ending();
     // At once, since another mount may now be given our device number.
     server->stop();
   } catch (...) {

@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "tiering/base/clock.h"
+#include "tiering/base/error.h"
 #include "tiering/base/units.h"
 #include "tools/terrace/terminal.h"
 

@@ -1,3 +1,5 @@
+#include "tools/terrace/plan.h"
+
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -31,17 +33,8 @@ struct Proposal {
   }
 };
 
-Proposal read_proposal(const Arguments& arguments) {
-  constexpr uint64_t kLargestDisk = 4096 * kTiB;
-  Proposal plan{.parity =
-                    static_cast<uint32_t>(arguments.number("--redundancy", kMaxParityShards).value_or(1))};
-  for (const std::string& typed : arguments.all("SIZE")) {
-    const uint64_t size = as_usage([&] { return parse_size(typed); });
-    if (size < kMiB || size > kLargestDisk)
-      throw UsageError(
-          fmt::format("a disk of {} is out of range: write a size such as 4TB", format_size(size)));
-    plan.sizes.push_back(size);
-  }
+Proposal propose(const std::vector<uint64_t>& sizes, uint32_t redundancy) {
+  Proposal plan{sizes, redundancy};
   if (plan.sizes.size() > kMaxMembers) fail(EINVAL, "a pool has at most {} members", kMaxMembers);
   if (plan.sizes.size() <= plan.parity) {
     fail(EINVAL, "too few disks: redundancy {} needs at least {}. Name more, or lower --redundancy",
@@ -52,14 +45,16 @@ Proposal read_proposal(const Arguments& arguments) {
   return plan;
 }
 
-Json plan_report(const Proposal& plan) {
+Json report_of(const Proposal& plan) {
   Json levels = Json::array();
   for (const Level& level : plan.levels) {
     if (level.data_shards(plan.parity) == 0) continue;
     levels.push_back({{"disks", level.slots.size()},
                       {"data_shards", level.data_shards(plan.parity)},
                       {"parity_shards", plan.parity},
-                      {"usable_bytes", level.usable_bytes(plan.parity)}});
+                      {"usable_bytes", level.usable_bytes(plan.parity)},
+                      {"floor_bytes", level.floor},
+                      {"ceiling_bytes", level.ceiling}});
   }
   uint64_t usable = 0;
   for (const Json& level : levels) usable += number_at(level, "usable_bytes");
@@ -160,13 +155,30 @@ std::string plan_text(const Proposal& plan, const Json& report) {
 }
 
 int run_plan(const Arguments& arguments) {
-  const Proposal plan = read_proposal(arguments);
-  const Json report = plan_report(plan);
+  const auto redundancy =
+      static_cast<uint32_t>(arguments.number("--redundancy", kMaxParityShards).value_or(1));
+  std::vector<uint64_t> sizes;
+  for (const std::string& typed : arguments.all("SIZE")) sizes.push_back(parse_disk_size(typed));
+  const Proposal plan = propose(sizes, redundancy);
+  const Json report = report_of(plan);
   arguments.has("--json") ? print_json(report) : print(plan_text(plan, report));
   return kExitSuccess;
 }
 
 }  // namespace
+
+uint64_t parse_disk_size(const std::string& typed) {
+  constexpr uint64_t kLargestDisk = 4096 * kTiB;
+  const uint64_t size = as_usage([&] { return parse_size(typed); });
+  if (size < kMiB || size > kLargestDisk)
+    throw UsageError(
+        fmt::format("a disk of {} is out of range: write a size such as 4TB", format_size(size)));
+  return size;
+}
+
+Json plan_report(const std::vector<uint64_t>& sizes, uint32_t redundancy) {
+  return report_of(propose(sizes, redundancy));
+}
 
 Commands plan_commands() {
   return {{"plan",

@@ -75,6 +75,29 @@ void add_health_metrics(Metrics& metrics, const Json& status) {
   }
 }
 
+void add_drive_metrics(Metrics& metrics, const Json& disks) {
+  const auto for_each_drive = [&](const auto& sample) {
+    for (const Json& disk : disks) {
+      for (const Json& drive : disk.value("drives", Json::array()))
+        sample(drive, disk_labels(disk) + metric_label("model", text_at(drive, "model")) +
+                          metric_label("serial", text_at(drive, "serial")));
+    }
+  };
+  metrics.begin("drive_warning", "Whether what the drive reports through SMART is a reason to replace it.");
+  for_each_drive([&](const Json& drive, const std::string& labels) {
+    metrics.sample(!drive.at("warning").is_null(), labels);
+  });
+  metrics.begin("drive_bad_sectors", "The drive's own counts.");
+  for_each_drive([&](const Json& drive, const std::string& labels) {
+    for (const std::string kind : {"reallocated", "pending", "uncorrectable"})
+      metrics.sample(drive.at(kind + "_sectors"), labels + metric_label("kind", kind));
+  });
+  metrics.begin("drive_temperature_celsius", "As it was last read.");
+  for_each_drive([&](const Json& drive, const std::string& labels) {
+    if (!drive.at("temperature_celsius").is_null()) metrics.sample(drive.at("temperature_celsius"), labels);
+  });
+}
+
 void add_quota_metrics(Metrics& metrics, const Json& quotas) {
   using Described = std::pair<const char*, const char*>;
   for (const auto& [key, help] : {Described{"size_bytes", "The directory's limit on the sizes of its files."},
@@ -138,6 +161,7 @@ std::string prometheus_text(const Json& stats, const Json& status) {
   Metrics metrics(status);
   add_health_metrics(metrics, status);
   add_usage_metrics(metrics, stats);
+  add_drive_metrics(metrics, status.at("disks"));
   add_quota_metrics(metrics, status.value("quotas", Json::array()));
   return metrics.text;
 }

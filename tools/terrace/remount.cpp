@@ -2,6 +2,7 @@
 
 #include <sys/mount.h>
 
+#include <algorithm>
 #include <array>
 
 #include "fs/control/client.h"
@@ -49,6 +50,8 @@ void tell_daemon_of_remount(ControlClient& client, const MountOptions& options, 
                                   {"dirsync", options.dirsync},
                                   {"writeback", options.writeback},
                                   {"syncfs", options.syncfs},
+                                  {"noatime", std::ranges::count(options.for_fuse, "noatime") != 0},
+                                  {"strictatime", options.access_times.when == AccessTimeRule::When::kAlways},
                                   {"done", done}}) {
     if (set) request.arguments[name] = "yes";
   }
@@ -88,7 +91,10 @@ void remount(const std::string& mount_point, const MountOptions& options) {
 }
 
 RemountService::RemountService(const MountOptions& mounted_with, Durability& durability)
-    : mounted_with_(mounted_with), durability_(durability), dirsync_(mounted_with.dirsync) {
+    : mounted_with_(mounted_with),
+      durability_(durability),
+      access_times_(mounted_with.read_only ? AccessTimeRule() : mounted_with.access_times),
+      dirsync_(mounted_with.dirsync) {
   durability_.sync_changes = mounted_with.sync || dirsync_;
 }
 
@@ -103,6 +109,10 @@ void RemountService::handle(const ControlRequest& request) {
   const MutexLock lock(mutex_);
   dirsync_ = dirsync_ || request.has("dirsync");
   durability_.sync_changes = request.has("sync") || dirsync_;
+  // mount(8) passes relatime on unasked, since the kernel shows it for every mount. So that changes nothing.
+  AccessTimeRule rule = mounted_with_.access_times;
+  if (request.has("strictatime")) rule.when = AccessTimeRule::When::kAlways;
+  access_times_ = request.has("ro") || request.has("noatime") ? AccessTimeRule() : rule;
 }
 
 }  // namespace terrace::cli

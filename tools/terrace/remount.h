@@ -19,10 +19,12 @@ class RemountService {
   RemountService(const MountOptions& mounted_with, Durability& durability);
   // Throws if the request asks for what only a new mount can give.
   void handle(const ControlRequest& request);
+  const std::atomic<AccessTimeRule>& access_times() const { return access_times_; }
 
  private:
   const MountOptions& mounted_with_;
   Durability& durability_;
+  std::atomic<AccessTimeRule> access_times_;
   Mutex mutex_;
   // The kernel lets no remount change this flag or show it, so once it is set it stays.
   bool dirsync_ GUARDED_BY(mutex_);

@@ -94,6 +94,7 @@ void Restorer::restore_file(const Place& from, const Original& original, const P
   if (present && is_as_it_was(from, original, to, *present)) {
     ++counts_.unchanged;
   } else {
+    if (present) require_no_flags(to, *present);
     if (present) prepare_to_replace(*present);
     const Place draft = to.sibling(fmt::format(".terrace-restore-{}", getpid()));
     const AtExit drop_draft([&] { unlinkat(draft.directory, draft.name.c_str(), 0); });

@@ -43,8 +43,16 @@ std::string local_time_text(time_t time) {
   return text.data();
 }
 
+void remark_on_clones(ControlClient& client) {
+  const Json stats = client.call({"stats"});
+  if (number_at(stats, "saved_by_clones_bytes") == 0) return;
+  print(fmt::format("Up to {} of that may be shared with copies, and would stay.\n",
+                    size_at(stats, "saved_by_clones_bytes")));
+}
+
 int run_snapshot_list(const Arguments& arguments) {
-  const Json list = ControlClient(arguments.text("MOUNT")).call({"snapshot-list"});
+  ControlClient client(arguments.text("MOUNT"));
+  const Json list = client.call({"snapshot-list"});
   if (arguments.has("--json")) return print_json(list), kExitSuccess;
   std::vector<Row> rows = {{"TAKEN", "BY", "ALONE HOLDS", "NAME"}};
   for (const Json& snapshot : list.at("snapshots")) {
@@ -57,6 +65,7 @@ int run_snapshot_list(const Arguments& arguments) {
   } else {
     print(table(rows, "llrl") +
           fmt::format("\nTogether they hold {} that no live file has.\n", size_at(list, "held_bytes")));
+    remark_on_clones(client);
   }
   if (number_at(list, "freeing_bytes") != 0)
     print(fmt::format("{} of deleted ones is still being freed.\n", size_at(list, "freeing_bytes")));
@@ -92,6 +101,7 @@ int run_snapshot_delete(const Arguments& arguments) {
             ? fmt::format("Deleting {} would free {}.\n", count, size_at(done, "freed_bytes"))
             : fmt::format("Deleted {}. That frees {}, in the background.\n", count,
                           size_at(done, "freed_bytes")));
+  remark_on_clones(client);
   return kExitSuccess;
 }
 

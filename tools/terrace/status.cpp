@@ -82,6 +82,23 @@ std::string disks_table(const Json& status) {
   return table(rows, "rlrrrrrlll");
 }
 
+// Nothing unless a drive has answered.
+std::string drives_table(const Json& status) {
+  std::vector<Row> rows = {{"ID", "MODEL", "SERIAL", "TEMP", "SMART"}};
+  for (const Json& disk : status.at("disks")) {
+    for (const Json& drive : disk.value("drives", Json::array())) {
+      const Json& temperature = drive.at("temperature_celsius");
+      const bool is_here = disk.at("state") != "missing" && disk.at("state") != "failed";
+      rows.push_back({disk.at("id").dump(), text_at(drive, "model"), text_at(drive, "serial"),
+                      temperature.is_null() || !is_here ? "-" : temperature.dump() + " C",
+                      !drive.at("warning").is_null() ? paint("warns", Colour::kRed)
+                      : is_here                      ? "good"
+                                                     : "-"});
+    }
+  }
+  return rows.size() == 1 ? "" : table(rows, "rllrl") + "\n";
+}
+
 // By path. A released daemon names none.
 std::map<std::string, std::vector<std::string>> ranges_in_words(const Json& status) {
   std::map<std::string, std::vector<std::string>> ranges;
@@ -168,7 +185,8 @@ std::string status_text(const Json& status, bool verbose) {
   }
   if (const uint64_t queued = number_at(status, "policy_queue"); queued != 0)
     text += field("job", fmt::format("applying a policy: {} to go", count_of(queued, "name")));
-  return text + findings_text(status) + "\n" + disks_table(status) + "\n" + damage_text(status, verbose);
+  return text + findings_text(status) + "\n" + disks_table(status) + "\n" + drives_table(status) +
+         damage_text(status, verbose);
 }
 
 int run_status(const Arguments& arguments) {

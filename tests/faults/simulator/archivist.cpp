@@ -19,7 +19,7 @@ Archivist::Image Archivist::present() {
     if (slash != std::string::npos && !image.names.contains(path.substr(0, slash))) continue;
     if (!get_policy(pool_.pool(), node.inode).own.snapshots.value_or(true)) continue;
     image.names[path] = node;
-    if (!S_ISDIR(node.mode)) image.files[node.inode] = model_.file(node.inode);
+    if (S_ISREG(node.mode)) image.files[node.inode] = model_.file(node.inode);
   }
   return image;
 }

@@ -14,13 +14,17 @@ void collect_names(ReadableTree& tree, InodeId directory, const std::string& pre
     return true;
   });
   for (const auto& [path, inode] : entries) {
-    const ModelNode& node =
-        names[path] = {inode, tree.attributes(inode).mode, tree.get_xattr(inode, kModelXattr).value_or("")};
+    const ModelNode& node = names[path] = node_of(tree, inode);
     if (S_ISDIR(node.mode)) collect_names(tree, inode, path + "/", names);
   }
 }
 
 }  // namespace
+
+ModelNode node_of(ReadableTree& tree, InodeId inode) {
+  const Attributes found = tree.attributes(inode);
+  return {inode, found.mode, tree.get_xattr(inode, kModelXattr).value_or(""), found.created, found.flags};
+}
 
 ModelNames names_in(ReadableTree& tree) {
   ModelNames names;
@@ -99,7 +103,7 @@ bool Model::may_hold(InodeId inode, const FileVersion& found, size_t oldest) con
 void Model::verify_live(TestPool& pool) const {
   if (names_in(pool.tree()) != names()) throw Violation("the names are not as they were left");
   for (const auto& [path, node] : names()) {
-    if (S_ISDIR(node.mode)) continue;
+    if (!S_ISREG(node.mode)) continue;
     const FileVersion found = contents_of(pool.tree(), node.inode);
     if (found.size != file(node.inode).size || found.bytes != file(node.inode).bytes)
       throw Violation(path + " has wrong contents");
@@ -114,7 +118,7 @@ void Model::verify_recovered(TestPool& pool) {
     throw Violation("the names are in no state that they had since the last acknowledgement");
   std::map<InodeId, History> files;
   for (const auto& [path, node] : found) {
-    if (S_ISDIR(node.mode) || files.contains(node.inode)) continue;
+    if (!S_ISREG(node.mode) || files.contains(node.inode)) continue;
     const FileVersion& contents =
         files[node.inode].versions.emplace_back(contents_of(pool.tree(), node.inode));
     const auto oldest = state->oldest_version.find(node.inode);

@@ -24,6 +24,8 @@ struct ModelNode {
   InodeId inode{};
   uint32_t mode = 0;
   std::string xattr;
+  Timestamp created;
+  uint32_t flags = 0;
   bool operator==(const ModelNode&) const = default;
 };
 using ModelNames = std::map<std::string, ModelNode>;
@@ -37,6 +39,7 @@ struct FileVersion {
 
 inline constexpr std::string_view kModelXattr = "user.note";
 
+ModelNode node_of(ReadableTree& tree, InodeId inode);
 ModelNames names_in(ReadableTree& tree);
 FileVersion contents_of(ReadableTree& tree, InodeId inode);
 

@@ -4,6 +4,7 @@
 #include <sys/stat.h>
 
 #include <algorithm>
+#include <utility>
 
 namespace terrace::test {
 namespace {
@@ -16,7 +17,7 @@ constexpr size_t kLongestFile = 160 * kKiB;
 std::optional<std::string> User::pick(bool directory) {
   std::vector<std::string> paths;
   for (const auto& [path, node] : model_.names()) {
-    if (S_ISDIR(node.mode) == directory) paths.push_back(path);
+    if (directory ? S_ISDIR(node.mode) : S_ISREG(node.mode)) paths.push_back(path);
   }
   return paths.empty() ? std::nullopt : std::optional(paths[random_.below(paths.size())]);
 }
@@ -33,11 +34,60 @@ size_t User::any_length() {
 }
 
 void User::create(const std::string& path, uint32_t mode) {
-  const InodeId inode = pool_.make(path, mode);
+  const auto [parent, name] = pool_.split(path);
+  const Attributes made = pool_.tree().make(parent, name, {.mode = mode});
+  const InodeId inode = made.id;
+  pool_.tree().forget(inode, 1);
   ModelNames names = model_.names();
-  names[path] = {inode, mode};
+  names[path] = {inode, mode, "", made.created};
   model_.set_names(std::move(names));
   if (S_ISREG(mode)) model_.add_file(inode);
+  if (S_ISREG(mode) && random_.below(8) == 0) pool_.tree().expect_cold_writes(inode);
+}
+
+// As with O_TMPFILE.
+void User::create_and_then_name(const std::string& path) {
+  const auto [parent, name] = pool_.split(path);
+  const Attributes made = pool_.tree().make_nameless(parent, {.mode = S_IFREG | 0644});
+  model_.add_file(made.id);
+  const std::string bytes = pattern(random_.next(), any_length());
+  pool_.tree().write(made.id, Model::base_of(made.id), bytes_of(bytes));
+  model_.write(made.id, Model::base_of(made.id), bytes);
+  if (random_.below(2) == 0) {
+    pool_.tree().sync(made.id);
+    model_.acknowledge(made.id);
+  }
+  pool_.tree().link(made.id, parent, name);
+  ModelNames names = model_.names();
+  names[path] = {made.id, made.mode, "", made.created};
+  model_.set_names(std::move(names));
+  pool_.tree().forget(made.id, 2);
+}
+
+void User::set_node(const ModelNode& node) {
+  ModelNames names = model_.names();
+  for (auto& entry : names) entry.second = entry.second.inode == node.inode ? node : entry.second;
+  model_.set_names(std::move(names));
+}
+
+void User::set_flags(const std::string& path, uint32_t flags) {
+  ModelNode node = model_.names().at(path);
+  if (std::exchange(node.flags, flags) == flags) return;
+  pool_.tree().change(node.inode, {.flags = flags});
+  set_node(node);
+}
+
+// As an overlay does.
+void User::rename_and_white_out(const std::string& from, const std::string& to) {
+  set_flags(from, 0);
+  const auto [parent, name] = pool_.split(from);
+  const auto [new_parent, new_name] = pool_.split(to);
+  pool_.tree().rename(parent, name, new_parent, new_name, RenameMode::kNoReplace, NewNode{.mode = S_IFCHR});
+  ModelNames names = model_.names();
+  names[to] = names.at(from);
+  names[from] = node_of(pool_.tree(), pool_.find(from));
+  model_.set_names(std::move(names));
+  remove(from);
 }
 
 void User::write(const std::string& path, uint64_t offset, size_t length) {
@@ -70,6 +120,8 @@ void User::copy_from(ReadableTree& tree, InodeId source, const std::string& byte
 
 void User::rename(const std::string& from, const std::string& to) {
   const bool replaces = model_.names().contains(to);
+  set_flags(from, 0);
+  if (replaces) set_flags(to, 0);
   const InodeId inode = inode_of(from);
   pool_.rename(from, to);
   if (replaces && inode_of(to) == inode) return;
@@ -83,6 +135,7 @@ void User::rename(const std::string& from, const std::string& to) {
 }
 
 void User::remove(const std::string& path) {
+  set_flags(path, 0);
   pool_.remove(path);
   ModelNames names = model_.names();
   names.erase(path);
@@ -130,12 +183,13 @@ void User::change_names(const std::string& path) {
   if (choice == 0) return remove(path);
   if (choice <= 2) return rename(path, pick(false).value());
   const std::string fresh = new_path();
-  if (choice == 3) return rename(path, fresh);
+  if (choice == 3) return random_.below(3) == 0 ? rename_and_white_out(path, fresh) : rename(path, fresh);
   if (choice == 4) {
     const std::optional<std::string> directory = pick(true);
     if (directory && !fresh.starts_with(*directory + "/")) rename(*directory, fresh);
     return;
   }
+  set_flags(path, 0);
   const auto [parent, name] = pool_.split(fresh);
   pool_.tree().forget(pool_.tree().link(inode_of(path), parent, name).id, 1);
   ModelNames names = model_.names();
@@ -144,6 +198,7 @@ void User::change_names(const std::string& path) {
 }
 
 void User::change_attributes(const std::string& path) {
+  if (random_.below(4) == 0) return set_flags(path, random_.below(2) == 0 ? kImmutable : kAppendOnly);
   ModelNode node = model_.names().at(path);
   if (random_.below(2) == 0) {
     node.mode = pool_.tree().change(node.inode, {.mode = random_.below(ACCESSPERMS)}).mode;
@@ -152,9 +207,7 @@ void User::change_attributes(const std::string& path) {
     node.xattr = pattern(random_.next(), 1 + random_.below(random_.below(4) == 0 ? 20000 : 50));
     pool_.tree().set_xattr(node.inode, kModelXattr, node.xattr, XattrMode::kEither);
   }
-  ModelNames names = model_.names();
-  for (auto& entry : names) entry.second = entry.second.inode == node.inode ? node : entry.second;
-  model_.set_names(std::move(names));
+  set_node(node);
 }
 
 void User::act() {
@@ -163,6 +216,7 @@ void User::act() {
   if (!file || (choice < 14 && model_.names().size() < kMostNames)) {
     const std::string path = new_path();
     const bool directory = choice < 2 && model_.names().size() < kMostNames / 2;
+    if (!directory && random_.below(5) == 0) return create_and_then_name(path);
     create(path, directory ? S_IFDIR | 0755 : S_IFREG | 0644);
     if (!directory) write(path, 0, any_length());
   } else if (choice < 44) {

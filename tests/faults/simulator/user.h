@@ -28,6 +28,10 @@ class User {
   void sync_all();
 
  private:
+  void create_and_then_name(const std::string& path);
+  void rename_and_white_out(const std::string& from, const std::string& to);
+  void set_node(const ModelNode& node);
+  void set_flags(const std::string& path, uint32_t flags);
   std::optional<std::string> pick(bool directory);
   std::string new_path();
   size_t any_length();
