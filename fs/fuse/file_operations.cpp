@@ -122,9 +122,12 @@ void add_file_operations(fuse_lowlevel_ops& operations) {
       reply_with_handle(request, InodeId{inode}, file, [&] { return fuse_reply_open(request, file); });
     });
   };
-  operations.release = [](fuse_req_t request, fuse_ino_t, fuse_file_info* file) {
+  operations.release = [](fuse_req_t request, fuse_ino_t inode, fuse_file_info* file) {
+    const bool was_cold = handle_of(file).expects_cold_writes;
     context_of(request).open_files.close(handle_of(file));
-    fuse_reply_err(request, 0);
+    serve_plainly(request, [&](Tree& tree) {
+      if (was_cold) tree.end_cold_writes(InodeId{inode});
+    });
   };
   operations.read = read_file;
   operations.write = write_file;

@@ -46,17 +46,19 @@ void set_flags(fuse_req_t request, fuse_ino_t inode, uint32_t flags) {
 }  // namespace
 
 void add_ioctl_operations(fuse_lowlevel_ops& operations) {
-  operations.ioctl = [](fuse_req_t request, fuse_ino_t inode, unsigned command, void*, fuse_file_info*,
-                        unsigned, const void* given, size_t size, size_t room) {
+  operations.ioctl = [](fuse_req_t request, fuse_ino_t inode, unsigned command, void*, fuse_file_info* file,
+                        unsigned flags, const void* given, size_t size, size_t room) {
     serve(request, [&](Tree& tree) {
       if (command == FS_IOC_GETFLAGS || command == FS_IOC_FSGETXATTR)
         return get_flags(request, InodeId{inode}, command, room);
       if (command == FS_IOC_SETFLAGS) return set_flags(request, inode, argument_of<uint32_t>(given, size));
       if (command == FS_IOC_FSSETXATTR)
         return set_flags(request, inode, flags_from(argument_of<fsxattr>(given, size)));
-      if (command != kExpectColdWritesIoctl) return void(fuse_reply_err(request, ENOTTY));
+      if (command != kExpectColdWritesIoctl || (flags & FUSE_IOCTL_DIR) != 0)
+        return void(fuse_reply_err(request, ENOTTY));
       require_live(request, {inode});
       tree.expect_cold_writes(InodeId{inode});
+      handle_of(file).expects_cold_writes = true;
       fuse_reply_ioctl(request, 0, nullptr, 0);
     });
   };

@@ -1,6 +1,7 @@
 // The handles that the kernel holds on regular files. Thread-safe.
 #pragma once
 
+#include <atomic>
 #include <unordered_map>
 
 #include "tiering/base/mutex.h"
@@ -13,6 +14,7 @@ struct OpenFile {
   bool can_map_for_writing = false;
   bool synchronous = false;  // opened with O_SYNC or O_DSYNC
   bool bypasses_cache = false;
+  std::atomic<bool> expects_cold_writes = false;
   ReadCursor cursor;
 };
 

@@ -9,7 +9,8 @@
 
 namespace terrace {
 
-struct AccessTimeRule {
+// Aligned so that a std::atomic of it needs no library.
+struct alignas(2) AccessTimeRule {
   enum class When : uint8_t { kNever, kRelative, kAlways };
   When when = When::kNever;
   bool covers_directories = true;

@@ -5,7 +5,7 @@
 
 namespace terrace {
 
-// See Tree::expect_cold_writes().
+// See Tree::expect_cold_writes(). It holds until that descriptor is closed.
 constexpr unsigned kExpectColdWritesIoctl = _IO(0xE7, 1);
 
 }  // namespace terrace

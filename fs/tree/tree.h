@@ -85,8 +85,10 @@ class Tree final : public ReadableTree {
   // With no offset, at the end. If the bytes lie in `holder`, nobody may change it afterwards.
   void write(InodeId inode, std::optional<uint64_t> offset, Bytes bytes,
              const std::shared_ptr<AlignedBuffer>& holder = nullptr);
-  // What is written to it from now on is not expected to be used soon, and goes straight to coded stripes.
+  // What is written to it between these two is not expected to be used soon, and goes straight to coded
+  // stripes.
   void expect_cold_writes(InodeId inode) { use_.writer.expect_cold_writes(inode); }
+  void end_cold_writes(InodeId inode) { use_.writer.end_cold_writes(inode); }
   // `mode` as for fallocate(2).
   void allocate(InodeId inode, int mode, uint64_t offset, uint64_t length);
   std::optional<uint64_t> seek(InodeId inode, uint64_t offset, bool data) override;

@@ -64,6 +64,17 @@ def test_a_copy_and_then_a_move_keep_everything(make_pool, scratch, options):
     assert portrait(pool.mountpoint) == before and pool.stats()["counters"]["user_written_bytes"] == 0
 
 
+def test_an_imported_file_is_then_written_like_any_other(pool, scratch):
+    (scratch / "source").mkdir()
+    (scratch / "source/image").write_bytes(random_bytes(6 * MIB))
+    terrace("import", scratch / "source", pool.mountpoint)
+    assert pool.where("image")["bytes"]["mirrored"] == 0
+    with open(pool / "image", "r+b") as file:
+        file.write(random_bytes(512 * KIB, seed=1))
+    pool.sync()
+    assert pool.where("image")["bytes"]["mirrored"] == 512 * KIB
+
+
 def test_the_same_path_twice_is_reported_and_nothing_is_lost(pool, scratch):
     one, two = scratch / "one", scratch / "two"
     contents = {one: {"differs": "1", "twin": "same", "kind/inner": "1", "subtle": "a", "mine": "1"},
@@ -108,6 +119,29 @@ def test_directories_that_differ_are_reported_and_private_ones_not_merged(pool, 
     assert os.listdir(pool / "private") == ["a"] and os.listdir(scratch / "b/private") == ["b"]
     assert stat.S_IMODE((pool / "prepared").stat().st_mode) == 0o750
     assert os.getxattr(pool / "prepared/a", "user.terrace.redundancy") == b"2"
+
+
+def test_a_link_does_not_bring_a_file_out_of_a_private_directory(pool, scratch):
+    for name in "ab":
+        (scratch / "source" / name).mkdir(0o700, parents=True)
+    (scratch / "source/a/file").write_text("secret")
+    os.link(scratch / "source/a/file", scratch / "source/b/file")
+    (pool / "b/public").mkdir(parents=True)
+    terrace("import", "--move", scratch / "source", pool.mountpoint, status=1)
+    assert os.listdir(pool / "b") == ["public"] and (scratch / "source/b/file").stat().st_nlink == 2
+
+
+def test_the_first_source_keeps_its_claim_until_its_turn_comes(pool, scratch):
+    sources = [scratch / "first", scratch / "second"]
+    for source, mode in zip(sources, [0o755, 0o775]):
+        (source / "empty").mkdir(parents=True)
+        (source / "empty").chmod(mode)
+        (source / "file").write_text(source.name)
+    with open(scratch / "first/file", "a"):
+        assert "is kept for" in terrace("import", "--move", *sources, pool.mountpoint, status=1).stderr
+    terrace("import", "--move", *sources, pool.mountpoint, status=1)
+    assert ((pool / "file").read_text(), (scratch / "second/file").read_text()) == ("first", "second")
+    assert stat.S_IMODE((pool / "empty").stat().st_mode) == 0o755
 
 
 def test_a_directory_named_snapshots_comes_in_with_a_warning(pool, scratch):

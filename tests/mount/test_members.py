@@ -98,6 +98,23 @@ def test_a_frozen_member_holds_up_neither_users_nor_status(make_loop_pool):
 
 
 @pytest.mark.root
+def test_a_member_whose_direct_io_needs_16_kib(cleanup, make_pool):
+    disk, = cleanup.enter_context(rig.disks([320]))
+    if run("losetup", "--sector-size", 16 * KIB, disk.device, status=None).returncode != 0:
+        pytest.skip("needs Linux 6.15, for sectors that are larger than a page")
+    cleanup.callback(run, "losetup", "--sector-size", 512, disk.device)
+    run("mkfs.xfs", "-q", "-b", "size=16k", "-s", "size=16k", disk.device)
+    disk.mount()
+    cleanup.callback(disk.unmount)
+    pool = make_pool([disk.mountpoint / "member"], size=None, redundancy=0)
+    add_files(pool, "new")
+    before = fingerprint(pool.mountpoint)
+    pool.remount()
+    pool.command("scrub")
+    assert fingerprint(pool.mountpoint) == before and pool.status()["state"] == "healthy"
+
+
+@pytest.mark.root
 def test_members_on_ext4_xfs_and_btrfs_fill_to_what_df_promised(cleanup, make_pool):
     disks = cleanup.enter_context(rig.disks([320] * 3))
     for disk, mkfs in zip(disks, [["mkfs.ext4", "-q"], ["mkfs.xfs", "-q"], ["mkfs.btrfs", "-qM"]]):

@@ -149,6 +149,18 @@ def test_diff_names_what_has_changed(pool):
     assert "older one first" in pool.command("snapshot diff", "two", "one", status=1).stderr
 
 
+@pytest.mark.root
+@pytest.mark.parametrize("flag", "ia")
+def test_restore_leaves_nothing_in_a_directory_that_has_a_flag(pool, flag):
+    (pool / "logs").mkdir()
+    (pool / "logs/file").write_text("old")
+    take(pool, "one")
+    (pool / "logs/file").write_text("newer")
+    run("chattr", f"+{flag}", pool / "logs")
+    assert "chattr -ia" in terrace("snapshot", "restore", "one", pool / "logs", status=1).stderr
+    assert os.listdir(pool / "logs") == ["file"]
+
+
 def test_restore_puts_a_tree_back_and_destroys_nothing(pool, scratch):
     furnish(pool.mountpoint)
     before = details(pool / "a")

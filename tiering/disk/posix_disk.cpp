@@ -12,6 +12,7 @@
 
 #include <algorithm>
 #include <array>
+#include <atomic>
 #include <filesystem>
 #include <tuple>
 
@@ -60,7 +61,8 @@ class PosixFile final : public File {
       : fd_(std::move(fd)), path_(std::move(path)), route_(route) {}
 
   size_t read(uint64_t offset, MutableBytes to) override {
-    if (route_ == Route::kDirectPerhaps || route_ == Route::kCacheDropped)
+    const Route route = route_;
+    if (route == Route::kDirectPerhaps || route == Route::kCacheDropped)
       drop_cached(fd_.get(), offset, to.size());
     size_t done = 0;
     while (done < to.size()) {
@@ -68,6 +70,7 @@ class PosixFile final : public File {
       if (got < 0 && errno == EINTR) continue;
       // Direct I/O refuses to go on from the unaligned end of a file.
       if (got == 0 || (got < 0 && errno == EINVAL && done > 0)) break;
+      if (got < 0 && give_up_direct(route)) return read(offset, to);
       if (got < 0) fail_errno("read", path_);
       done += static_cast<size_t>(got);
     }
@@ -96,10 +99,12 @@ class PosixFile final : public File {
   }
 
   void write(uint64_t offset, Bytes from) override {
+    const Route route = route_;
     for (size_t done = 0; done < from.size();) {
       const ssize_t put =
           pwrite(fd_.get(), &from[done], from.size() - done, static_cast<off_t>(offset + done));
       if (put < 0 && errno == EINTR) continue;
+      if (put < 0 && give_up_direct(route)) return write(offset, from);
       if (put == 0) errno = EIO;
       if (put <= 0) fail_errno("write", path_);
       done += static_cast<size_t>(put);
@@ -130,9 +135,19 @@ class PosixFile final : public File {
   }
 
  private:
+  // Direct I/O may need larger units than our blocks, as ZFS does where pages have 16 KiB. Call it after a
+  // failure on the route `tried`: it returns whether to try again.
+  bool give_up_direct(Route tried) {
+    if (errno != EINVAL || (tried != Route::kDirect && tried != Route::kDirectPerhaps)) return false;
+    if (fcntl(fd_.get(), F_SETFL, fcntl(fd_.get(), F_GETFL) & ~O_DIRECT) != 0) return false;
+    posix_fadvise(fd_.get(), 0, 0, POSIX_FADV_RANDOM);
+    route_ = Route::kCacheDropped;
+    return true;
+  }
+
   Descriptor fd_;
   std::string path_;
-  Route route_;
+  std::atomic<Route> route_;
 };
 
 Descriptor open_directory(int at, const std::string& name, const std::string& shown) {

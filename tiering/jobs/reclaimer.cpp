@@ -119,10 +119,13 @@ bool Reclaimer::tidy_some(Urgency urgency) {
   constexpr Duration kPauseDuringMove = std::chrono::seconds(10);
   const Duration now = use_.clock.steady();
   if (urgency == Urgency::kRoutine && cursor_ == StripeId{}) {
-    const bool can_wait = use_.mover.is_moving() && use_.catalog.transact([&](Transaction& txn) {
-      return use_.mover.has_ample_room(txn);
-    });
-    if (last_pass_at_ && now < *last_pass_at_ + (can_wait ? kPauseDuringMove : kRoutinePause)) return false;
+    const auto has_ample_room = [&] {
+      return use_.catalog.transact([&](Transaction& txn) { return use_.mover.has_ample_room(txn); });
+    };
+    const bool can_wait = use_.mover.is_moving() && has_ample_room();
+    // The old parity of a group that was written again would keep a nearly full pool looking full.
+    if (last_pass_at_ && now < *last_pass_at_ + (can_wait ? kPauseDuringMove : kRoutinePause))
+      return use_.discards.has_work() && !has_ample_room() && use_.discards.release();
   }
   bool worked = use_.discards.release();
   const StripeId from = std::exchange(cursor_, {});

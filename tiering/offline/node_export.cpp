@@ -147,10 +147,10 @@ void NodeExport::copy(const ExportName& at, const Inode& inode) {
     copy_later_writes(at, inode);
 }
 
-void NodeExport::piece_together(const ExportName& at, InodeId inode) {
+void NodeExport::piece_together(const ExportName& at, const Inode& inode) {
   const std::string draft = marked(at.directory, at.name, kPartialMark);
-  const std::string fault = fill(
-      draft, [&](const Contents::Sink& sink) { return contents_.with_later_writes({.id = inode}, sink); });
+  const std::string fault =
+      fill(draft, [&](const Contents::Sink& sink) { return contents_.with_later_writes(inode, sink); });
   if (fault.empty()) parts_.out.rename(draft, at.name);
   parts_.listener.shortfall(
       {ShortfallKind::kNameless, at.path,

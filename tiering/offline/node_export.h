@@ -32,8 +32,9 @@ class NodeExport {
 
   // Any type but a directory. Throws if nothing could be made of it.
   void copy(const ExportName& at, const Inode& inode);
-  // A file of which only records are known.
-  void piece_together(const ExportName& at, InodeId inode);
+  // A file that has no name in the catalog. If it has no row either, `inode` has only its id.
+  void piece_together(const ExportName& at, const Inode& inode);
+  bool has_changed(const Inode& inode) { return contents_.has_changed(inode); }
   void set_attributes(const ExportName& at, const Inode& inode);
   // The name with a mark, shortened and numbered so that no other file has it or will need it.
   std::string marked(InodeId directory, const std::string& name, std::string_view mark);

@@ -149,23 +149,29 @@ class TreeExport {
     }
   }
 
-  // An older inode that the catalog lacks was deleted, unless the catalog cannot be read there.
-  bool is_uncataloged(InodeId id) const {
+  // What is known of a file that the tree does not lead to, unless it was deleted. An older inode that the
+  // catalog lacks was, unless the catalog cannot be read there. One with no links that is still being written
+  // may have been made by O_TMPFILE, and named since.
+  std::optional<Inode> as_uncataloged(InodeId id) {
     if (parts_.catalog == nullptr || number(id) > parts_.catalog->ledger().get(Account::kLastInode))
-      return true;
+      return Inode{.id = id};
     try {
-      parts_.catalog->inodes().find(id);
-      return false;
+      const Inode* found = parts_.catalog->inodes().find(id);
+      if (found == nullptr || found->links != 0) return std::nullopt;
+      const Inode row = *found;
+      return nodes_.has_changed(row) ? std::optional(row) : std::nullopt;
     } catch (const Error&) {
-      return true;
+      return Inode{.id = id};
     }
   }
 
   void copy_uncataloged() {
     for (const auto& entry : parts_.index.records()) {
-      if (seen_.contains(entry.first) || !is_uncataloged(entry.first)) continue;
+      const std::optional<Inode> inode =
+          seen_.contains(entry.first) ? std::nullopt : as_uncataloged(entry.first);
+      if (!inode) continue;
       const ExportName at = in_lost_and_found(entry.first);
-      attempt(at.path, [&] { nodes_.piece_together(at, entry.first); });
+      attempt(at.path, [&] { nodes_.piece_together(at, *inode); });
     }
   }
 

@@ -224,7 +224,7 @@ std::optional<uint64_t> parse_setting(const SettingInfo& setting, std::string_vi
     fail(EINVAL, "sleep-after is at least 1s, or never");
   if (setting.setting == Setting::kMemory &&
       std::clamp(parse_size(value), kLeastMemoryBytes, kUsualMemoryBytes) != parse_size(value))
-    fail(EINVAL, "memory is from 128M to 512M, and 128MB is less than 128M");
+    fail(EINVAL, "memory is from 128M to 512M, where M is MiB");
   if (setting.is_time) return value == "never" ? kNeverMilliseconds : in_milliseconds(parse_duration(value));
   if (setting.setting == Setting::kScrubRate) {
     if (value == "unlimited") return 0;

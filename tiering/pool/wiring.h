@@ -104,7 +104,8 @@ struct Wiring {
   PastReader past_reader{{members, catalog, stripe_reader, pins, read_ahead}};
   Streams streams{clock, activity};
   QuotaGate quota_gate{buffer, syncer};
-  FileWriter writer{{space, buffer, streams, memory, activity, flusher, gate, quota_gate, flush_bell}};
+  FileWriter writer{
+      {catalog, space, buffer, streams, memory, activity, flusher, gate, quota_gate, flush_bell}};
   FileShaper shaper{{catalog, space, buffer, streams, hot_tier, flusher, gate, quota_gate}};
   Cloner cloner{{catalog, space, buffer, hot_tier, gate, quota_gate, syncer, writer, shaper}};
   Fence fence;

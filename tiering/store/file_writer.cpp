@@ -53,4 +53,8 @@ void FileWriter::expect_cold_writes(InodeId inode) {
   use_.gate.change(Growth::kNone, [&](Transaction& txn) { use_.streams(txn).expect_cold_writes(inode); });
 }
 
+void FileWriter::end_cold_writes(InodeId inode) {
+  use_.catalog.transact([&](Transaction& txn) { use_.streams(txn).end_cold_writes(inode); });
+}
+
 }  // namespace terrace

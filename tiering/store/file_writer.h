@@ -12,6 +12,7 @@ namespace terrace {
 class FileWriter {
  public:
   struct Uses {
+    Catalog& catalog;
     Guarded<Space> space;
     Guarded<WriteBuffer> buffer;
     Guarded<Streams> streams;
@@ -31,6 +32,7 @@ class FileWriter {
 
   // See Streams.
   void expect_cold_writes(InodeId inode);
+  void end_cold_writes(InodeId inode);
 
  private:
   void buffer(Transaction& txn, const Inode& record, uint64_t offset, uint64_t size, const Chunk& chunk,

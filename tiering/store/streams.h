@@ -22,6 +22,7 @@ class Streams {
   void note_full_buffer();
   // Its writer has said that it is not going to be used soon.
   void expect_cold_writes(InodeId inode);
+  void end_cold_writes(InodeId inode) { cold_.erase(inode); }
   // After a truncation, what was written before does not count towards a stream.
   void forget(InodeId inode) { runs_.erase(inode); }
 

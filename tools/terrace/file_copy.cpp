@@ -216,11 +216,14 @@ bool has_contents(const Place& from, const Original& original, const Place& to) 
     const off_t old_data = lseek(files[0].get(), at, SEEK_DATA);
     const int old_errno = errno;
     const off_t data = lseek(files[1].get(), at, SEEK_DATA);
+    if (data < 0 && errno != ENXIO && errno != EIO) fail_errno("read", to.path);
     if (old_data > at && data > at) at = std::min(old_data, data);
-    if (old_data < 0 && data < 0) return old_errno == ENXIO && errno == ENXIO;
+    if (old_data < 0 && data < 0 && old_errno == ENXIO && errno == ENXIO) return true;
     for (size_t i = 0; i < files.size(); ++i) {
       buffers.at(i).resize(std::min<uint64_t>(original.status.st_size, kMiB));
       const ssize_t got = pread(files.at(i).get(), buffers.at(i).data(), buffers.at(i).size(), at);
+      // A copy that is damaged differs. Any other error says nothing about it.
+      if (got < 0 && (i == 0 || errno != EIO)) fail_errno("read", i == 0 ? from.path : to.path);
       if (got <= 0) return false;
       buffers.at(i).resize(got);
     }

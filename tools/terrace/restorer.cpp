@@ -95,6 +95,9 @@ void Restorer::restore_file(const Place& from, const Original& original, const P
     ++counts_.unchanged;
   } else {
     if (present) require_no_flags(to, *present);
+    // A draft could be neither renamed nor deleted there.
+    const Place parent{to.directory, ".", std::filesystem::path(to.path).parent_path()};
+    require_no_flags(parent, parent.status().value());
     if (present) prepare_to_replace(*present);
     const Place draft = to.sibling(fmt::format(".terrace-restore-{}", getpid()));
     const AtExit drop_draft([&] { unlinkat(draft.directory, draft.name.c_str(), 0); });

@@ -83,6 +83,23 @@ TEST_CASE_METHOD(AgingPool, "later bytes never stand in for those of the catalog
   CHECK(exported.listed(ShortfallKind::kChanged) == Paths{"hot"});
 }
 
+TEST_CASE_METHOD(AgingPool, "a file that got its first name after the catalog goes to lost+found") {
+  const InodeId file = pool.tree().make_nameless(kRootInode, {.mode = S_IFREG | 0644}).id;
+  pool.tree().write(file, 0, bytes_of("before"));
+  pool.sync();
+  pool.idle(std::chrono::hours(25));
+  REQUIRE(load(pool, {"/disk1", kSalvageFile}) != salvage_copy);
+  salvage_copy = load(pool, {"/disk1", kSalvageFile});
+  pool.tree().write(file, 6, bytes_of(" and after"));
+  pool.tree().link(file, kRootInode, "named");
+  pool.sync();
+  files[lost_name(file)] = "before and after";
+  leave_only_the_salvage_copy();
+  const Exported exported(pool);
+  INFO(exported.log);
+  CHECK(differences(exported.files(), files) == kNoPaths);
+}
+
 TEST_CASE_METHOD(AgingPool, "files newer than the catalog go to lost+found") {
   const std::string bytes = pattern(77, 9 * kMiB);
   files[lost_name(pool.write("d/coded later", bytes))] = bytes;

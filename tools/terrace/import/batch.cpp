@@ -221,6 +221,8 @@ void ImportBatch::finish() {
   });
   if (!items_.empty() && work_.moves) {
     work_.sync();
+    // Comparing takes long, and would not notice that a disk has gone.
+    work_.require_protection();
     for_each_item([&](const Item& item) { remove_original(item); });
     // Filesystems give the room to others only once the deletions are durable.
     for (const auto& entry : bytes_from_) syncfs(work_.sources[entry.first].descriptor().get());

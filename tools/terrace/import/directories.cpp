@@ -104,6 +104,15 @@ void finish_directory(const Place& directory) {
     fail_errno("set the times of", directory.path);
 }
 
+// The next import would take such a directory for the owner's, and give it the attributes of the namesake.
+bool is_empty_and_contested(ImportWork& work, const std::string& path) {
+  for (SourceName name{0, path}; name.source < work.sources.size(); ++name.source) {
+    if (work.is_left(name) || work.unlike_directories.contains(name))
+      return names_in(work.destination.at(path)).empty();
+  }
+  return false;
+}
+
 }  // namespace
 
 void make_directories(ImportWork& work) {
@@ -126,7 +135,8 @@ void finish_directories(ImportWork& work) {
 void remove_source_directories(ImportWork& work) {
   for_each_directory(work, Visit::Kind::kLeaving, [&](const Visit& visit) {
     const HeldPlace place = work.original(visit.name);
-    if (work.present(visit.name.path) && !work.unlike_directories.contains(visit.name))
+    if (work.present(visit.name.path) && !work.unlike_directories.contains(visit.name) &&
+        !is_empty_and_contested(work, visit.name.path))
       unlinkat(place.directory, place.name.c_str(), AT_REMOVEDIR);
   });
 }

@@ -88,7 +88,7 @@ int run_import(const Arguments& arguments) {
   ImportWork work(paths, destination, arguments.has("--move"));
   const Descriptor lock = is_dry ? Descriptor() : lock_out_other_imports(work.client.mount());
   if (!is_dry) require_no_view_of_destination(work);
-  if (work.moves) work.client.call({"import-read-back", {{"inodes", ""}}});
+  if (work.moves) work.require_protection();
 
   ImportSurvey survey = survey_sources(work);
   Json report = survey_report(work, survey, is_dry);

@@ -30,8 +30,8 @@ class Importer {
       if (visit && visit->kind == Visit::Kind::kFile) take(*visit);
     }
     retry_put_off();
-    // By now the pool has the first source's file, and this one is either the same or stays.
-    for (const SourceFile& file : std::exchange(duplicates_, {})) add(file);
+    std::ranges::sort(duplicates_);
+    for (const SourceFile& file : std::exchange(duplicates_, {})) add_duplicate(file);
     finish_batch();
     for (const SourceFile& file : put_off_) leave(file, "the pool, or its quota, has no room for it");
     return tally_;
@@ -57,6 +57,9 @@ class Importer {
       file = links->second;
       std::iter_swap(file.begin(), std::ranges::find(file, visit.name));
     }
+    // Its names stay together, and none may come out of a private directory.
+    if (std::ranges::any_of(file, [&](const SourceName& name) { return work_.is_within_left(name); }))
+      return leave(file, "one of its names is in a directory that stays");
     is_duplicate(file) ? duplicates_.push_back(file) : add(file);
     if (put_off_.size() < retry_at_) return;
     retry_put_off();
@@ -102,6 +105,30 @@ class Importer {
       put_off_.push_back(file);
       finish_batch();
     }
+  }
+
+  bool is_waiting(const SourceName& name) {
+    try {
+      return work_.sources[name.source].find(name.path) && !work_.present(name.path);
+    } catch (const Error&) {
+      return false;  // the walk or the batch meets it too, and tells it
+    }
+  }
+
+  // A file of an earlier source that has one of its paths, and has yet to take that in the pool.
+  std::optional<SourceName> rival_of(const SourceFile& file) {
+    for (const SourceName& name : file) {
+      for (SourceName rival{0, name.path}; rival.source < name.source; ++rival.source) {
+        if (std::ranges::count(file, rival) == 0 && is_waiting(rival)) return rival;
+      }
+    }
+    return std::nullopt;
+  }
+
+  void add_duplicate(const SourceFile& file) {
+    if (batch_.size() != 0 && rival_of(file)) finish_batch();
+    const std::optional<SourceName> rival = rival_of(file);
+    rival ? leave(file, fmt::format("its path is kept for {}", quote(work_.path_of(*rival)))) : add(file);
   }
 
   void finish_batch() {

@@ -92,9 +92,19 @@ void ImportWork::sync() {
   client.call({"sync"});
 }
 
+void ImportWork::require_protection() { client.call({"import-read-back", {{"inodes", ""}}}); }
+
 void ImportWork::say(const std::string& text) {
   meter.erase();
   tell(text);
+}
+
+bool ImportWork::is_within_left(SourceName name) const {
+  for (size_t slash = 0; !left.empty() && (slash = name.path.rfind('/')) != std::string::npos;) {
+    name.path.resize(slash);
+    if (is_left(name)) return true;
+  }
+  return false;
 }
 
 void ImportWork::leave(const SourceName& name, const std::string& why) {

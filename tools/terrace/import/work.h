@@ -37,9 +37,13 @@ class ImportWork {
   std::string draft_of(const SourceName& name) const;
   // Makes everything in the pool durable.
   void sync();
+  // Throws unless the pool has all its disks and replicas.
+  void require_protection();
   // Tells why something stays where it is, once.
   void leave(const SourceName& name, const std::string& why);
   bool is_left(const SourceName& name) const { return left.contains(name); }
+  // Whether a directory above it stays.
+  bool is_within_left(SourceName name) const;
   void say(const std::string& text);
 
   const bool moves;
