@@ -25,13 +25,13 @@ need_packages() {
   as_root env DEBIAN_FRONTEND=noninteractive apt-get -qq install --no-install-recommends "${missing[@]}"
 }
 
-# unpack_program PACKAGE PATH DIRECTORY: copies one program out of a package that is not installed.
+# unpack_file PACKAGE PATH DIRECTORY: copies one file out of a package that is not installed.
 # The copy is renewed with the package, because it must match the libraries that are installed.
-unpack_program() {
-  [[ ! -x $2 ]] && command -v apt-get >/dev/null || return 0
+unpack_file() {
+  [[ ! -e $2 ]] && command -v apt-get >/dev/null || return 0
   local copy=$3/${2##*/} version download
   version=$(apt-get download --print-uris "$1" 2>/dev/null | cut -d ' ' -f 2) || true
-  [[ ! -x $copy || (-n $version && $version != "$(cat "$copy.from" 2>/dev/null)") ]] || return 0
+  [[ ! -e $copy || (-n $version && $version != "$(cat "$copy.from" 2>/dev/null)") ]] || return 0
   download=$(mktemp -d)
   if (cd "$download" && apt-get -qq -o APT::Sandbox::User=root download "$1" && dpkg-deb -x ./*.deb .); then
     cp "$download$2" "$copy"

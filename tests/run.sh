@@ -12,8 +12,10 @@ configure build -DBUILD_TESTING=ON "${strict[@]}"
 build build
 
 # Installing these packages would start their servers.
-unpack_program prometheus /usr/bin/promtool build/bin
-unpack_program samba /usr/sbin/smbd build/bin
+promtool=$(apt-cache pkgnames promtool 2>/dev/null) || true # a package of its own since Debian 13
+unpack_file "${promtool:-prometheus}" /usr/bin/promtool build/bin
+unpack_file samba /usr/sbin/smbd build/bin
+unpack_file samba "/usr/lib/$(g++ -print-multiarch)/samba/vfs/shadow_copy2.so" build/bin
 
 status=0
 ctest --test-dir build --output-on-failure --no-tests=error --parallel 2 "$@" || status=$?

@@ -1,6 +1,6 @@
 #include "fs/control/suggest.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <cctype>

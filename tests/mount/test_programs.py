@@ -169,6 +169,18 @@ read only = no
 """
 
 
+def smbd_with_its_module(home):
+    """The words that run smbd. If tests/run.sh has unpacked shadow_copy2, they put it where smbd looks."""
+    unpacked = TERRACE.parent / "shadow_copy2.so"
+    if not unpacked.exists():
+        return [program("smbd")]
+    (home / "modules/vfs").mkdir(parents=True)
+    shutil.copy(unpacked, home / "modules/vfs")
+    usual = run(program("smbd"), "--build-options").stdout.split("MODULESDIR:")[1].split()[0]
+    script = 'mount -t overlay -o "lowerdir=$1:$2" none "$2" && shift 2 && exec "$@"'
+    return ["unshare", "--mount", "sh", "-c", script, "sh", home / "modules", usual, program("smbd")]
+
+
 @pytest.mark.root
 def test_samba_serves_a_pool(pool, scratch):
     home = scratch / "samba"
@@ -188,7 +200,7 @@ def test_samba_serves_a_pool(pool, scratch):
                    "-c", commands, cwd=home, status=status)
 
     # In a PID namespace, so that its children end with it.
-    with subprocess.Popen(["unshare", "--pid", "--kill-child", program("smbd"), "--foreground",
+    with subprocess.Popen(["unshare", "--pid", "--kill-child", *smbd_with_its_module(home), "--foreground",
                            "-s", home / "smb.conf", "-l", home], stdin=subprocess.DEVNULL) as server:
         try:
             wait_until(lambda: client("ls", status=None).returncode == 0, "smbd")

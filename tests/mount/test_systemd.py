@@ -43,7 +43,7 @@ def verify(directory, unit):
 
 
 def dependencies(directory, unit, *kinds):
-    dump = verify(directory, unit).split(f"-> Unit {unit}:")[1]
+    dump = verify(directory, unit).split(f" Unit {unit}:\n")[1]
     return set(re.findall(rf"^\s+(?:{'|'.join(kinds)}): (\S+)", dump, re.MULTILINE))
 
 

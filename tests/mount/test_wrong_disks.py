@@ -112,10 +112,9 @@ def test_a_directory_on_the_disk_of_the_mount_points_is_pointed_out(make_disks, 
 def test_two_btrfs_that_span_the_same_disks_are_one_failure_domain(scratch, cleanup):
     first, second = cleanup.enter_context(rig.disks([300, 300]))
     for disk in (first, second):
-        for number in (1, 2):
-            run("addpart", disk.device, number, 2048 + (number - 1) * 300_000, 300_000)
-        cleanup.callback(run, "delpart", disk.device, 1)
-        cleanup.callback(run, "delpart", disk.device, 2)
+        run("sfdisk", "--no-tell-kernel", disk.device, input=",146M\n,146M\n")
+        run("partx", "--update", disk.device)
+        cleanup.callback(run, "partx", "--delete", disk.device)
     # Each is mounted by its partition on another disk.
     for number, devices in ((1, (first, second)), (2, (second, first))):
         nodes = [f"{disk.device}p{number}" for disk in devices]

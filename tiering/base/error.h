@@ -1,7 +1,7 @@
 // The one way to report a failure: an exception with an errno and words for a person.
 #pragma once
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cerrno>
 #include <stdexcept>

@@ -1,7 +1,7 @@
 // The log. Lines go to spdlog's default logger, made printable.
 #pragma once
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <string_view>
 #include <utility>

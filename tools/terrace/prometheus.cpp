@@ -1,6 +1,6 @@
 #include "tools/terrace/prometheus.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "tools/terrace/terminal.h"
 

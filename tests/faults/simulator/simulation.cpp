@@ -1,6 +1,7 @@
 #include "tests/faults/simulator/simulation.h"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 #include <sys/stat.h>
 
 #include <algorithm>

@@ -1,5 +1,5 @@
 // What schedule_batch() costs and gains against LS, on batches like the daemon's largest.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <array>
 #include <ctime>

@@ -1,5 +1,6 @@
 // Aerts, Korst and Verhaegh, section 5: cycles of 1 MB blocks on ten disks with 15 zones.
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <array>

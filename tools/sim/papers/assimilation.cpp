@@ -1,7 +1,7 @@
 // Brinkmann, Salzwedel and Scheideler, section 2: equal disks.
 #include "tiering/placement/assimilation.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <bit>

@@ -1,5 +1,5 @@
 // Korst: n blocks, each on two of m disks, and the most that any disk must read.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <array>

@@ -4,7 +4,7 @@
 // one at the next capacity, so the paper's ways are here as yardsticks.
 #include "tiering/placement/levels.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <array>

@@ -1,5 +1,6 @@
 // Sanders, Egner and Korst: N blocks from D disks, and one write queue for each disk.
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <array>

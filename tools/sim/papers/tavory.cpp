@@ -1,5 +1,5 @@
 // Tavory, Dreizin, Gal and Feder, section II: M-Landlord.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <vector>
