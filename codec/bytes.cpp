@@ -3,10 +3,16 @@
 #include <endian.h>
 
 #include <cstring>
+#include <stdexcept>
 
 #include "codec/buffer_pool.h"
 
 namespace terrace {
+
+void copy_bytes(Bytes from, MutableBytes to) {
+  if (from.size() > to.size()) throw std::length_error("bytes do not fit where they are copied to");
+  if (!from.empty()) std::memcpy(to.data(), from.data(), from.size());
+}
 
 // glibc's aligned allocator fragments badly under buffers of mixed sizes, so align by hand.
 AlignedBuffer::AlignedBuffer(size_t size) : storage_(nullptr, return_pooled_buffer) {

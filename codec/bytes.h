@@ -21,6 +21,10 @@ inline std::string_view text_of(Bytes bytes) {
   return {reinterpret_cast<const char*>(bytes.data()), bytes.size()};
 }
 
+// Copies to the start of `to`, or throws std::length_error if that is too short. Use this and not
+// std::ranges::copy, which in libstdc++ 12 copies constant bytes one at a time.
+void copy_bytes(Bytes from, MutableBytes to);
+
 // Uninitialised memory on a 4 KiB boundary, as direct I/O needs it.
 class AlignedBuffer {
  public:

@@ -94,7 +94,7 @@ std::vector<Record> OpenFrame::runs() const {
 
 bool OpenFrame::copy(const FramePart& part, MutableBytes to) const {
   if (uint64_t{part.skip} + part.length > data_.size()) return false;
-  std::ranges::copy(data_.subspan(part.skip, part.length), to.begin());
+  copy_bytes(data_.subspan(part.skip, part.length), to);
   return true;
 }
 

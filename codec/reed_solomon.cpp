@@ -60,7 +60,7 @@ ShardCoder ShardCoder::encoder(uint32_t k, uint32_t m) {
 
 void ShardCoder::compute(std::span<const Bytes> sources, std::span<const MutableBytes> targets) const {
   if (tables_.empty()) {
-    for (const MutableBytes target : targets) std::ranges::copy(sources.front(), target.begin());
+    for (const MutableBytes target : targets) copy_bytes(sources.front(), target);
     return;
   }
   // ISA-L takes no const pointers, but writes only to the targets.

@@ -3,7 +3,6 @@
 #include <sys/uio.h>
 #include <unistd.h>
 
-#include <algorithm>
 #include <vector>
 
 #include "fs/fuse/birth_times.h"
@@ -80,7 +79,7 @@ void send_raw_reply(FuseContext& context, const fuse_in_header& request, int err
       .len = static_cast<uint32_t>(sizeof header + body.size()), .error = -error, .unique = request.unique};
   std::vector<uint8_t> reply(header.len);
   std::memcpy(reply.data(), &header, sizeof header);
-  std::ranges::copy(body, reply.begin() + sizeof header);
+  copy_bytes(body, MutableBytes(reply).subspan(sizeof header));
   // ENOENT means that the kernel no longer waits for it.
   if (write(fuse_session_fd(context.session), reply.data(), reply.size()) < 0 && errno != ENOENT)
     log_warning("cannot answer the kernel: {}", errno_text(errno));

@@ -61,7 +61,7 @@ bool RequestQuotas::admit(RequestKind kind, const KernelRequest& request) {
   if (size < request.memory->bytes().size() / 2) {
     parked.memory = std::make_shared<AlignedBuffer>(std::max(size, kSmallRequestBytes));
     parked.bytes = parked.memory->bytes().first(size);
-    std::ranges::copy(request.bytes, parked.bytes.begin());
+    copy_bytes(request.bytes, parked.bytes);
   }
   parked_bytes_ += parked.memory->bytes().size();
   return false;

@@ -8,7 +8,7 @@ namespace terrace {
 Chunk Chunk::copy_of(Bytes bytes, BufferMemory& memory) {
   const uint64_t cost = bytes.size() + ByteRanges::kOverhead;
   std::unique_ptr<uint8_t[]> copy = std::make_unique_for_overwrite<uint8_t[]>(bytes.size());
-  std::ranges::copy(bytes, copy.get());
+  copy_bytes(bytes, {copy.get(), bytes.size()});
   memory += cost;
   const Bytes view(copy.get(), bytes.size());
   return {{copy.release(),

@@ -40,7 +40,7 @@ class ReadLayout {
     }
     for (const MutableBytes hole : holes_) std::ranges::fill(hole, 0);
     for (const auto& [start, chunk] : buffered_.chunks()) {
-      if (start < end_) std::ranges::copy(chunk.bytes, to_.subspan(start - offset_).begin());
+      if (start < end_) copy_bytes(chunk.bytes, to_.subspan(start - offset_));
     }
   }
 

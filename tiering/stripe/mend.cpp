@@ -157,7 +157,7 @@ class Mender {
     std::shared_ptr<AlignedBuffer> buffer = make_header(members_.pool(), *mend_.stripe, shard);
     if (run.first != 0) {
       buffer = std::make_shared<AlignedBuffer>(run.bytes());
-      std::ranges::copy(*row.rebuild(shard, run), buffer->bytes().begin());
+      copy_bytes(*row.rebuild(shard, run), buffer->bytes());
     }
     ShardSink& sink = sinks_
                           .try_emplace(shard, row.fetch(shard)->member, shard_name(*mend_.stripe, shard),

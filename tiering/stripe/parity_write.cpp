@@ -67,9 +67,8 @@ class ParityWriter {
     for (uint32_t i = 0; i < sinks_.size(); ++i) {
       std::ranges::fill(buffers.emplace_back(std::make_shared<AlignedBuffer>(written.bytes()))->bytes(), 0);
       if (!write_.base) continue;
-      finish_reading(
-          start_reading(write_.base, write_.base->geometry.k + i, part),
-          [&](BlockRange blocks, Bytes bytes) { std::ranges::copy(bytes, cell(i, blocks).begin()); });
+      finish_reading(start_reading(write_.base, write_.base->geometry.k + i, part),
+                     [&](BlockRange blocks, Bytes bytes) { copy_bytes(bytes, cell(i, blocks)); });
     }
     for (size_t column = 0; column < write_.toggled.size(); ++column) {
       finish_reading(std::exchange(next, start_column(column + 1)), [&](BlockRange blocks, Bytes bytes) {
@@ -81,8 +80,7 @@ class ParityWriter {
     for (uint32_t i = 0; i < sinks_.size(); ++i) {
       const uint32_t shard = group().geometry.k + i;
       seal_blocks(shard_key(pool_, group(), shard), part.first, cell(i, part));
-      if (written.first == 0)
-        std::ranges::copy(make_header(pool_, group(), shard)->bytes(), buffers[i]->bytes().begin());
+      if (written.first == 0) copy_bytes(make_header(pool_, group(), shard)->bytes(), buffers[i]->bytes());
       sinks_[i].drain(0, Patience::kFull);
       sinks_[i].write(written.first, buffers[i], buffers[i]->bytes(),
                       part.end > group().geometry.shard_blocks);

@@ -110,7 +110,7 @@ std::optional<Bytes> Row::assemble(uint32_t shard, BlockRange blocks, bool may_u
   for (const auto& [run, from] : runs) {
     const MutableBytes out = all.subspan(run.offset() - blocks.offset(), run.bytes());
     if (from.front() == shard) {
-      std::ranges::copy(fetched(shard, run), out.begin());
+      copy_bytes(fetched(shard, run), out);
       continue;
     }
     std::vector<Bytes> inputs;

@@ -25,7 +25,7 @@ class GatheringSink {
       buffer_ = std::make_shared<AlignedBuffer>(std::max(kGatheredBytes, blocks.size()));
       first_block_ = first_block;
     }
-    std::ranges::copy(blocks, buffer_->bytes().subspan(used_).begin());
+    copy_bytes(blocks, buffer_->bytes().subspan(used_));
     used_ += blocks.size();
   }
 

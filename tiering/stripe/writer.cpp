@@ -93,8 +93,7 @@ bool StripeWrite::advance() {
     const auto& buffer = buffers.emplace_back(
         std::make_shared<AlignedBuffer>(BlockRange{first_block, rows.end}.bytes() + zero_bytes));
     std::ranges::fill(buffer->bytes().last(zero_bytes), 0);
-    if (first_block == 0)
-      std::ranges::copy(make_header(pool_, stripe_, shard)->bytes(), buffer->bytes().begin());
+    if (first_block == 0) copy_bytes(make_header(pool_, stripe_, shard)->bytes(), buffer->bytes());
   }
   while (next_block_ < rows.end) {
     const BlockRange row{next_block_, geometry.row_of(next_block_).end};

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <numeric>
+#include <stdexcept>
 #include <string>
 #include <vector>
 
@@ -131,6 +132,15 @@ TEST_CASE("numbers are little-endian, and reading past the end is noticed") {
   CHECK(in.ok());
   CHECK(in.u64() == 0);
   CHECK_FALSE(in.ok());
+}
+
+TEST_CASE("bytes are copied to the start of their target, and never past its end") {
+  std::vector<uint8_t> target(3, '.');
+  copy_bytes({}, {});
+  copy_bytes(bytes_of("ab"), target);
+  CHECK(text_of(target) == "ab.");
+  CHECK_THROWS_AS(copy_bytes(bytes_of("wxyz"), target), std::length_error);
+  CHECK(text_of(target) == "ab.");
 }
 
 TEST_CASE("an aligned buffer starts on a 4 KiB boundary") {
