@@ -3,7 +3,6 @@
 #include <sys/sysmacros.h>
 
 #include <array>
-#include <bit>
 
 #include "fs/fuse/raw_protocol.h"
 #include "fs/fuse/request.h"
@@ -47,7 +46,7 @@ StatxReply statx_reply(const Attributes& attributes) {
 void serve_statx(FuseContext& context, const fuse_in_header& request) {
   try {
     const StatxReply reply = statx_reply(context.view.attributes(InodeId{request.nodeid}));
-    send_raw_reply(context, request, 0, {std::bit_cast<const uint8_t*>(&reply), sizeof reply});
+    send_raw_reply(context, request, 0, {reinterpret_cast<const uint8_t*>(&reply), sizeof reply});
   } catch (...) {
     send_raw_reply(context, request, errno_of_failure());
   }

@@ -100,7 +100,7 @@ void Tree::write(InodeId inode, std::optional<uint64_t> offset, Bytes bytes,
 void Tree::allocate(InodeId inode, int mode, uint64_t offset, uint64_t length) {
   const bool keeps_size = (mode & FALLOC_FL_KEEP_SIZE) != 0;
   const int action = mode & ~FALLOC_FL_KEEP_SIZE;
-  if (action != 0 && action != FALLOC_FL_ZERO_RANGE && !(action == FALLOC_FL_PUNCH_HOLE && keeps_size))
+  if (action != 0 && action != FALLOC_FL_ZERO_RANGE && (action != FALLOC_FL_PUNCH_HOLE || !keeps_size))
     fail(EOPNOTSUPP, "no such fallocate mode");
   if (length == 0) fail(EINVAL, "an empty range");
   require_possible(offset, length);

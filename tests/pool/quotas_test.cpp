@@ -139,6 +139,7 @@ TEST_CASE("eight writers race to a quota, and none passes it", "[threads]") {
   std::atomic<uint64_t> written = 0;
   {
     std::vector<std::jthread> writers;
+    writers.reserve(errors.size());
     for (size_t i = 0; i < errors.size(); ++i) {
       writers.emplace_back([&, i, file = pool.write(fmt::format("d/{}", i), "")] {
         const std::string bytes = pattern(i, 10'000);

@@ -14,6 +14,7 @@ PageStore::PageStore(const Members& members, const RecoveredCatalog& recovered)
       commit_(recovered.commit),
       logged_(recovered.logged) {
   std::vector<MemberPtr> holders;
+  holders.reserve(recovered.replicas.size());
   for (const RecoveredReplica& replica : recovered.replicas) holders.push_back(replica.member);
   reader_.use(std::move(holders));
   if (commit_ == 0) return;

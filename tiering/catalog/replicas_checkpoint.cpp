@@ -40,6 +40,7 @@ void Replicas::checkpoint() {
   const PageSet rest = not_written_ahead();
   forget_write_ahead();
   std::vector<Steps> started;
+  started.reserve(replicas_.size());
   for (Replica& replica : replicas_)
     started.push_back(replica.write_database(rest, pages_.committed_pages()));
   finish(started);
@@ -112,6 +113,7 @@ bool Replicas::advance_checkpoint() {
   const PageSet pages = take_one_operation(write_ahead_.left_in_round, PageOrder::kInPlace, tuning());
   // Queued under the lock, these land before any later version of their pages.
   std::vector<Steps> started;
+  started.reserve(replicas_.size());
   for (Replica& replica : replicas_) started.push_back(replica.write_database(pages, std::nullopt));
   lock.unlock();
   for (const Steps& steps : started) {

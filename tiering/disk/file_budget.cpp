@@ -26,6 +26,7 @@ void FileBudget::close_idle_files() {
   // They are closed after the lock is released, because closing a file can block.
   std::vector<std::vector<std::shared_ptr<File>>> closing;
   const MutexLock lock(mutex_);
+  closing.reserve(caches_.size());
   for (const auto& cache : caches_) closing.push_back(cache.second());
 }
 

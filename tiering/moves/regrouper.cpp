@@ -30,6 +30,7 @@ std::vector<StripePtr> replaced_by(Transaction& txn, const GroupChange& change) 
 // Unless a shard is lacking, in which case it takes all the others.
 std::vector<DiskId> disks_used_by(const ParityWrite& write) {
   std::vector<DiskId> disks;
+  disks.reserve(write.toggled.size());
   for (const ColumnRead& column : write.toggled) disks.push_back(column.holder->shards[column.shard].disk);
   for (const Stripe* stripe : {&write.group, write.base.get()}) {
     for (uint32_t shard = 0; stripe != nullptr && shard < stripe->geometry.m; ++shard)
@@ -146,6 +147,7 @@ std::optional<Regrouper::Plan> Regrouper::plan(const std::vector<GroupChange>& c
 // False if a disk has failed meanwhile, so that a column would be less safe in its new group than it is.
 bool Regrouper::switch_over(Transaction& txn, const std::vector<GroupChange>& changes, const Plan& plan) {
   std::vector<Stripe> fresh;
+  fresh.reserve(plan.writes.size());
   for (const ParityWrite& write : plan.writes) fresh.push_back(write.group);
   const auto is_all_there = [&](const Stripe& group) {
     return spare_shards(use_.members, group) == static_cast<int>(group.geometry.m);

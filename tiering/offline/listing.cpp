@@ -10,7 +10,7 @@ namespace {
 
 // `work` owns what it touches, because a disk that hangs outlasts our wait.
 template <typename Work>
-auto ask_member(Member& member, Work work) {
+auto ask_member(Member& member, const Work& work) {
   const auto answer = std::make_shared<std::invoke_result_t<Work, Volume&>>();
   member.await(member.read(Lane::kRead, 0, [answer, work](Volume& volume) { *answer = work(volume); }));
   return std::move(*answer);

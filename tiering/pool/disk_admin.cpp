@@ -85,7 +85,8 @@ auto ask_new_disk(Pool& pool, const std::string& path, Work work) {
   const Environment& environment = pool.members().environment();
   const auto answer = std::make_shared<std::invoke_result_t<Work, DiskSource&>>();
   const std::optional<Error> error = ask_unknown_disk(
-      environment, [answer, work, &disks = environment.disks]() mutable { *answer = work(disks); });
+      environment,
+      [answer, work = std::move(work), &disks = environment.disks]() mutable { *answer = work(disks); });
   if (error && error->code() == ETIMEDOUT) fail(ETIMEDOUT, "cannot use {}: {}", quote(path), error->what());
   if (error) throw Error(*error);
   return std::move(*answer);

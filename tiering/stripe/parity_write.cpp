@@ -73,6 +73,7 @@ class ParityWriter {
     for (size_t column = 0; column < write_.toggled.size(); ++column) {
       finish_reading(std::exchange(next, start_column(column + 1)), [&](BlockRange blocks, Bytes bytes) {
         std::vector<MutableBytes> cells;
+        cells.reserve(buffers.size());
         for (size_t i = 0; i < buffers.size(); ++i) cells.push_back(cell(i, blocks));
         toggle_in_parity(write_.toggled[column].place, bytes, cells);
       });

@@ -67,6 +67,7 @@ void narrow_cell(const DiskLoads& loads, uint32_t k, uint32_t shard, Candidates&
   if (own == candidates.shards.end()) return;
   const auto index = static_cast<size_t>(own - candidates.shards.begin());
   std::vector<double> finishes;
+  finishes.reserve(candidates.request.options.size());
   for (const ReadOption& option : candidates.request.options) finishes.push_back(loads.finish(option));
   const double direct = finishes[index];
   std::ranges::sort(finishes);

@@ -33,7 +33,7 @@ std::optional<MountEntry> find_detached(const std::string& typed) {
   const std::vector<MountEntry> visible = list_mounts();
   for (const ControlAddress& address : list_addresses()) {
     if (std::ranges::count(visible, address.device, &MountEntry::device) != 0) continue;
-    const MountEntry mount{.device = address.device, .mount_point = path, .owner = geteuid()};
+    MountEntry mount{.device = address.device, .mount_point = path, .owner = geteuid()};
     try {
       if (ControlClient(mount).call({"status"}, 30s).at("mount_point") == path) return mount;
     } catch (const Error&) {

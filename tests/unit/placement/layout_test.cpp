@@ -15,6 +15,7 @@ using DiskSet = std::set<uint64_t>;
 // Empty disks with ids from 1, each in its own slot unless `slots` says otherwise.
 std::vector<Site> sites_of(const std::vector<uint64_t>& capacities, const std::vector<uint32_t>& slots = {}) {
   std::vector<Site> sites;
+  sites.reserve(capacities.size());
   for (uint32_t i = 0; i < capacities.size(); ++i) {
     sites.push_back({DiskId{i + 1}, slots.empty() ? i + 1 : slots[i], capacities[i], capacities[i]});
   }

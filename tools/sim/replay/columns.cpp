@@ -23,14 +23,14 @@ std::optional<size_t> column_named(const std::vector<std::string>& header, Words
 }
 
 std::optional<Columns> columns_of_header(const std::vector<std::string>& header) {
-  const Columns columns{.operation = column_named(header, {"op", "operation", "rw", "action", "type"}),
-                        .size = column_named(header, {"size", "sizebytes", "bytes", "length"}),
-                        .object = column_named(header, {"object", "objectid", "key", "path", "file", "name",
-                                                        "hostname", "host"}),
-                        .disk = column_named(header, {"disknumber", "disk"}),
-                        .offset = column_named(header, {"offset", "offsetbytes"}),
-                        .sector = column_named(header, {"lbn", "lba", "sector"}),
-                        .header = header};
+  Columns columns{.operation = column_named(header, {"op", "operation", "rw", "action", "type"}),
+                  .size = column_named(header, {"size", "sizebytes", "bytes", "length"}),
+                  .object = column_named(
+                      header, {"object", "objectid", "key", "path", "file", "name", "hostname", "host"}),
+                  .disk = column_named(header, {"disknumber", "disk"}),
+                  .offset = column_named(header, {"offset", "offsetbytes"}),
+                  .sector = column_named(header, {"lbn", "lba", "sector"}),
+                  .header = header};
   if (columns.operation && columns.size && (columns.object || columns.offset || columns.sector))
     return columns;
   return std::nullopt;

@@ -67,7 +67,7 @@ std::optional<Visit> SourceWalk::next() {
     Level& level = levels_.back();
     if (!level.names) level.names = list(level.directory.name);
     if (level.names->empty()) {
-      const Visit done{Visit::Kind::kLeaving, level.directory.name, level.directory.status};
+      Visit done{Visit::Kind::kLeaving, level.directory.name, level.directory.status};
       levels_.pop_back();
       if (!levels_.empty() && !work_.is_left(done.name)) return done;
       continue;

@@ -6,7 +6,6 @@
 
 #include <algorithm>
 #include <array>
-#include <bit>
 #include <cstring>
 
 #include "fs/control/request.h"
@@ -21,7 +20,7 @@ constexpr Duration kConnectionTime = std::chrono::seconds(15);
 constexpr unsigned kMostConnections = 128;
 constexpr size_t kMostHeaderBytes = 16384;
 
-sockaddr* as_address(Endpoint& endpoint) { return std::bit_cast<sockaddr*>(&endpoint.address); }
+sockaddr* as_address(Endpoint& endpoint) { return reinterpret_cast<sockaddr*>(&endpoint.address); }
 
 Endpoint own_end_of(int socket) {
   Endpoint endpoint;
@@ -120,15 +119,15 @@ Endpoint Endpoint::parse(std::string_view text) {
 std::string Endpoint::host() const {
   std::array<char, INET6_ADDRSTRLEN> text{};
   if (address.ss_family == AF_INET)
-    return inet_ntop(AF_INET, &std::bit_cast<const sockaddr_in*>(&address)->sin_addr, text.data(),
+    return inet_ntop(AF_INET, &reinterpret_cast<const sockaddr_in*>(&address)->sin_addr, text.data(),
                      text.size());
-  const in6_addr& v6 = std::bit_cast<const sockaddr_in6*>(&address)->sin6_addr;
+  const in6_addr& v6 = reinterpret_cast<const sockaddr_in6*>(&address)->sin6_addr;
   if (IN6_IS_ADDR_V4MAPPED(&v6)) return inet_ntop(AF_INET, &v6.s6_addr[12], text.data(), text.size());
   return fmt::format("[{}]", inet_ntop(AF_INET6, &v6, text.data(), text.size()));
 }
 
 // It lies at the same place in both kinds of address.
-uint16_t Endpoint::port() const { return ntohs(std::bit_cast<const sockaddr_in*>(&address)->sin_port); }
+uint16_t Endpoint::port() const { return ntohs(reinterpret_cast<const sockaddr_in*>(&address)->sin_port); }
 
 bool is_loopback_host(std::string_view host) {
   in_addr v4{};

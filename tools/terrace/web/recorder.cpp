@@ -6,6 +6,7 @@
 
 #include "fs/control/state_file.h"
 #include "tiering/base/error.h"
+#include "tiering/base/log.h"
 #include "tiering/disk/device.h"
 
 namespace terrace::cli {
@@ -17,6 +18,14 @@ bool may_wake_a_disk(const std::string& directory) {
 }
 
 }  // namespace
+
+Recorder::~Recorder() {
+  try {
+    save();
+  } catch (const std::exception& error) {
+    log_warning("cannot save the history of the plots: {}", error.what());
+  }
+}
 
 void Recorder::save() {
   if (file_) save_state(*file_, history_.report(std::time(nullptr)));

@@ -10,7 +10,7 @@ class Recorder {
  public:
   Recorder(PoolLink& link, History& history, std::string directory)
       : link_(link), history_(history), directory_(std::move(directory)) {}
-  ~Recorder() { save(); }
+  ~Recorder();
 
   // Call it every History::kSampleSeconds.
   void sample();
