@@ -1,4 +1,7 @@
 // Hard disks that sleep: what wakes them, and what their start is taken for.
+#include <sys/prctl.h>
+
+#include <array>
 #include <future>
 
 #include "tests/pool/films.h"
@@ -141,10 +144,12 @@ TEST_CASE("stats names the file that woke a disk") {
     const OnErrand errand({nullptr, film, static_cast<uint32_t>(getpid())});
     films.pool.read(film);
   }
+  std::array<char, 16> this_program{};  // under an emulator it has the emulator's name
+  REQUIRE(prctl(PR_GET_NAME, this_program.data()) == 0);
   for (const DiskLoad& disk : gather_stats(films.pool.pool()).disks) {
     CHECK(disk.woken_for == (disk.path == home ? films.paths[1] : ""));
     CHECK(disk.may_be_asleep == (disk.path != home));
-    if (disk.path == home) CHECK(disk.woken_by.value().program == "pool_tests");
+    if (disk.path == home) CHECK(disk.woken_by.value().program == this_program.data());
   }
 }
 
