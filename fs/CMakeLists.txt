@@ -11,4 +11,4 @@ add_library(terrace_control STATIC)
 terrace_sources(terrace_control control)
 target_link_libraries(terrace_control PUBLIC terrace_tiering nlohmann_json::nlohmann_json)
 # JSON is slow to optimise, and no data passes through here.
-target_compile_options(terrace_control PRIVATE $<$<CONFIG:Release>:$<IF:$<BOOL:${TERRACE_SANITIZE}>,-O0,-Og>>)
+target_compile_options(terrace_control PRIVATE $<$<CONFIG:Release>:-Og>)
