@@ -144,6 +144,7 @@ def iops(mnt, pattern, *options):
 
 def workloads(mnt, inputs, mib, files):
     """Every figure is a rate: higher is better."""
+    rig.touch_memory(4 * mib)
     yield "write big file, MiB/s", mib / timed(mnt, f"dd if={inputs}/big of=big bs=1M conv=fsync", True)
     yield "read big file, MiB/s", mib / timed(mnt, "dd if=big of=/dev/null bs=1M")
     sh("cmp", f"{inputs}/big", mnt / "big")

@@ -31,11 +31,7 @@ def at_once(commands):
 
 
 def write_time(source, paths, megabytes, flags=""):
-    # A virtual machine may have given its free memory back. Touching that again is slower than the disks that
-    # are modelled in it, so it is done beforehand.
-    with tempfile.TemporaryFile(dir="/dev/shm") as filler:
-        run("dd", "if=/dev/zero", f"of=/proc/{os.getpid()}/fd/{filler.fileno()}", "bs=1M",
-            f"count={4 * megabytes * len(paths)}")
+    rig.touch_memory(4 * megabytes * len(paths))
     return at_once(f"dd if={source} of={path} bs=1M count={megabytes} conv=fsync {flags}" for path in paths)
 
 
