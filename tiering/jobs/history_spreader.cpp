@@ -7,11 +7,17 @@
 namespace terrace {
 namespace {
 
-void set_redundancy_of_shadow(Transaction& txn, InodeId shadow, uint32_t redundancy) {
-  if (shadow == InodeId{} || txn.inodes().get(shadow).policy.redundancy == redundancy) return;
-  txn.demand().change_redundancy(txn.inodes().get(shadow), redundancy);
-  txn.inodes().adjust(shadow).policy.redundancy = redundancy;
-  txn.policies().enqueue(shadow);
+// For a shadow or an orphan, which have no directory to inherit from.
+void set_redundancy(Transaction& txn, InodeId file, uint32_t redundancy) {
+  if (file == InodeId{} || txn.inodes().get(file).policy.redundancy == redundancy) return;
+  txn.demand().change_redundancy(txn.inodes().get(file), redundancy);
+  txn.inodes().adjust(file).policy.redundancy = redundancy;
+  txn.policies().enqueue(file);
+}
+
+bool is_orphan_file(Transaction& txn, InodeId inode) {
+  const Inode* live = txn.inodes().find(inode);
+  return live != nullptr && live->links == 0 && S_ISREG(live->mode);
 }
 
 // It follows only the last directory that it was in, and no link that may be the weakest of several.
@@ -32,8 +38,10 @@ bool HistorySpreader::advance(Transaction& txn, Progress& progress) {
   if (!queued) return false;
   if (*queued != progress.queued) progress = {.queued = *queued, .rows = progress.rows};
   const auto [inode, redundancy] = *queued;
+  // It has yet to pass its bytes to a shadow, which will get its policy.
+  if (is_orphan_file(txn, inode)) set_redundancy(txn, inode, redundancy);
   if (const std::optional<OldInode> old = txn.tables().old_inodes().first_from(inode, progress.next_death)) {
-    set_redundancy_of_shadow(txn, old->shadow, redundancy);
+    set_redundancy(txn, old->shadow, redundancy);
     progress.next_death = SnapshotId{number(old->died) + 1};
   } else if (const std::vector<OldEntry> next = txn.tables().old_entries().list(inode, progress.cookie, 1);
              !next.empty()) {
