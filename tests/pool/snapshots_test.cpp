@@ -153,6 +153,67 @@ TEST_CASE("what snapshots hold follows a new redundancy, also if its file is gon
   }
 }
 
+TEST_CASE("a deleted file that has not yet passed to the snapshots follows a new redundancy too") {
+  TestPool pool;
+  const std::string old = pattern(1, 50'000);
+  pool.write("open", old);
+  const SnapshotId snapshot = take_snapshot(pool);
+  const InodeId open = pool.tree().lookup(kRootInode, "open")->id;
+  pool.remove("open");
+  set_policy(pool.pool(), kRootInode, {.redundancy = 2});
+  pool.settle();
+  pool.tree().forget(open, 1);
+  pool.settle();
+  CHECK(gather_stats(pool.pool()).snapshot_bytes == old.size());
+  CHECK(pool.catalog().transact([](Transaction& txn) { return stored_by_redundancy(txn.ledger()); }).at(2) ==
+        old.size());
+  CHECK(read_then(pool, snapshot, "open") == old);
+}
+
+TEST_CASE("deleted files pass to the snapshots when the deleting pauses, or after five seconds") {
+  TestPool pool;
+  for (int i = 0; i < 110; ++i) pool.write(std::to_string(i), "x");
+  const SnapshotId snapshot = take_snapshot(pool);
+  pool.settle();
+  const auto wait_50_ms = [&] {
+    pool.clock.advance(std::chrono::milliseconds(50));
+    while (pool.step()) {
+    }
+  };
+  int next = 0;
+  const auto held_after_deleting = [&](int count) {
+    for (int i = 0; i < count; ++i) {
+      pool.remove(std::to_string(next++));
+      wait_50_ms();
+    }
+    return gather_stats(pool.pool()).snapshot_bytes;
+  };
+  CHECK(held_after_deleting(99) == 0);
+  CHECK(read_then(pool, snapshot, "0") == "x");
+  CHECK(held_after_deleting(1) == 100);
+  CHECK(held_after_deleting(10) == 100);
+  SECTION("a pause") { wait_50_ms(); }
+  SECTION("a power cut") {
+    pool.sync();
+    pool.crash();
+    pool.open();
+    pool.settle();
+  }
+  CHECK(gather_stats(pool.pool()).snapshot_bytes == 110);
+  CHECK(read_then(pool, snapshot, "109") == "x");
+}
+
+TEST_CASE("a writer gets the room of a file that was deleted just before its snapshot") {
+  TestPool pool({.sizes = equal_disks(3, 20 * kMiB)});
+  pool.write("large", pattern(1, 6 * kMiB));
+  const SnapshotId snapshot = take_snapshot(pool);
+  fill(pool, "filler");
+  pool.remove("large");
+  pool.pool().snapshotter().remove({snapshot});
+  CHECK_NOTHROW(pool.write("more", pattern(2, 4 * kMiB)));
+  CHECK_NOTHROW(pool.sync());
+}
+
 TEST_CASE("a deleted file does not follow a directory that it had left") {
   TestPool pool;
   pool.make_directory("inbox");

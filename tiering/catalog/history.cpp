@@ -75,6 +75,10 @@ std::optional<InodeId> OldInodeTable::next_id(InodeId after) {
       "SELECT id FROM old_inodes INDEXED BY old_inodes_by_id WHERE id > ? ORDER BY id LIMIT 1", after);
 }
 
+std::optional<InodeId> OldInodeTable::shadow_of(InodeId inode, SnapshotId died) {
+  return database_.value<InodeId>("SELECT shadow FROM old_inodes WHERE died = ? AND id = ?", died, inode);
+}
+
 void OldInodeTable::set_shadow(InodeId inode, SnapshotId died, InodeId shadow) {
   database_.run("UPDATE old_inodes SET shadow = ? WHERE died = ? AND id = ?", shadow, died, inode);
 }

@@ -40,6 +40,8 @@ class OldInodeTable {
   std::optional<OldInode> next_after(SnapshotId died, InodeId inode);
   // The next id that has any.
   std::optional<InodeId> next_id(InodeId after);
+  // Empty if the inode has no version that died then, and zero if that has no shadow.
+  std::optional<InodeId> shadow_of(InodeId inode, SnapshotId died);
   void set_shadow(InodeId inode, SnapshotId died, InodeId shadow);
   void remove(const OldInode& old);
 

@@ -105,6 +105,7 @@ bool Reclaimer::tidy(StripeId id, Urgency urgency) {
 }
 
 bool Reclaimer::step(Urgency urgency) {
+  if (urgency != Urgency::kRoutine) use_.eraser.hurry();
   if (use_.eraser.step()) return true;
   // That can take minutes, so what it has freed is given back meanwhile.
   const bool erased = use_.snapshot_eraser.step();

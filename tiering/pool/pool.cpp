@@ -102,6 +102,7 @@ void Pool::wake_crews() { parts_->work_bell.ring(); }
 
 void Pool::finish_erasing() {
   const AtExit turn = turns().take(Task::kReclaiming);
+  parts_->eraser.hurry();
   while (catalog().writable() && parts_->eraser.step()) {
   }
 }

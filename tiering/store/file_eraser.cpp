@@ -4,6 +4,15 @@
 #include "tiering/store/file_ranges.h"
 
 namespace terrace {
+namespace {
+
+// These bound how far the snapshots' sums lag, and how long a command that needs them waits: about a second.
+constexpr size_t kMostWaiting = 1U << 16;
+constexpr Duration kLongestWait = std::chrono::seconds(5);
+// After so long without another file, the deleting has paused.
+constexpr Duration kPause = std::chrono::milliseconds(100);
+
+}  // namespace
 
 // True once the inode is gone.
 bool FileEraser::erase_some(Transaction& txn, InodeId inode) {
@@ -19,16 +28,37 @@ bool FileEraser::erase_some(Transaction& txn, InodeId inode) {
   return true;
 }
 
-// What snapshots hold frees no room, and is handed over more cheaply together with other files.
 bool FileEraser::can_wait(Transaction& txn, InodeId inode) {
-  // Bounds the memory, and how far the snapshots' sums may lag.
-  constexpr size_t kMostWaiting = 1U << 16;
   const Inode* file = txn.inodes().find(inode);
   if (file == nullptr || file->stored_bytes == 0 || use_.buffer(txn).find(inode) != nullptr) return false;
   const SnapshotId written = file->written;
   if (!txn.inodes().horizon(inode).keeps(written)) return false;
   const MutexLock lock(mutex_);
-  return left_.size() < kMostWaiting;
+  return due_.size() + put_off_.size() < kMostWaiting;
+}
+
+void FileEraser::put_off(InodeId inode) {
+  const MutexLock lock(mutex_);
+  last_put_off_at_ = use_.clock.steady();
+  if (put_off_.empty()) first_put_off_at_ = last_put_off_at_;
+  put_off_.push_back(inode);
+}
+
+// It begins well before the limit, where each file would be handed over alone, at a higher cost.
+bool FileEraser::have_waited_enough() const {
+  const Duration now = use_.clock.steady();
+  return now >= last_put_off_at_ + kPause || now >= first_put_off_at_ + kLongestWait ||
+         put_off_.size() >= kMostWaiting / 4 * 3;
+}
+
+void FileEraser::end_waiting() {
+  due_.insert(due_.end(), put_off_.begin(), put_off_.end());
+  put_off_.clear();
+}
+
+void FileEraser::hurry() {
+  const MutexLock lock(mutex_);
+  end_waiting();
 }
 
 void FileEraser::erase(InodeId inode) {
@@ -45,11 +75,12 @@ void FileEraser::erase(InodeId inode) {
     // step() meets it again, and reports it.
     use_.catalog.transact([&](Transaction& txn) { use_.flusher.discard(txn, inode); });
   }
+  if (waits) return put_off(inode);
   {
     const MutexLock lock(mutex_);
-    left_.push_back(inode);
+    due_.push_back(inode);
   }
-  if (!waits) use_.work_bell.ring();
+  use_.work_bell.ring();
 }
 
 void FileEraser::take_over_orphans() {
@@ -60,7 +91,7 @@ void FileEraser::take_over_orphans() {
         return !some.empty();
       });
   const MutexLock lock(mutex_);
-  left_.insert(left_.end(), orphans.begin(), orphans.end());
+  due_.insert(due_.end(), orphans.begin(), orphans.end());
 }
 
 bool FileEraser::step() {
@@ -68,9 +99,10 @@ bool FileEraser::step() {
   constexpr int kTransactionsPerStep = 32;
   constexpr size_t kFilesPerStep = 1024;
   MutexLock lock(mutex_);
-  if (left_.empty()) return false;
+  if (have_waited_enough()) end_waiting();
+  if (due_.empty()) return false;
   const std::vector<InodeId> first(
-      left_.begin(), left_.begin() + static_cast<ptrdiff_t>(std::min(left_.size(), kFilesPerStep)));
+      due_.begin(), due_.begin() + static_cast<ptrdiff_t>(std::min(due_.size(), kFilesPerStep)));
   lock.unlock();
   use_.committer.keep_up();
   size_t gone = 0;
@@ -83,13 +115,13 @@ bool FileEraser::step() {
     });
   }
   lock.lock();
-  left_.erase(left_.begin(), left_.begin() + static_cast<ptrdiff_t>(gone));
+  due_.erase(due_.begin(), due_.begin() + static_cast<ptrdiff_t>(gone));
   return true;
 }
 
 bool FileEraser::has_work() {
   const MutexLock lock(mutex_);
-  return !left_.empty();
+  return !due_.empty() || !put_off_.empty();
 }
 
 }  // namespace terrace

@@ -9,9 +9,9 @@ namespace {
 
 InodeId find_or_make_shadow(Transaction& txn, InodeId id, SnapshotId died) {
   OldInodeTable& old_inodes = txn.tables().old_inodes();
-  const std::optional<OldInode> old = old_inodes.first_from(id, died);
-  const bool has_version = old && old->died == died;
-  if (has_version && old->shadow != InodeId{}) return old->shadow;
+  const std::optional<InodeId> known = old_inodes.shadow_of(id, died);
+  if (known && *known != InodeId{}) return *known;
+  const bool has_version = known.has_value();
   const Inode file = txn.inodes().get(id);
   const InodeId shadow = txn.inodes()
                              .add({.mode = S_IFREG,
