@@ -113,18 +113,29 @@ Gathered Contents::as_cataloged(const Inode& inode, const Sink& sink) {
 
 Gathered Contents::as_in_snapshot(SnapshotId snapshot, const Inode& inode, const Sink& sink) {
   Gathered gathered{inode.size};
+  std::map<InodeId, RecordsByPart> records;
   const uint64_t parts = divide_up(std::min(inode.size, kMaxFileBytes), kObjectBytes);
   for (uint64_t part = 0;
        (part = std::max(part, next_past_part(*catalog_, snapshot, inode.id, part).value_or(parts))) < parts;
        ++part) {
     const uint64_t start = part * kObjectBytes;
-    std::vector<Source> sources;
+    std::map<std::pair<InodeId, uint64_t>, std::vector<Source>> by_holder;
     for (const PastSource& one :
          all_past_sources(*catalog_, snapshot, inode.id, {start, std::min(start + kObjectBytes, inode.size)}))
-      sources.push_back(one.source);
+      by_holder[{one.holder, one.generation}].push_back(one.source);
     RangeSet wanted;
     RangeSet missing;
-    read_and_glean(sources, wanted, missing);
+    for (const auto& [holder, sources] : by_holder) {
+      // Its records may also have bytes that this snapshot does not see.
+      RangeSet its_missing;
+      read_and_glean(sources, wanted, its_missing);
+      if (its_missing.empty()) continue;
+      if (!records.contains(holder.first)) records[holder.first] = records_of(holder.first);
+      for (const IndexedRecord* found : records[holder.first][part]) {
+        if (found->record.generation == holder.second) glean_record(*found, its_missing);
+      }
+      for (const Span span : its_missing.spans()) missing.add(span);
+    }
     deliver(start, wanted, missing, sink, gathered);
   }
   return gathered;

@@ -18,6 +18,8 @@ class ExportedTree {
 
   // Throws ENOENT if there is none.
   Inode inode(InodeId id) const;
+  // Whether it is a snapshot that lacks the inode.
+  bool leaves_out(InodeId id) const { return snapshot_ && !Past(tables_, *snapshot_).find_inode(id); }
   bool has_entry(InodeId parent, const std::string& name) const;
   // Some of those after the cookie, in order. None only at the end.
   std::vector<Entry> list(InodeId parent, uint64_t after_cookie) const;

@@ -32,12 +32,13 @@ class TreeExport {
       levels_.push_back({{.id = kRootInode}});
       walk();
     }
-    if (parts_.tree == nullptr || !parts_.tree->snapshot()) copy_nameless();
+    parts_.tree != nullptr&& parts_.tree->snapshot() ? copy_cut_off() : copy_nameless();
     if (!lost_and_found_.empty()) parts_.out.leave();
     for (const std::string& key : parts_.out.release_links())
       tell(ShortfallKind::kAttributes, "inode " + key, "has several names, and lacks its chattr flags");
     if (parts_.catalog == nullptr) return;
     attempt(".", [&] {
+      if (parts_.tree->leaves_out(kRootInode)) return;
       const Inode root = parts_.tree->inode(kRootInode);
       if (!S_ISDIR(root.mode)) fail(ENOTDIR, "the catalog's root is no directory");
       nodes_.set_attributes({kRootInode, ".", "."}, root);
@@ -147,6 +148,28 @@ class TreeExport {
       attempt(at.path, [&] { copy_entry({.name = at.name, .inode = id}); });
       walk();
     }
+  }
+
+  // A snapshot may hold what lies in a directory that it leaves out. It has no path to that.
+  void copy_cut_off() {
+    const ExportedTree& tree = *parts_.tree;
+    const auto copy_all = [&](bool directories) {
+      for (Rows rows = parts_.catalog->database().query(
+               "SELECT id FROM inodes WHERE born < ?1 AND snapshots AND (mode >> 12 = 4) = ?2 UNION ALL "
+               "SELECT id FROM old_inodes WHERE born < ?1 AND died >= ?1 AND (mode >> 12 = 4) = ?2",
+               *tree.snapshot(), directories);
+           rows.next();) {
+        const auto id = rows.get<InodeId>();
+        if (seen_.contains(id) || tree.leaves_out(id)) continue;
+        if (directories && !tree.leaves_out(tree.inode(id).parent)) continue;
+        const ExportName at = in_lost_and_found(id);
+        parts_.listener.note(
+            fmt::format("{} lay in a directory that the snapshot leaves out", quote(at.path)));
+        attempt(at.path, [&] { copy_entry({.name = at.name, .inode = id}); });
+        walk();
+      }
+    };
+    for (const bool directories : {true, false}) attempt(".", [&] { copy_all(directories); });
   }
 
   // What is known of a file that the tree does not lead to, unless it was deleted. An older inode that the

@@ -57,7 +57,8 @@ bool PastSearch::step(Tables& tables, std::vector<PastSource>& found) {
     for (const Span span : missing_.spans({source.offset, source.offset + source.length()})) {
       Source rest = source;
       rest.split_off(static_cast<uint32_t>(span.from - source.offset));
-      found.push_back({object->start() + span.from, rest.split_off(static_cast<uint32_t>(span.length()))});
+      found.push_back({object->start() + span.from, rest.split_off(static_cast<uint32_t>(span.length())),
+                       object->inode, object->generation});
       missing_.remove(span);
     }
   }

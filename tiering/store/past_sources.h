@@ -12,6 +12,8 @@ namespace terrace {
 struct PastSource {
   uint64_t offset = 0;  // in the file
   Source source;
+  InodeId holder{};         // the file or its shadow
+  uint64_t generation = 0;  // of the holder's object
 };
 
 class PastSearch {

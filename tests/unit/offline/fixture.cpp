@@ -36,8 +36,10 @@ void corrupt_catalog(TestPool& pool, const std::string& sql) {
 }
 
 void give_to_us(TestPool& pool, const std::string& sql) {
-  corrupt_catalog(pool,
-                  fmt::format("UPDATE inodes SET uid = {}, gid = {}; {}", ::geteuid(), ::getegid(), sql));
+  corrupt_catalog(
+      pool,
+      fmt::format("UPDATE inodes SET uid = {0}, gid = {1}; UPDATE old_inodes SET uid = {0}, gid = {1}; {2}",
+                  ::geteuid(), ::getegid(), sql));
 }
 
 std::vector<DiskFile> files_starting(TestPool& pool, const std::string& prefix) {
@@ -114,7 +116,7 @@ Scratch::~Scratch() {
   std::filesystem::remove_all(path, ignored);
 }
 
-Exported::Exported(TestPool& pool, Discovery discovery) {
+Exported::Exported(TestPool& pool, Discovery discovery, const std::optional<std::string>& snapshot) {
   add_unlabelled(pool.environment, pool.paths(), discovery);
   report = export_pool(pool.environment, std::move(discovery), out,
                        {.note = [&](const std::string& line) { log += line + "\n"; },
@@ -122,7 +124,8 @@ Exported::Exported(TestPool& pool, Discovery discovery) {
                             [&](const Shortfall& shortfall) {
                               shortfalls.push_back(shortfall);
                               log += shortfall.path + ": " + shortfall.what + "\n";
-                            }});
+                            }},
+                       snapshot);
 }
 
 FileBytes Exported::files() const {

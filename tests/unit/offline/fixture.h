@@ -59,7 +59,7 @@ class Scratch {
 class Exported {
  public:
   explicit Exported(TestPool& pool) : Exported(pool, pool.discover()) {}
-  Exported(TestPool& pool, Discovery discovery);
+  Exported(TestPool& pool, Discovery discovery, const std::optional<std::string>& snapshot = std::nullopt);
   // The regular files.
   FileBytes files() const;
   Paths listed(ShortfallKind kind) const;

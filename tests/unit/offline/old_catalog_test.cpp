@@ -2,6 +2,7 @@
 
 #include "tests/catch.h"
 #include "tests/unit/offline/fixture.h"
+#include "tiering/jobs/snapshotter.h"
 #include "tiering/pool/disk_admin.h"
 
 namespace terrace::test {
@@ -50,6 +51,22 @@ TEST_CASE_METHOD(AgingPool, "with only a salvage copy, export finds data that ha
   INFO(exported.log);
   CHECK(differences(exported.files(), files) == kNoPaths);
   CHECK(exported.report.complete());
+  CHECK_FALSE(exported.report.catalog_is_current);
+}
+
+TEST_CASE_METHOD(AgingPool, "with only a salvage copy, a snapshot's data is found where it has moved") {
+  pool.pool().snapshotter().take("old", false);
+  pool.write("hot", "newer than the snapshot", 100);
+  pool.reopen();
+  salvage_copy = load(pool, {"/disk1", kSalvageFile});
+  const DiskFile old_place = shards_of(pool, "hot").at(0);
+  pool.run(JobKind::kDemote);
+  leave_only_the_salvage_copy();
+  REQUIRE(files_starting(pool, old_place.name).empty());
+
+  const Exported exported(pool, pool.discover(), "old");
+  INFO(exported.log);
+  CHECK(differences(exported.files(), files) == kNoPaths);
   CHECK_FALSE(exported.report.catalog_is_current);
 }
 

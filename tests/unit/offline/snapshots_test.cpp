@@ -1,6 +1,7 @@
 #include "tests/catch.h"
 #include "tests/unit/offline/fixture.h"
 #include "tiering/jobs/snapshotter.h"
+#include "tiering/pool/policy_admin.h"
 
 namespace terrace::test {
 
@@ -31,6 +32,36 @@ TEST_CASE("check finds each way in which a catalog's history can contradict itse
     INFO(sql << "\n" << problems);
     CHECK((complaint == nullptr ? problems.empty() : problems.find(complaint) != std::string::npos));
   }
+}
+
+TEST_CASE("export copies what a snapshot holds inside a directory that it leaves out") {
+  TestPool pool;
+  pool.make_directory("older");
+  pool.write("older/file", "old");
+  for (const char* directory : {"out", "out/in"}) pool.make_directory(directory);
+  pool.rename("older", "out/in/below");
+  pool.write("out/cache", "in no snapshot");
+  pool.write("beside", "named");
+  const InodeId directory = pool.find("out/in");
+  const InodeId lone = pool.write("out/lone", "alone");
+  for (const InodeId kept : {directory, lone, pool.find("beside")})
+    set_policy(pool.pool(), kept, {.snapshots = true});
+  const bool without_root = GENERATE(false, true);
+  set_policy(pool.pool(), without_root ? kRootInode : pool.find("out"), {.snapshots = false});
+  pool.settle();
+  pool.pool().snapshotter().take("first", false);
+  pool.write("out/in/below/file", "new");
+  pool.remove("out/lone");
+  pool.settle();
+  give_to_us(pool);
+
+  const Exported exported(pool, pool.discover(), "first");
+  INFO(exported.log);
+  const auto found = [](InodeId inode) { return fmt::format("lost+found/inode-{}", number(inode)); };
+  CHECK(differences(exported.files(), {{"beside", "named"},
+                                       {found(directory) + "/below/file", "old"},
+                                       {found(lone), "alone"}}) == Paths{});
+  CHECK(exported.report.complete());
 }
 
 }  // namespace terrace::test
