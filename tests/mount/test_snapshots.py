@@ -195,6 +195,24 @@ def test_restore_puts_a_tree_back_and_destroys_nothing(pool, scratch):
     terrace("snapshot", "restore", "--to", scratch / "shared", "one", pool / "a")
     assert (scratch / "shared/note").exists() and stat.S_IMODE((scratch / "shared").stat().st_mode) == 0o711
     assert "has no" in terrace("snapshot", "restore", "one", pool / "typo", status=1).stderr
+    refusal = terrace("snapshot", "restore", "--to", pool / ".snapshots/one/a", "one", pool / "a", status=2)
+    assert "is in a snapshot" in refusal.stderr and len(listed(pool)["snapshots"]) == count
+
+
+@pytest.mark.root
+def test_a_restore_that_runs_out_of_room_says_how_to_go_on(pool, scratch):
+    (pool / "a").mkdir()
+    (pool / "a/large").write_bytes(random_bytes(2 * MIB))
+    take(pool, "one")
+    small = scratch / "small"
+    small.mkdir()
+    run("mount", "-t", "tmpfs", "-o", "size=1M", "tmpfs", small)
+    try:
+        failure = terrace("snapshot", "restore", "--to", small / "a", "one", pool / "a", status=1).stderr
+        assert "no space is left" in failure and "give the command again" in failure
+        assert os.listdir(small / "a") == []
+    finally:
+        run("umount", small)
 
 
 def test_a_mounted_snapshot_has_the_live_inode_numbers(pool, scratch):
@@ -232,6 +250,7 @@ def test_space_adds_up_and_mistakes_delete_nothing(pool):
     assert "2 snapshots would free 2.00 MiB" in pool.command("snapshot delete", "--dry-run", "b..c").stdout
     for wrong in (["a", "typo"], ["c..a"], ["a.."], [".."], [""]):
         pool.command("snapshot delete", *wrong, status=1)
+    assert "two words" in pool.command("snapshot diff", "a..c", status=2).stderr
     for wrong in ("", "x/y", "x..y", "@GMT-1", "x" * 256):
         pool.command("snapshot create", "--name", wrong, status=2)
     assert "already" in pool.command("snapshot create", "--name", "a", status=1).stderr

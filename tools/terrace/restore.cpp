@@ -50,13 +50,14 @@ std::optional<Path> find_in_snapshot(const Path& mount_point, const Path& path, 
   return found;
 }
 
-void refuse_snapshot_path(const Path& path, const Path& mount_point, const std::string& typed) {
+bool is_in_snapshot(const Path& path, const Path& mount_point) {
   for (Path at = path; at != mount_point && at.has_relative_path(); at = at.parent_path()) {
     struct stat status {};
     if (at.filename() == kSnapshotsDirectory && lstat(at.c_str(), &status) == 0 &&
         SnapshotNode::of(InodeId{status.st_ino}).is_list())
-      throw UsageError(quote(typed) + " is in a snapshot: name the path that the live file has, or had");
+      return true;
   }
+  return false;
 }
 
 }  // namespace
@@ -69,7 +70,8 @@ int run_snapshot_restore(const Arguments& arguments) {
   if (!mount)
     fail(EINVAL, "{} is not in a mounted pool: give the snapshot's name, and then the path to put back",
          quote(typed));
-  refuse_snapshot_path(path, mount->mount_point, typed);
+  if (is_in_snapshot(path, mount->mount_point))
+    throw UsageError(quote(typed) + " is in a snapshot: name the path that the live file has, or had");
   ControlClient client(*mount);
   const std::string name = client.call({"snapshot-find", {{"name", arguments.text("NAME")}}}).at("name");
   const std::optional<Path> source = find_in_snapshot(mount->mount_point, path, name);
@@ -78,6 +80,8 @@ int run_snapshot_restore(const Arguments& arguments) {
          quote(name), quote(typed));
 
   Path destination = arguments.has("--to") ? resolve_all_but_last(arguments.text("--to")) : path;
+  if (arguments.has("--to") && is_in_snapshot(destination, "/"))
+    throw UsageError(quote(arguments.text("--to")) + " is in a snapshot, which cannot be changed");
   if (arguments.has("--to") && std::filesystem::is_directory(destination) &&
       !std::filesystem::is_directory(std::filesystem::symlink_status(*source)))
     destination /= path.filename();

@@ -166,7 +166,15 @@ RestoreCounts Restorer::restore(const std::filesystem::path& source,
   const Descriptor to = open_parent(destination);
   const Place top{from.get(), source.filename(), source};
   pool_device_ = original_of(top).status.st_dev;
-  restore_entry(top, {to.get(), destination.filename(), destination});
+  try {
+    restore_entry(top, {to.get(), destination.filename(), destination});
+  } catch (const Error& error) {
+    if (error.code() != ENOSPC || is_taking_snapshot_) throw;
+    fail(ENOSPC,
+         "no space is left for the rest of {}, after {} restored. Make room, but keep the snapshot, and give "
+         "the command again",
+         quote(destination.string()), count_of(counts_.restored, "path"));
+  }
   return counts_;
 }
 

@@ -43,11 +43,14 @@ std::string local_time_text(time_t time) {
   return text.data();
 }
 
-void remark_on_clones(ControlClient& client) {
-  const Json stats = client.call({"stats"});
-  if (number_at(stats, "saved_by_clones_bytes") == 0) return;
-  print(fmt::format("Up to {} of that may be shared with copies, and would stay.\n",
-                    size_at(stats, "saved_by_clones_bytes")));
+uint64_t shared_bytes(ControlClient& client) {
+  return number_at(client.call({"stats"}), "saved_by_clones_bytes");
+}
+
+void remark_on_clones(uint64_t shared, uint64_t held) {
+  if (shared == 0 || held == 0) return;
+  print(fmt::format("Up to {} of that may be shared with copies or restored files, and would stay.\n",
+                    format_size(std::min(shared, held))));
 }
 
 int run_snapshot_list(const Arguments& arguments) {
@@ -65,7 +68,7 @@ int run_snapshot_list(const Arguments& arguments) {
   } else {
     print(table(rows, "llrl") +
           fmt::format("\nTogether they hold {} that no live file has.\n", size_at(list, "held_bytes")));
-    remark_on_clones(client);
+    remark_on_clones(shared_bytes(client), number_at(list, "held_bytes"));
   }
   if (number_at(list, "freeing_bytes") != 0)
     print(fmt::format("{} of deleted ones is still being freed.\n", size_at(list, "freeing_bytes")));
@@ -94,6 +97,7 @@ int run_snapshot_delete(const Arguments& arguments) {
     throw UsageError("those are too many names at once: give ranges, as A..B");
   if (arguments.has("--dry-run")) request.arguments["dry-run"] = "";
   ControlClient client(arguments.text("MOUNT"));
+  const uint64_t shared = shared_bytes(client);  // deleting lowers it
   const Json done = call_unless_busy(client, request);
   if (arguments.has("--json")) return print_json(done), kExitSuccess;
   const std::string count = count_of(done.at("snapshots").size(), "snapshot");
@@ -101,11 +105,13 @@ int run_snapshot_delete(const Arguments& arguments) {
             ? fmt::format("Deleting {} would free {}.\n", count, size_at(done, "freed_bytes"))
             : fmt::format("Deleted {}. That frees {}, in the background.\n", count,
                           size_at(done, "freed_bytes")));
-  remark_on_clones(client);
+  remark_on_clones(shared, number_at(done, "freed_bytes"));
   return kExitSuccess;
 }
 
 int run_snapshot_diff(const Arguments& arguments) {
+  if (arguments.text("OLD").find("..") != std::string::npos)
+    throw UsageError(quote(arguments.text("OLD")) + " is a range: give the two snapshots as two words");
   ControlRequest request{"snapshot-diff", {{"old", arguments.text("OLD")}}};
   if (arguments.has("NEW")) request.arguments["new"] = arguments.text("NEW");
   ControlClient client(arguments.text("MOUNT"));
