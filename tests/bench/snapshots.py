@@ -1,7 +1,7 @@
 #!/usr/bin/python3
 """Measure what snapshots cost, on six loop devices over RAM. compare.py has their cost to other work.
 
-    snapshots.py [taking] [oldest]
+    snapshots.py [taking] [oldest] [deleting]
 
 Needs root, and 12 GiB of RAM.
 """
@@ -13,6 +13,7 @@ import sys
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "mount"))
+import rig  # noqa: E402
 from figures import held, on_ext4, write_large  # noqa: E402
 from harness import KIB, MIB, TERRACE, run  # noqa: E402
 from under_strain import seconds  # noqa: E402
@@ -75,7 +76,31 @@ def oldest():
             1 for member in pool.members for _ in member.glob("shards/*/*"))
 
 
-BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (taking, oldest)}
+def deletion_times(files, with_snapshot):
+    """Until the deletion is durable, and until the snapshot has got all the files."""
+    with on_ext4([4096] * 6) as pool:
+        for number in range(files):
+            directory = pool / "tree" / str(number // 100)
+            if number % 100 == 0:
+                directory.mkdir(parents=True)
+            (directory / str(number)).write_bytes(b"x" * 1000)
+        if with_snapshot:
+            pool.command("snapshot create")
+        pool.settle()
+        rig.drop_caches()
+        durable = seconds(lambda: (run("rm", "-r", pool / "tree", timeout=600), pool.command("sync")))
+        return durable, durable + seconds(lambda: pool.command("snapshot list"))
+
+
+def deleting():
+    for files, rounds in ((10_000, 15), (200_000, 3)):
+        pairs = [(deletion_times(files, False), deletion_times(files, True)) for _ in range(rounds)]
+        for stage, what in enumerate((f"speed of deleting {files:,} files, in a snapshot / in none",
+                                      "  until the snapshot has got them all")):
+            yield what, statistics.median(plain[stage] / kept[stage] for plain, kept in pairs)
+
+
+BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (taking, oldest, deleting)}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or BENCHMARKS:
