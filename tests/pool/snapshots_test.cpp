@@ -193,6 +193,7 @@ TEST_CASE("deleted files pass to the snapshots when the deleting pauses, or afte
   CHECK(held_after_deleting(1) == 100);
   CHECK(held_after_deleting(10) == 100);
   SECTION("a pause") { wait_50_ms(); }
+  SECTION("an unmount") { pool.reopen({.read_only = true}); }
   SECTION("a power cut") {
     pool.sync();
     pool.crash();
@@ -290,6 +291,114 @@ TEST_CASE("status and check name damage in a snapshot as such, and deleting that
   pool.pool().snapshotter().remove({first, second});
   pool.settle();
   CHECK(pool.health().state == PoolState::kHealthy);
+}
+
+TEST_CASE("damage is named also in a deleted file that has not yet passed to the snapshots") {
+  TestPool pool;
+  pool.write("file", pattern(1, 2 * kMiB));
+  take_snapshot(pool, "first");
+  pool.write("in no snapshot", pattern(2, 2 * kMiB));
+  pool.tree().lookup(kRootInode, "in no snapshot");
+  pool.run(JobKind::kDemote);
+  pool.remove("file");
+  pool.remove("in no snapshot");
+  pool.sync();
+  pool.crash();
+  for (size_t disk = 1; disk <= 4; ++disk) zero_block(pool, disk, "shards/", 2);
+  const CheckReport report = check_pool(pool.environment, pool.discover(), {.read_data = true});
+  CHECK(std::ranges::any_of(report.problems,
+                            [](const std::string& line) { return mentions(line, ".snapshots/first/file"); }));
+  for (size_t disk = 3; disk <= 4; ++disk) pool.disks.unplug(TestPool::disk(disk));
+  pool.open({.degraded = true, .read_only = true});
+  CHECK(pool.health().damaged.paths == std::vector<std::string>{".snapshots/first/file"});
+}
+
+TEST_CASE("status does not blame a policy for the redundancy of what only snapshots hold") {
+  TestPool pool;
+  set_policy(pool.pool(), pool.write("file", pattern(1, 100'000)), {.redundancy = 0});
+  take_snapshot(pool);
+  pool.remove("file");
+  pool.settle();
+  const Finding finding = finding_about(pool, "at redundancy 0");
+  CHECK(mentions(finding.problem, "that snapshots hold"));
+  CHECK(finding.command.empty());
+}
+
+TEST_CASE("the refusal to remove a disk names the snapshots if only they need it") {
+  TestPool pool({.sizes = equal_disks(3, 64 * kMiB)});
+  set_policy(pool.pool(), pool.write("file", pattern(1, 100'000)), {.redundancy = 2});
+  const SnapshotId snapshot = take_snapshot(pool);
+  pool.remove("file");
+  pool.settle();
+  CHECK(mentions(message_of([&] { remove_disk(pool.pool(), DiskId{3}); }), "delete the snapshots"));
+  pool.pool().snapshotter().remove({snapshot});
+  pool.settle();
+  CHECK_NOTHROW(remove_disk(pool.pool(), DiskId{3}));
+}
+
+TEST_CASE("a deleted file is raised by any directory that had it") {
+  TestPool pool;
+  pool.make_directory("a");
+  pool.make_directory("b");
+  const InodeId file = pool.write("a/file", pattern(1, 50'000));
+  take_snapshot(pool);
+  SECTION("the snapshot of its last one has gone") {
+    pool.rename("a/file", "b/file");
+    const SnapshotId second = take_snapshot(pool);
+    pool.remove("b/file");
+    pool.pool().finish_erasing();
+    pool.pool().snapshotter().remove({second});
+  }
+  SECTION("it had several links") {
+    pool.tree().link(file, pool.find("b"), "link");
+    pool.tree().forget(file, 1);
+    take_snapshot(pool);
+    pool.remove("b/link");
+    pool.remove("a/file");
+  }
+  pool.settle();
+  for (const uint32_t redundancy : {2U, 0U}) {
+    set_policy(pool.pool(), pool.find("a"), {.redundancy = redundancy});
+    pool.settle();
+    CHECK(
+        pool.catalog().transact([](Transaction& txn) { return stored_by_redundancy(txn.ledger()); }).at(2) ==
+        50'000);
+  }
+}
+
+TEST_CASE("long symbolic links that a snapshot holds can be deleted on a full pool", "[bulk]") {
+  constexpr int kLinks = 6000;
+  TestPool pool({.sizes = equal_disks(3, 128 * kMiB)});
+  for (int i = 0; i < kLinks; ++i) {
+    const Attributes link = pool.tree().make(kRootInode, std::to_string(i),
+                                             {.mode = S_IFLNK | 0777, .target = std::string(1000, 't')});
+    pool.tree().forget(link.id, 1);
+  }
+  take_snapshot(pool);
+  fill(pool, "filler");
+  pool.settle();
+  fill(pool, "filler");
+  for (int i = 0; i < kLinks; ++i) {
+    pool.remove(std::to_string(i));
+    if (i % 100 == 99) REQUIRE_NOTHROW(pool.sync());
+  }
+  pool.settle();
+  CHECK(pool.list("") == std::vector<std::string>{"filler"});
+  pool.close();
+  CHECK(check_pool(pool.environment, pool.discover(), {}).problems.empty());
+}
+
+TEST_CASE("status warns that a snapshot's bytes stay if a copy shares them") {
+  TestPool pool({.sizes = equal_disks(3, 20 * kMiB)});
+  pool.write("large", pattern(1, 6 * kMiB));
+  pool.run(JobKind::kDemote);
+  take_snapshot(pool);
+  pool.copy("large", "copy");
+  pool.remove("large");
+  fill(pool, "filler");
+  pool.settle();
+  fill(pool, "filler");
+  CHECK(mentions(finding_about(pool, "full").advice, "Up to 6.00 MiB of that may be shared"));
 }
 
 TEST_CASE("past the limit a snapshot is refused", "[bulk]") {

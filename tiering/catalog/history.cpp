@@ -79,6 +79,15 @@ std::optional<InodeId> OldInodeTable::shadow_of(InodeId inode, SnapshotId died) 
   return database_.value<InodeId>("SELECT shadow FROM old_inodes WHERE died = ? AND id = ?", died, inode);
 }
 
+InodeId OldInodeTable::last_shadow(InodeId inode) {
+  return database_
+      .value<InodeId>(
+          "SELECT shadow FROM old_inodes INDEXED BY old_inodes_by_id WHERE id = ? AND shadow != 0 "
+          "ORDER BY died DESC LIMIT 1",
+          inode)
+      .value_or(InodeId{});
+}
+
 void OldInodeTable::set_shadow(InodeId inode, SnapshotId died, InodeId shadow) {
   database_.run("UPDATE old_inodes SET shadow = ? WHERE died = ? AND id = ?", shadow, died, inode);
 }

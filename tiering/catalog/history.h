@@ -42,6 +42,8 @@ class OldInodeTable {
   std::optional<InodeId> next_id(InodeId after);
   // Empty if the inode has no version that died then, and zero if that has no shadow.
   std::optional<InodeId> shadow_of(InodeId inode, SnapshotId died);
+  // Zero if no version has one.
+  InodeId last_shadow(InodeId inode);
   void set_shadow(InodeId inode, SnapshotId died, InodeId shadow);
   void remove(const OldInode& old);
 

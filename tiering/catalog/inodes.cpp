@@ -60,6 +60,7 @@ Inode& InodeTable::add(Inode inode) {
   if (!inode.is_shadow()) inode.born = inode.written = snapshots_.last_taken();
   ledger_.add(Account::kInodes, 0, 1);
   ledger_.add(Account::kShadows, 0, inode.is_shadow() ? 1 : 0);
+  if (inode.is_long_link()) ledger_.add(Account::kLongLinks, 0, 1);
   database_.note_change();
   return cache_.put(id, std::move(inode));
 }
@@ -81,6 +82,7 @@ void InodeTable::remove(InodeId id) {
   database_.run("DELETE FROM inodes WHERE id = ?", id);
   ledger_.add(Account::kInodes, 0, -1);
   ledger_.add(Account::kShadows, 0, inode.is_shadow() ? -1 : 0);
+  if (inode.is_long_link()) ledger_.add(Account::kLongLinks, 0, -1);
   cache_.erase(id);
 }
 

@@ -44,6 +44,7 @@ enum class Account : uint8_t {
   kReclaimableBytes,
   kSnapshots,
   kShadows,
+  kLongLinks,  // see Inode::is_long_link()
   kHeldBytes,  // by shadows
   // By disk.
   kReadErrors,

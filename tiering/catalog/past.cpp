@@ -71,10 +71,10 @@ std::string Past::path_of(const Entry& link) {
   return path_through(link, [this](InodeId directory) { return links_to(directory, 1); });
 }
 
-std::optional<std::string> path_of_shadow(Tables& tables, InodeId shadow) {
-  const Inode* inode = tables.inodes().find(shadow);
-  if (inode == nullptr || !inode->is_shadow()) return std::nullopt;
-  const InodeId origin = inode->origin;
+std::optional<std::string> path_in_snapshots(Tables& tables, InodeId nameless) {
+  const Inode* inode = tables.inodes().find(nameless);
+  if (inode == nullptr || !inode->is_nameless()) return std::nullopt;
+  const InodeId origin = inode->is_shadow() ? inode->origin : nameless;
   const Snapshot* viewer = tables.snapshots().find(tables.snapshots().newest_up_to(inode->born));
   if (viewer == nullptr) return std::nullopt;
   Past past(tables, viewer->id);

@@ -41,8 +41,8 @@ class Past {
   uint64_t last_entry_ = UINT64_MAX;
 };
 
-// What to call a shadow: ".snapshots/NAME/PATH", with the newest snapshot that sees any of it. Empty if none
-// does.
-std::optional<std::string> path_of_shadow(Tables& tables, InodeId shadow);
+// What to call a shadow or an orphan: ".snapshots/NAME/PATH", with the newest snapshot that sees any of it.
+// Empty if none does.
+std::optional<std::string> path_in_snapshots(Tables& tables, InodeId nameless);
 
 }  // namespace terrace

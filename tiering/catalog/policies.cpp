@@ -72,7 +72,7 @@ void PolicyTable::inherit(InodeId inode, const Policy& at_most) {
   if (policy == old) return;
   demand_.change_redundancy(inodes_.get(inode), policy.redundancy);
   Inode& changed = policy.snapshots != old.snapshots ? inodes_.edit(inode) : inodes_.adjust(inode);
-  if (!old.snapshots && policy.snapshots && changed.links != 0 && !changed.is_shadow()) {
+  if (!old.snapshots && policy.snapshots && !changed.is_nameless()) {
     inodes_.take_in(inode);
     directories_taken_in_ += S_ISDIR(changed.mode) ? 1 : 0;
   }

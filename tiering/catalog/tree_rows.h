@@ -39,6 +39,9 @@ struct Policy {
 constexpr uint32_t kImmutable = 0x10;
 constexpr uint32_t kAppendOnly = 0x20;
 
+// With a longer target, a row may pass the 997 bytes that a page of `old_inodes` keeps of one.
+constexpr size_t kLongLinkBytes = 800;
+
 struct Inode {
   InodeId id{};
   uint32_t mode = 0;
@@ -65,8 +68,12 @@ struct Inode {
   Timestamp created;  // 0 for one from format 1
   uint32_t flags = 0;
 
+  // Its old version takes a page of its own. Those from format 1 have never been counted.
+  bool is_long_link() const { return target.size() > kLongLinkBytes && created != Timestamp{}; }
   bool is_shadow() const { return origin != InodeId{}; }
-  bool is_in_new_snapshots() const { return policy.snapshots && links != 0 && !is_shadow(); }
+  // A shadow or an orphan. Snapshots see those of its extents that are older than its `born`.
+  bool is_nameless() const { return links == 0 || is_shadow(); }
+  bool is_in_new_snapshots() const { return policy.snapshots && !is_nameless(); }
 };
 
 struct Entry {

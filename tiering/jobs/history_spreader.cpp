@@ -20,13 +20,17 @@ bool is_orphan_file(Transaction& txn, InodeId inode) {
   return live != nullptr && live->links == 0 && S_ISREG(live->mode);
 }
 
-// It follows only the last directory that it was in, and no link that may be the weakest of several.
-bool is_deleted_and_follows(Transaction& txn, const Entry& entry) {
+// Any directory that had a file may raise it. Only its last may lower it, and only if it had no other link.
+bool is_deleted_and_follows(Transaction& txn, const Entry& entry, uint32_t redundancy) {
   if (!S_ISDIR(entry.type) && !S_ISREG(entry.type)) return false;
-  if (const Inode* live = txn.inodes().find(entry.inode); live != nullptr && live->links != 0) return false;
-  const std::optional<OldInode> last = txn.tables().old_inodes().last(entry.inode);
-  return last && !last->inode.has_own_policy && last->inode.parent == entry.parent &&
-         (S_ISDIR(entry.type) || last->inode.links <= 1);
+  const Inode* live = txn.inodes().find(entry.inode);
+  if (live != nullptr && (live->links != 0 || live->has_own_policy)) return false;
+  OldInodeTable& old_inodes = txn.tables().old_inodes();
+  const std::optional<OldInode> last = old_inodes.last(entry.inode);
+  if (!last || last->inode.has_own_policy) return false;
+  if (last->inode.parent == entry.parent && (S_ISDIR(entry.type) || last->inode.links <= 1)) return true;
+  const InodeId holder = is_orphan_file(txn, entry.inode) ? entry.inode : old_inodes.last_shadow(entry.inode);
+  return holder != InodeId{} && txn.inodes().get(holder).policy.redundancy < redundancy;
 }
 
 }  // namespace
@@ -48,7 +52,7 @@ bool HistorySpreader::advance(Transaction& txn, Progress& progress) {
     // A name that was replaced has had several inodes.
     const std::optional<OldEntry> child =
         txn.tables().old_entries().first_from(inode, next.front().entry.cookie, progress.next_child_death);
-    if (child && is_deleted_and_follows(txn, child->entry))
+    if (child && is_deleted_and_follows(txn, child->entry, redundancy))
       txn.policies().enqueue_history(child->entry.inode, redundancy);
     progress.next_child_death = child ? SnapshotId{number(child->died) + 1} : SnapshotId{};
     if (!child) progress.cookie = next.front().entry.cookie;

@@ -1,5 +1,5 @@
 // Passes a new redundancy on to what snapshots hold: a file's shadows, and a directory's deleted children.
-// One that had a policy of its own, or several links, keeps its redundancy.
+// One that had a policy of its own keeps its redundancy.
 #pragma once
 
 #include "tiering/catalog/catalog.h"

@@ -178,7 +178,8 @@ void check_rows(Tables& catalog, CheckReport& report) {
   check_quotas(catalog, report);
   if (const auto orphans = database.value<uint64_t>("SELECT count(*) FROM inodes WHERE links = 0");
       orphans > 0)
-    report.note(fmt::format("{} deleted files wait for the next mount to free them", *orphans));
+    report.note(fmt::format("{} deleted files wait for the next mount to free them{}", *orphans,
+                            catalog.snapshots().all().empty() ? "" : ", or to pass them to snapshots"));
 }
 
 }  // namespace terrace

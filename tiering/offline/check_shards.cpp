@@ -114,9 +114,9 @@ class ShardCheck {
   // None for bytes that only wait to be freed.
   std::vector<std::string> paths_with(InodeId id, const Extent& extent) {
     const Inode* inode = catalog_.inodes().find(id);
-    if (inode == nullptr || !inode->is_shadow()) return catalog_.entries().paths_of(id);
+    if (inode == nullptr || !inode->is_nameless()) return catalog_.entries().paths_of(id);
     if (class_of(catalog_.snapshots(), {inode->born, extent.born}) == Life{}) return {};
-    return {path_of_shadow(catalog_, id).value()};
+    return {path_in_snapshots(catalog_, id).value()};
   }
 
   bool find_lost_files(const Stripe& stripe, uint32_t gone, const std::vector<Loss>& losses) {
@@ -132,7 +132,8 @@ class ShardCheck {
       const std::optional<Object> object = catalog_.objects().find(extent.object);
       if (!object || is_readable(*object, extent)) continue;
       const std::vector<std::string> paths = paths_with(object->inode, extent);
-      any = any || !paths.empty();
+      if (paths.empty()) continue;
+      any = true;
       if (lost_.contains(object->inode)) continue;
       // Beyond the lines that are listed, a file may be counted twice.
       if (lost_.size() > 64 * CheckReport::kMaxLines) lost_.clear();

@@ -193,6 +193,12 @@ class SumCheck {
     totals_[Account::kSnapshots][0] = catalog_.snapshots().all().size();
     totals_[Account::kShadows][0] =
         catalog_.database().value<uint64_t>("SELECT count(*) FROM inodes WHERE origin != 0").value_or(0);
+    totals_[Account::kLongLinks][0] =
+        catalog_.database()
+            .value<uint64_t>(
+                "SELECT count(*) FROM inodes WHERE length(target) > ? AND (btime, btime_ns) != (0, 0)",
+                kLongLinkBytes)
+            .value_or(0);
     for (const auto& entry : held_) totals_[Account::kHeldBytes][0] += static_cast<uint64_t>(entry.second);
     for (const HeldSum& row : catalog_.held_sums().list({}, SIZE_MAX))
       held_[class_of(catalog_.snapshots(), row.life)] -= row.bytes;

@@ -65,8 +65,9 @@ RangeSet DamageSurvey::unreadable_parts(const Source& source, const std::vector<
 void DamageSurvey::note(InodeId inode, Span span, SnapshotId born) {
   const std::optional<Life> held = catalog_.transact([&](Transaction& txn) {
     const Inode* file = txn.inodes().find(inode);
-    return file != nullptr && file->is_shadow() ? std::optional(class_of(txn.snapshots(), {file->born, born}))
-                                                : std::nullopt;
+    return file != nullptr && file->is_nameless()
+               ? std::optional(class_of(txn.snapshots(), {file->born, born}))
+               : std::nullopt;
   });
   if (held == Life{}) return;  // it is about to be freed
   if (held) progress_->lives.insert(*held);
@@ -74,7 +75,7 @@ void DamageSurvey::note(InodeId inode, Span span, SnapshotId born) {
   if (fresh && !held) {
     for (std::string& path : paths_of(catalog_, inode)) progress_->paths.emplace(std::move(path), inode);
   } else if (const auto path = fresh ? catalog_.transact([&](Transaction& txn) {
-               return path_of_shadow(txn.tables(), inode);
+               return path_in_snapshots(txn.tables(), inode);
              })
                                      : std::nullopt) {
     progress_->paths.emplace(*path, inode);

@@ -37,10 +37,15 @@ void require_fit(Pool& pool, const MemberChange& change, const char* remedy) {
   const Fit fit = fit_after(pool, change);
   const uint32_t redundancy = pool.members().roster()->redundancy;
   if (!fit.enough_domains) {
+    const bool only_in_snapshots = pool.catalog().transact([&](Transaction& txn) {
+      return txn.policies().highest_redundancy() < redundancy && txn.policies().queue_length() == 0 &&
+             txn.ledger().get(Account::kHeldBytes) != 0;
+    });
     fail(EINVAL,
          "too few disks would be left: redundancy {} needs {} failure domains that are online and not of "
-         "class hot. {}",
-         redundancy, redundancy + 1, remedy);
+         "class hot. {}{}",
+         redundancy, redundancy + 1, remedy,
+         only_in_snapshots ? "; or delete the snapshots that hold deleted files of that redundancy" : "");
   }
   if (!fit.fits()) {
     fail(ENOSPC, "the data would not fit: the disks lack {} ({} bytes). {}; or delete that much first",

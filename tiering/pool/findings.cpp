@@ -191,7 +191,12 @@ void diagnose_policies(Diagnosis& diagnosis) {
     const std::optional<InodeId> inode = txn.policies().any_with(redundancy);
     return inode ? txn.entries().paths_of(*inode, 1) : std::vector<std::string>();
   };
-  for (const std::string& name : catalog.transact(find_path)) {
+  const std::vector<std::string> names = catalog.transact(find_path);
+  if (names.empty() && diagnosis.health.snapshot_bytes != 0) {
+    return diagnosis.add(PoolState::kHealthy, amount + ", in deleted files that snapshots hold.",
+                         "It keeps that redundancy until those snapshots are deleted.", "");
+  }
+  for (const std::string& name : names) {
     path = shell_word(diagnosis.mount_point + "/" + name);
     policy = "the policy on " + quote(name);
   }

@@ -220,6 +220,20 @@ void Pool::keep_catalog() {
   }
 }
 
+// Otherwise a read-only mount would not count them as held. What is left waits for a writable one.
+void Pool::pass_deleted_files_to_snapshots() {
+  constexpr Duration kPatience = std::chrono::seconds(2);
+  const Duration deadline = parts_->clock.steady() + kPatience;
+  try {
+    if (catalog().transact([](Transaction& txn) { return txn.snapshots().all().empty(); })) return;
+    parts_->eraser.hurry();
+    while (catalog().writable() && parts_->clock.steady() < deadline && parts_->eraser.step()) {
+    }
+  } catch (const Error& error) {
+    log_warning("deleted files are left to the next mount: {}", error.what());
+  }
+}
+
 void Pool::close() {
   // A larger catalog would hold the unmount up. Its salvage copies are at most six hours behind.
   constexpr uint64_t kLargestCopiedAtClose = 64 * kMiB;
@@ -233,6 +247,7 @@ void Pool::close() {
   }
   save_records();
   syncer().sync_all();
+  pass_deleted_files_to_snapshots();
   if (!catalog().writable()) return;
   try {
     renew_catalog_copies(catalog().bytes() <= kLargestCopiedAtClose ? Renewal::kAllBehind : Renewal::kWhenDue,

@@ -105,6 +105,7 @@ class Pool {
   void pass_settings_on(Transaction& txn);
   void noting_trouble(const std::function<void()>& writing);
   void save_records();
+  void pass_deleted_files_to_snapshots();
   void renew_catalog_copies(Renewal renewal, const std::atomic<bool>& stop);
   void start_workers();
   void stop_workers();

@@ -25,6 +25,16 @@ std::string ranges_seeing(const std::vector<Snapshot>& snapshots, const std::set
   return words;
 }
 
+std::string remark_on_clones(Catalog& catalog, uint64_t freed) {
+  uint64_t shared = 0;
+  for (const auto& entry :
+       catalog.transact([](Transaction& txn) { return txn.ledger().by_key(Account::kShapeSharedBytes); }))
+    shared += entry.second;
+  if (shared == 0) return "";
+  return fmt::format(" Up to {} of that may be shared with copies or restored files, and would stay.",
+                     format_size(std::min(shared, freed)));
+}
+
 }  // namespace
 
 void diagnose_snapshots(Diagnosis& diagnosis) {
@@ -67,9 +77,9 @@ bool advise_deleting_snapshots(Diagnosis& diagnosis, PoolState state, const std:
   if (count == 0 || freed <= total / 1000) return false;
   diagnosis.add(state, problem,
                 fmt::format("Snapshots hold {}, and keep any file of theirs that you delete. Deleting the "
-                            "oldest{} frees {}; or add a disk.",
+                            "oldest{} frees {}; or add a disk.{}",
                             format_size(space.held_bytes()), count == 1 ? "" : fmt::format(" {}", count),
-                            format_size(freed)),
+                            format_size(freed), remark_on_clones(diagnosis.catalog, freed)),
                 diagnosis.command("snapshot delete") + " " +
                     range_word(space.snapshots().front(), space.snapshots().at(count - 1)));
   return true;

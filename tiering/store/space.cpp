@@ -176,8 +176,9 @@ uint64_t Space::history_room() const {
   constexpr uint64_t kHistoryBytesPerInode = 384;
   const Ledger& ledger = tables_.ledger();
   if (ledger.get(Account::kSnapshots) == 0) return 0;
-  return kCatalogCopiesPerMember * kHistoryBytesPerInode *
-         (ledger.get(Account::kInodes) - ledger.get(Account::kShadows));
+  const uint64_t files = ledger.get(Account::kInodes) - ledger.get(Account::kShadows);
+  return kCatalogCopiesPerMember *
+         (kHistoryBytesPerInode * files + kBlockBytes * ledger.get(Account::kLongLinks));
 }
 
 }  // namespace terrace

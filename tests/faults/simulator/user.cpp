@@ -50,6 +50,9 @@ void User::create_and_then_name(const std::string& path) {
   const auto [parent, name] = pool_.split(path);
   const Attributes made = pool_.tree().make_nameless(parent, {.mode = S_IFREG | 0644});
   model_.add_file(made.id);
+  // The model has no symbolic links, but `check` verifies their count.
+  const Attributes link = pool_.tree().make_nameless(
+      parent, {.mode = S_IFLNK | 0777, .target = std::string(kLongLinkBytes + 1, 'x')});
   const std::string bytes = pattern(random_.next(), any_length());
   pool_.tree().write(made.id, Model::base_of(made.id), bytes_of(bytes));
   model_.write(made.id, Model::base_of(made.id), bytes);
@@ -62,6 +65,7 @@ void User::create_and_then_name(const std::string& path) {
   names[path] = {made.id, made.mode, "", made.created};
   model_.set_names(std::move(names));
   pool_.tree().forget(made.id, 2);
+  pool_.tree().forget(link.id, 1);
 }
 
 void User::set_node(const ModelNode& node) {
