@@ -1,26 +1,14 @@
-
-
 #include <future>
 
 #include "fs/tree/frozen_tree.h"
 #include "tests/pool/filling.h"
+#include "tests/pool/snapshotting.h"
 #include "tiering/offline/check.h"
 #include "tiering/pool/snapshot_keeper.h"
 #include "tiering/pool/snapshot_space.h"
 
 namespace terrace::test {
 namespace {
-
-SnapshotId take_snapshot(TestPool& pool, const std::string& name = "") {
-  return pool.pool().snapshotter().take(name, false).id;
-}
-
-// Of a file in the root.
-std::string read_then(TestPool& pool, SnapshotId snapshot, const std::string& name) {
-  FrozenTree tree(pool.pool().file_access(), snapshot);
-  const std::optional<Attributes> file = tree.lookup(kRootInode, name);
-  return file ? read_from(tree, file->id) : "absent";
-}
 
 uint64_t history_rows(TestPool& pool) {
   return pool.catalog().transact([](Transaction& txn) {
@@ -133,43 +121,6 @@ TEST_CASE("status advises nothing drastic while the room of a deleted file is on
   CHECK(finding_about(pool, "The pool is full").problem.empty());
 }
 
-TEST_CASE("what snapshots hold follows a new redundancy, also if its file is gone") {
-  TestPool pool;
-  pool.make_directory("d");
-  pool.write("d/gone", pattern(1, 50'000));
-  pool.write("changed", pattern(2, 50'000));
-  take_snapshot(pool);
-  pool.remove("d/gone");
-  pool.remove("d");
-  pool.write("changed", pattern(3, 50'000));
-  pool.sync();
-  for (const uint32_t redundancy : {2U, 1U}) {
-    set_policy(pool.pool(), kRootInode, {.redundancy = redundancy});
-    pool.settle();
-    CHECK(pool.catalog()
-              .transact([](Transaction& txn) { return stored_by_redundancy(txn.ledger()); })
-              .at(redundancy) == 150'000);
-    CHECK(pool.members().roster()->redundancy == redundancy);
-  }
-}
-
-TEST_CASE("a deleted file that has not yet passed to the snapshots follows a new redundancy too") {
-  TestPool pool;
-  const std::string old = pattern(1, 50'000);
-  pool.write("open", old);
-  const SnapshotId snapshot = take_snapshot(pool);
-  const InodeId open = pool.tree().lookup(kRootInode, "open")->id;
-  pool.remove("open");
-  set_policy(pool.pool(), kRootInode, {.redundancy = 2});
-  pool.settle();
-  pool.tree().forget(open, 1);
-  pool.settle();
-  CHECK(gather_stats(pool.pool()).snapshot_bytes == old.size());
-  CHECK(pool.catalog().transact([](Transaction& txn) { return stored_by_redundancy(txn.ledger()); }).at(2) ==
-        old.size());
-  CHECK(read_then(pool, snapshot, "open") == old);
-}
-
 TEST_CASE("deleted files pass to the snapshots when the deleting pauses, or after five seconds") {
   TestPool pool;
   for (int i = 0; i < 110; ++i) pool.write(std::to_string(i), "x");
@@ -213,19 +164,6 @@ TEST_CASE("a writer gets the room of a file that was deleted just before its sna
   pool.pool().snapshotter().remove({snapshot});
   CHECK_NOTHROW(pool.write("more", pattern(2, 4 * kMiB)));
   CHECK_NOTHROW(pool.sync());
-}
-
-TEST_CASE("a deleted file does not follow a directory that it had left") {
-  TestPool pool;
-  pool.make_directory("inbox");
-  pool.write("inbox/file", pattern(1, 50'000));
-  take_snapshot(pool);
-  pool.rename("inbox/file", "file");
-  take_snapshot(pool);
-  pool.remove("file");
-  set_policy(pool.pool(), pool.find("inbox"), {.redundancy = 0});
-  pool.settle();
-  CHECK(pool.health().failures_tolerated == 1);
 }
 
 TEST_CASE("a restripe also widens what passes to a shadow while it moves") {
@@ -311,59 +249,6 @@ TEST_CASE("damage is named also in a deleted file that has not yet passed to the
   for (size_t disk = 3; disk <= 4; ++disk) pool.disks.unplug(TestPool::disk(disk));
   pool.open({.degraded = true, .read_only = true});
   CHECK(pool.health().damaged.paths == std::vector<std::string>{".snapshots/first/file"});
-}
-
-TEST_CASE("status does not blame a policy for the redundancy of what only snapshots hold") {
-  TestPool pool;
-  set_policy(pool.pool(), pool.write("file", pattern(1, 100'000)), {.redundancy = 0});
-  take_snapshot(pool);
-  pool.remove("file");
-  pool.settle();
-  const Finding finding = finding_about(pool, "at redundancy 0");
-  CHECK(mentions(finding.problem, "that snapshots hold"));
-  CHECK(finding.command.empty());
-}
-
-TEST_CASE("the refusal to remove a disk names the snapshots if only they need it") {
-  TestPool pool({.sizes = equal_disks(3, 64 * kMiB)});
-  set_policy(pool.pool(), pool.write("file", pattern(1, 100'000)), {.redundancy = 2});
-  const SnapshotId snapshot = take_snapshot(pool);
-  pool.remove("file");
-  pool.settle();
-  CHECK(mentions(message_of([&] { remove_disk(pool.pool(), DiskId{3}); }), "delete the snapshots"));
-  pool.pool().snapshotter().remove({snapshot});
-  pool.settle();
-  CHECK_NOTHROW(remove_disk(pool.pool(), DiskId{3}));
-}
-
-TEST_CASE("a deleted file is raised by any directory that had it") {
-  TestPool pool;
-  pool.make_directory("a");
-  pool.make_directory("b");
-  const InodeId file = pool.write("a/file", pattern(1, 50'000));
-  take_snapshot(pool);
-  SECTION("the snapshot of its last one has gone") {
-    pool.rename("a/file", "b/file");
-    const SnapshotId second = take_snapshot(pool);
-    pool.remove("b/file");
-    pool.pool().finish_erasing();
-    pool.pool().snapshotter().remove({second});
-  }
-  SECTION("it had several links") {
-    pool.tree().link(file, pool.find("b"), "link");
-    pool.tree().forget(file, 1);
-    take_snapshot(pool);
-    pool.remove("b/link");
-    pool.remove("a/file");
-  }
-  pool.settle();
-  for (const uint32_t redundancy : {2U, 0U}) {
-    set_policy(pool.pool(), pool.find("a"), {.redundancy = redundancy});
-    pool.settle();
-    CHECK(
-        pool.catalog().transact([](Transaction& txn) { return stored_by_redundancy(txn.ledger()); }).at(2) ==
-        50'000);
-  }
 }
 
 TEST_CASE("long symbolic links that a snapshot holds can be deleted on a full pool", "[bulk]") {

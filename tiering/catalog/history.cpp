@@ -52,6 +52,11 @@ void OldInodeTable::add(const OldInode& old) {
   run_with_inode(database_,
                  "INSERT INTO old_inodes (" INODE_COLUMNS ", died, shadow) VALUES (" INODE_VALUES ",?,?)",
                  old.inode, old.died, old.shadow);
+  if (!old.inode.has_own_policy) return;
+  database_.run(
+      "UPDATE old_inodes SET has_own_policy = EXISTS (SELECT 1 FROM policies p WHERE p.inode = ?2 AND "
+      "p.redundancy IS NOT NULL) WHERE died = ?1 AND id = ?2",
+      old.died, old.inode.id);
 }
 
 std::optional<OldInode> OldInodeTable::first_from(InodeId inode, SnapshotId from) {
@@ -79,17 +84,14 @@ std::optional<InodeId> OldInodeTable::shadow_of(InodeId inode, SnapshotId died) 
   return database_.value<InodeId>("SELECT shadow FROM old_inodes WHERE died = ? AND id = ?", died, inode);
 }
 
-InodeId OldInodeTable::last_shadow(InodeId inode) {
-  return database_
-      .value<InodeId>(
-          "SELECT shadow FROM old_inodes INDEXED BY old_inodes_by_id WHERE id = ? AND shadow != 0 "
-          "ORDER BY died DESC LIMIT 1",
-          inode)
-      .value_or(InodeId{});
-}
-
 void OldInodeTable::set_shadow(InodeId inode, SnapshotId died, InodeId shadow) {
   database_.run("UPDATE old_inodes SET shadow = ? WHERE died = ? AND id = ?", shadow, died, inode);
+}
+
+void OldInodeTable::set_redundancy(const OldInode& old, uint32_t redundancy) {
+  if (old.inode.policy.redundancy == redundancy) return;
+  database_.run("UPDATE old_inodes SET redundancy = ? WHERE died = ? AND id = ?", redundancy, old.died,
+                old.inode.id);
 }
 
 void OldInodeTable::remove(const OldInode& old) {
@@ -152,6 +154,11 @@ std::vector<Entry> OldEntryTable::links_to(InodeId inode, SnapshotId seen_by, si
       SELECT_OLD_ENTRIES
       "INDEXED BY old_entries_by_inode WHERE inode = ?1 AND died >= ?2 AND born < ?2 LIMIT ?3",
       inode, seen_by, limit);
+}
+
+std::vector<InodeId> OldEntryTable::parents_of(InodeId inode) {
+  return database_.column<InodeId>(
+      "SELECT DISTINCT parent FROM old_entries INDEXED BY old_entries_by_inode WHERE inode = ?", inode);
 }
 
 std::optional<OldEntry> OldEntryTable::next_after(const OldEntry& last) {

@@ -25,6 +25,9 @@ struct OldInode {
   Inode inode;
   SnapshotId died{};
   InodeId shadow{};  // has the file's extents that died at the same time, if there are any
+
+  // Of its own policy, nothing else is remembered.
+  bool has_own_redundancy() const { return inode.has_own_policy; }
 };
 
 class OldInodeTable {
@@ -42,9 +45,8 @@ class OldInodeTable {
   std::optional<InodeId> next_id(InodeId after);
   // Empty if the inode has no version that died then, and zero if that has no shadow.
   std::optional<InodeId> shadow_of(InodeId inode, SnapshotId died);
-  // Zero if no version has one.
-  InodeId last_shadow(InodeId inode);
   void set_shadow(InodeId inode, SnapshotId died, InodeId shadow);
+  void set_redundancy(const OldInode& old, uint32_t redundancy);
   void remove(const OldInode& old);
 
   // Looks through at most `limit` versions of a file, from `from` on, for a shadow with an object of this
@@ -76,6 +78,8 @@ class OldEntryTable {
   // In order of cookie and death.
   std::vector<OldEntry> list(InodeId parent, uint64_t after_cookie, size_t limit);
   std::vector<Entry> links_to(InodeId inode, SnapshotId seen_by, size_t limit);
+  // The directories that an inode has had a name in.
+  std::vector<InodeId> parents_of(InodeId inode);
   // The next in any directory, in order of death, directory and cookie.
   std::optional<OldEntry> next_after(const OldEntry& last);
   void remove(const OldEntry& old);

@@ -21,7 +21,7 @@ const char* const PolicyTable::kSchema = R"(
     inode INTEGER PRIMARY KEY, redundancy INTEGER, pin INTEGER, snapshots INTEGER, layout INTEGER, compression INTEGER);
   CREATE INDEX policies_by_redundancy ON policies (redundancy);
   CREATE TABLE policy_queue (inode INTEGER PRIMARY KEY, ticket INTEGER);
-  CREATE TABLE history_queue (inode INTEGER PRIMARY KEY, redundancy INTEGER);
+  CREATE TABLE history_queue (inode INTEGER PRIMARY KEY);
 )";
 
 OwnPolicy PolicyTable::own(InodeId inode) {
@@ -77,8 +77,7 @@ void PolicyTable::inherit(InodeId inode, const Policy& at_most) {
     directories_taken_in_ += S_ISDIR(changed.mode) ? 1 : 0;
   }
   changed.policy = policy;
-  if (policy.redundancy != old.redundancy && ledger_.get(Account::kSnapshots) != 0)
-    enqueue_history(inode, policy.redundancy);
+  if (policy.redundancy != old.redundancy && ledger_.get(Account::kSnapshots) != 0) enqueue_history(inode);
   enqueue(inode);
 }
 
@@ -118,15 +117,13 @@ void PolicyTable::dequeue(const QueuedInode& queued) {
     ledger_.add(Account::kQueuedInodes, 0, -1);
 }
 
-void PolicyTable::enqueue_history(InodeId inode, uint32_t redundancy) {
-  database_.run("INSERT OR REPLACE INTO history_queue (inode, redundancy) VALUES (?, ?)", inode, redundancy);
+void PolicyTable::enqueue_history(InodeId inode) {
+  database_.run("INSERT OR IGNORE INTO history_queue (inode) VALUES (?)", inode);
 }
 
-std::optional<std::pair<InodeId, uint32_t>> PolicyTable::next_history(InodeId from) {
-  Rows row = database_.query(
-      "SELECT inode, redundancy FROM history_queue WHERE inode >= ? ORDER BY inode LIMIT 1", from);
-  if (!row.next()) return std::nullopt;
-  return std::pair{row.get<InodeId>(), row.get<uint32_t>()};
+std::optional<InodeId> PolicyTable::next_history(InodeId from) {
+  return database_.value<InodeId>("SELECT inode FROM history_queue WHERE inode >= ? ORDER BY inode LIMIT 1",
+                                  from);
 }
 
 void PolicyTable::dequeue_history(InodeId inode) {

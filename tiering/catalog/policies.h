@@ -61,9 +61,9 @@ class PolicyTable {
   // Rises each time that one is taken into snapshots again, whose children are so still left out.
   uint64_t directories_taken_in() const { return directories_taken_in_; }
 
-  // The inodes, living or not, whose shadows and deleted children have yet to get this redundancy.
-  void enqueue_history(InodeId inode, uint32_t redundancy);
-  std::optional<std::pair<InodeId, uint32_t>> next_history(InodeId from);
+  // The inodes, living or not, whose shadows and deleted children have yet to get a new redundancy.
+  void enqueue_history(InodeId inode);
+  std::optional<InodeId> next_history(InodeId from);
   void dequeue_history(InodeId inode);
 
  private:

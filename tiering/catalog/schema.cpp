@@ -44,7 +44,7 @@ constexpr std::array<const char*, kSchemaVersion - 1> kMigrations = {
   ALTER TABLE policies ADD COLUMN layout INTEGER;
   ALTER TABLE policies ADD COLUMN compression INTEGER;
   ALTER TABLE shards ADD COLUMN unsynced INTEGER DEFAULT 0;
-  CREATE TABLE history_queue (inode INTEGER PRIMARY KEY, redundancy INTEGER);
+  CREATE TABLE history_queue (inode INTEGER PRIMARY KEY);
 )"};
 
 void create_tables_new_in_version_2(Database& database) {

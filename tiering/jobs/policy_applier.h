@@ -29,7 +29,7 @@ class PolicyApplier final : public Chore {
     Activity& activity;
   };
   explicit PolicyApplier(const Uses& uses)
-      : use_(uses), spreader_(uses.catalog), history_spreader_(uses.catalog) {}
+      : use_(uses), spreader_(uses.catalog), history_spreader_(uses.members, uses.catalog) {}
   bool step(Urgency urgency) override;
   std::optional<std::string> obstacle() const override;
   // Gives every inode the policy that it inherits, and moves no data. The caller holds this chore's turn.

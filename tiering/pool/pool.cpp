@@ -229,6 +229,8 @@ void Pool::pass_deleted_files_to_snapshots() {
     parts_->eraser.hurry();
     while (catalog().writable() && parts_->clock.steady() < deadline && parts_->eraser.step()) {
     }
+    // The salvage copies are of the last commit.
+    if (catalog().writable()) committer().commit();
   } catch (const Error& error) {
     log_warning("deleted files are left to the next mount: {}", error.what());
   }

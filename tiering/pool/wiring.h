@@ -59,7 +59,7 @@ struct Wiring {
   Depositor depositor{{members, catalog, space, placer, claims, open_stripes}};
   Flusher flusher{{members, catalog, space, buffer, hot_tier, depositor, memory, activity}};
   Committer committer{{members, catalog, space, buffer, flusher}};
-  FileEraser eraser{{clock, catalog, buffer, hot_tier, flusher, committer, work_bell}};
+  FileEraser eraser{{members, catalog, buffer, hot_tier, flusher, committer, work_bell}};
   SnapshotEraser snapshot_eraser{{catalog, hot_tier, committer}};
 
   // Moving them.

@@ -1,5 +1,6 @@
 #include "tiering/store/file_eraser.h"
 
+#include "tiering/catalog/history_redundancy.h"
 #include "tiering/catalog/slices.h"
 #include "tiering/store/file_ranges.h"
 
@@ -14,6 +15,12 @@ constexpr Duration kPause = std::chrono::milliseconds(100);
 
 }  // namespace
 
+void FileEraser::raise_history_if_weak(Transaction& txn, InodeId inode) {
+  const uint32_t redundancy = txn.inodes().get(inode).policy.redundancy;
+  if (txn.snapshots().all().empty() || redundancy >= use_.members.roster()->redundancy) return;
+  if (redundancy_for_history(txn.tables(), inode) > redundancy) txn.policies().enqueue_history(inode);
+}
+
 // True once the inode is gone.
 bool FileEraser::erase_some(Transaction& txn, InodeId inode) {
   use_.flusher.discard(txn, inode);
@@ -22,6 +29,7 @@ bool FileEraser::erase_some(Transaction& txn, InodeId inode) {
   while (cut_front(txn, use_.hot_tier(txn), inode, {0, kMaxFileBytes}) != kMaxFileBytes) {
     if (txn.is_spent()) return false;
   }
+  raise_history_if_weak(txn, inode);
   txn.xattrs().remove_all(inode);
   txn.policies().remove(inode);
   txn.inodes().remove(inode);
@@ -39,14 +47,14 @@ bool FileEraser::can_wait(Transaction& txn, InodeId inode) {
 
 void FileEraser::put_off(InodeId inode) {
   const MutexLock lock(mutex_);
-  last_put_off_at_ = use_.clock.steady();
+  last_put_off_at_ = use_.members.environment().clock.steady();
   if (put_off_.empty()) first_put_off_at_ = last_put_off_at_;
   put_off_.push_back(inode);
 }
 
 // It begins well before the limit, where each file would be handed over alone, at a higher cost.
 bool FileEraser::have_waited_enough() const {
-  const Duration now = use_.clock.steady();
+  const Duration now = use_.members.environment().clock.steady();
   return now >= last_put_off_at_ + kPause || now >= first_put_off_at_ + kLongestWait ||
          put_off_.size() >= kMostWaiting / 4 * 3;
 }

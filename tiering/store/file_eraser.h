@@ -15,7 +15,7 @@ namespace terrace {
 class FileEraser {
  public:
   struct Uses {
-    const Clock& clock;
+    const Members& members;
     Catalog& catalog;
     Guarded<WriteBuffer> buffer;
     Guarded<HotTier> hot_tier;
@@ -37,6 +37,7 @@ class FileEraser {
   bool has_work();
 
  private:
+  void raise_history_if_weak(Transaction& txn, InodeId inode);
   bool erase_some(Transaction& txn, InodeId inode);
   bool can_wait(Transaction& txn, InodeId inode);
   void put_off(InodeId inode);

@@ -70,6 +70,19 @@ TEST_CASE_METHOD(AgingPool, "with only a salvage copy, a snapshot's data is foun
   CHECK_FALSE(exported.report.catalog_is_current);
 }
 
+TEST_CASE_METHOD(AgingPool, "the salvage copy of an unmount knows what has just passed to a snapshot") {
+  pool.pool().snapshotter().take("old", false);
+  pool.remove("hot");
+  pool.reopen();
+  salvage_copy = load(pool, {"/disk1", kSalvageFile});
+  pool.run(JobKind::kDemote);
+  leave_only_the_salvage_copy();
+
+  const Exported exported(pool, pool.discover(), "old");
+  INFO(exported.log);
+  CHECK(differences(exported.files(), files) == kNoPaths);
+}
+
 TEST_CASE_METHOD(AgingPool, "a file that has changed since the catalog is reported, with both versions") {
   pool.write("d/cold", "patch", 1000);
   pool.write("d/small3", "far away", 9 * kMiB);
