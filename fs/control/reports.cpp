@@ -115,6 +115,7 @@ Json report(const Health& health) {
           {"available_bytes", health.space.available_bytes},
           {"snapshots", health.snapshots},
           {"snapshot_bytes", health.snapshot_bytes},
+          {"snapshot_catalog_bytes", health.snapshot_catalog_bytes},
           {"restripe_gain_bytes", health.restripe_gain_bytes},
           {"scrubbed_at", health.scrubbed_at ? Json(*health.scrubbed_at) : Json()},
           {"policy_queue", health.policy_queue},
@@ -161,6 +162,7 @@ Json report(const Stats& stats) {
           {"saved_by_compression_bytes", stats.saved_by_compression_bytes},
           {"snapshots", stats.snapshots},
           {"snapshot_bytes", stats.snapshot_bytes},
+          {"snapshot_catalog_bytes", stats.snapshot_catalog_bytes},
           {"catalog_bytes", stats.catalog_bytes},
           {"inodes", stats.inodes},
           {"disks", disks}};

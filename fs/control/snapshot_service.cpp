@@ -34,7 +34,12 @@ Json list_snapshots(Pool& pool) {
     all.push_back(snapshot_report(snapshot));
     all.back()["unique_bytes"] = space.unique_bytes(snapshot.id);
   }
-  return {{"snapshots", all}, {"held_bytes", space.held_bytes()}, {"freeing_bytes", space.freeing_bytes()}};
+  const uint64_t in_catalog = pool.catalog().transact(
+      [&](Transaction& txn) { return cost_of_history(pool.space(txn), txn.ledger()); });
+  return {{"snapshots", all},
+          {"held_bytes", space.held_bytes()},
+          {"catalog_bytes", in_catalog},
+          {"freeing_bytes", space.freeing_bytes()}};
 }
 
 // The names and ranges are parted by slashes, which none has.
@@ -53,9 +58,17 @@ Json delete_snapshots(Pool& pool, const ControlRequest& request) {
     deleted.push_back(name);
   }
   bring_up_to_date(pool);
-  const uint64_t freed = SnapshotSpace(pool.catalog()).freed_by(ids);
+  const SnapshotSpace space(pool.catalog());
+  const Held freed = space.held_only_by(ids);
+  const uint64_t in_catalog = pool.catalog().transact([&](Transaction& txn) {
+    return cost_of_history(pool.space(txn), static_cast<uint64_t>(freed.rows),
+                           ids.size() == space.snapshots().size());
+  });
   if (!request.has("dry-run")) pool.snapshotter().remove({ids.begin(), ids.end()});
-  return {{"snapshots", deleted}, {"freed_bytes", freed}, {"dry_run", request.has("dry-run")}};
+  return {{"snapshots", deleted},
+          {"freed_bytes", static_cast<uint64_t>(freed.bytes)},
+          {"catalog_bytes", in_catalog},
+          {"dry_run", request.has("dry-run")}};
 }
 
 Json diff_page(Pool& pool, const ControlRequest& request) {

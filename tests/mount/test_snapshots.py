@@ -238,6 +238,21 @@ def test_a_mounted_snapshot_has_the_live_inode_numbers(pool, scratch):
     terrace("check", pool.members[0])
 
 
+def test_a_snapshot_is_mounted_over_the_dead_mount_of_another(pool, scratch):
+    (pool / "file").write_text("then")
+    take(pool, "one")
+    still = scratch / "still"
+    still.mkdir()
+    pool.command("snapshot mount", "one", still)
+    assert "already" in pool.command("snapshot mount", "one", still, status=1).stderr
+    pool.kill()
+    pool.mount()
+    pool.command("snapshot mount", "one", still)
+    assert (still / "file").read_text() == "then"
+    terrace("unmount", still)
+    assert not mounts_under(still)
+
+
 def test_space_adds_up_and_mistakes_delete_nothing(pool):
     for name in "abc":
         (pool / name).write_bytes(random_bytes(MIB))
@@ -247,6 +262,10 @@ def test_space_adds_up_and_mistakes_delete_nothing(pool):
     assert [one["unique_bytes"] for one in listed(pool)["snapshots"]] == [0, 0, MIB]
     assert listed(pool)["held_bytes"] == pool.stats()["snapshot_bytes"] == 2 * MIB
     assert pool.status()["snapshot_bytes"] == 2 * MIB
+    in_catalog = listed(pool)["catalog_bytes"]
+    assert in_catalog == pool.status()["snapshot_catalog_bytes"] == pool.stats()["snapshot_catalog_bytes"] > 0
+    assert json.loads(pool.command("snapshot delete", "--dry-run", "--json", "a..c").stdout)[
+        "catalog_bytes"] == in_catalog
     assert "2 snapshots would free 2.00 MiB" in pool.command("snapshot delete", "--dry-run", "b..c").stdout
     for wrong in (["a", "typo"], ["c..a"], ["a.."], [".."], [""]):
         pool.command("snapshot delete", *wrong, status=1)

@@ -66,7 +66,7 @@ TEST_CASE("the price of any set of snapshots is what deleting them frees, and in
     if ((doomed >> i & 1) != 0) chosen.insert(snapshots[i]);
   }
   const SnapshotSpace before(pool.catalog());
-  const uint64_t price = before.freed_by(chosen);
+  const auto price = static_cast<uint64_t>(before.held_only_by(chosen).bytes);
   REQUIRE(price != 0);
   if (chosen.size() == 1) CHECK(before.unique_bytes(*chosen.begin()) == price);
   pool.pool().snapshotter().remove({chosen.begin(), chosen.end()});
@@ -283,7 +283,52 @@ TEST_CASE("status warns that a snapshot's bytes stay if a copy shares them") {
   fill(pool, "filler");
   pool.settle();
   fill(pool, "filler");
-  CHECK(mentions(finding_about(pool, "full").advice, "Up to 6.00 MiB of that may be shared"));
+  const Finding finding = finding_about(pool, "full");
+  CHECK(mentions(finding.advice, "Up to 6.00 MiB of that may be shared"));
+  CHECK(mentions(finding.command, "disk add"));
+}
+
+TEST_CASE("the room that the first snapshot sets aside is shown, named in a refusal, and given back") {
+  TestPool pool({.sizes = equal_disks(3, 20 * kMiB)});
+  for (int i = 0; i < 2000; ++i) pool.write(std::to_string(i), "");
+  pool.settle();
+  const uint64_t before = pool.health().space.available_bytes;
+  const SnapshotId snapshot = take_snapshot(pool, "only");
+  const Health health = pool.health();
+  const uint64_t taken = before - health.space.available_bytes;
+  REQUIRE(taken > 4 * kMiB);
+  CHECK(static_cast<double>(health.snapshot_catalog_bytes) == Approx(taken).epsilon(0.05));
+  fill(pool, "filler");
+  pool.settle();
+  fill(pool, "filler");
+  CHECK(finding_about(pool, "full").command.ends_with(" only"));
+  pool.pool().snapshotter().remove({snapshot});
+  CHECK(fill(pool, "more") > 4 * kMiB);
+  CHECK(mentions(message_of([&] { take_snapshot(pool); }), "which sets aside 4."));
+}
+
+TEST_CASE("snapshots that hold only names are priced, and status names them on a full pool", "[bulk]") {
+  TestPool pool({.sizes = equal_disks(3, 40 * kMiB)});
+  std::vector<SnapshotId> snapshots;
+  for (const char* name : {"first", "second"}) {
+    for (int i = 0; i < 8000; ++i) pool.write(fmt::format("a file called {}", i), "");
+    snapshots.push_back(take_snapshot(pool, name));
+    for (int i = 0; i < 8000; ++i) pool.remove(fmt::format("a file called {}", i));
+    pool.settle();
+  }
+  fill(pool, "filler");
+  pool.settle();
+  fill(pool, "filler");
+  CHECK(finding_about(pool, "full").command.ends_with(" first"));
+  const auto rows = static_cast<uint64_t>(SnapshotSpace(pool.catalog()).held_only_by({snapshots[0]}).rows);
+  const uint64_t catalog_bytes = pool.catalog().bytes();
+  pool.pool().snapshotter().remove({snapshots[0]});
+  pool.settle();
+  // The two have the same names, so some pages of an index are only thinned.
+  CHECK(static_cast<double>(catalog_bytes - pool.catalog().bytes()) ==
+        Approx(history_bytes(rows)).epsilon(1.0 / 3));
+  CHECK(pool.health().space.available_bytes > pool.health().space.total_bytes / 20);
+  CHECK(pool.health().state == PoolState::kHealthy);
 }
 
 TEST_CASE("past the limit a snapshot is refused", "[bulk]") {

@@ -47,6 +47,7 @@ void Catalog::seal(bool ages_salvage_copies) {
       note_salvage_copies_behind(txn.ledger(), members_.environment().clock);
     txn.inodes().write_back();
     txn.stripes().write_back();
+    txn.tables().held_sums().write_back();
     txn.ledger().write_back();
     txn.on_success([this] {
       excused_changes_ = 0;

@@ -145,7 +145,7 @@ std::vector<Extent> ExtentTable::all_of(ObjectId object, Layer layer) {
 void ExtentTable::count_in_file(int64_t sign, InodeId inode, const Extent& extent) {
   Inode& file = inodes_.adjust(inode);
   file.stored_bytes += static_cast<uint64_t>(sign * extent.length);
-  if (file.is_shadow()) held_.add({file.born, extent.born}, sign * extent.length);
+  if (file.is_shadow()) held_.add({file.born, extent.born}, {sign * extent.length, sign});
 }
 
 void ExtentTable::change_owner(const std::vector<Extent>& extents, InodeId from, InodeId to) {

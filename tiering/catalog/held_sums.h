@@ -1,4 +1,4 @@
-// How many bytes the shadows hold, by the snapshots that see them.
+// How much the history holds, by the snapshots that see it.
 //
 // Lives that the same snapshots see are equivalent, and each such class has one usual row. Deleting a
 // snapshot joins classes, and their rows are merged later. Until then one row may be negative: only a class's
@@ -17,9 +17,18 @@ struct Life {
   auto operator<=>(const Life&) const = default;  // NOLINT(modernize-use-nullptr): misread by LLVM 14
 };
 
+struct Held {
+  int64_t bytes = 0;  // of the shadows' extents
+  int64_t rows = 0;   // those extents, and old inodes, entries and xattrs
+
+  bool operator==(const Held&) const = default;
+  Held operator-() const { return {-bytes, -rows}; }
+  Held& operator+=(const Held& more) { return *this = {bytes + more.bytes, rows + more.rows}; }
+};
+
 struct HeldSum {
   Life life;
-  int64_t bytes = 0;
+  Held held;
 };
 
 // The usual life of its class: `died` is the newest snapshot to see it, and `born` the newest that is too old
@@ -32,16 +41,25 @@ class HeldSums {
   HeldSums(Database& database, Ledger& ledger, const SnapshotTable& snapshots)
       : database_(database), ledger_(ledger), snapshots_(snapshots) {}
 
-  void add(Life life, int64_t bytes);
+  void add(Life life, Held held);
   // In order of life, from `from` on.
   std::vector<HeldSum> list(Life from, size_t limit);
-  // Merges a row into the usual one of its class, and drops it if it is empty.
+  // Merges a row that list() has just given into the usual one of its class, and drops it if it is empty.
   void tidy(const HeldSum& row);
 
+  void write_back();
+  void keep() { kept_ = waiting_; }
+  void undo() { waiting_ = kept_; }
+
  private:
+  void store(const HeldSum& more);
+
   Database& database_;
   Ledger& ledger_;
   const SnapshotTable& snapshots_;
+  // Deleting a tree adds to one class again and again, so that is summed in memory.
+  HeldSum waiting_;
+  HeldSum kept_;  // as the last transaction has left it
 };
 
 // Where a listing goes on after this one.

@@ -3,6 +3,8 @@
 namespace terrace {
 namespace {
 
+constexpr Held kOneRow{.rows = 1};
+
 std::optional<OldInode> first_old_inode(Rows&& row) {
   if (!row.next()) return std::nullopt;
   return OldInode{read_inode(row), row.get<SnapshotId>(), row.get<InodeId>()};
@@ -52,6 +54,7 @@ void OldInodeTable::add(const OldInode& old) {
   run_with_inode(database_,
                  "INSERT INTO old_inodes (" INODE_COLUMNS ", died, shadow) VALUES (" INODE_VALUES ",?,?)",
                  old.inode, old.died, old.shadow);
+  held_.add({old.died, old.inode.born}, kOneRow);
   if (!old.inode.has_own_policy) return;
   database_.run(
       "UPDATE old_inodes SET has_own_policy = EXISTS (SELECT 1 FROM policies p WHERE p.inode = ?2 AND "
@@ -96,6 +99,7 @@ void OldInodeTable::set_redundancy(const OldInode& old, uint32_t redundancy) {
 
 void OldInodeTable::remove(const OldInode& old) {
   database_.run("DELETE FROM old_inodes WHERE died = ? AND id = ?", old.died, old.inode.id);
+  held_.add({old.died, old.inode.born}, -kOneRow);
 }
 
 std::optional<std::pair<SnapshotId, ObjectId>> OldInodeTable::seek_object(InodeId file, uint64_t part,
@@ -124,6 +128,7 @@ void OldEntryTable::add(const OldEntry& old) {
   database_.run("INSERT INTO old_entries (" ENTRY_COLUMNS ", died) VALUES (?, ?, ?, ?, ?, ?, ?)",
                 entry.parent, entry.cookie, entry.name, entry.inode, entry.type >> kTypeShift, entry.born,
                 old.died);
+  held_.add({old.died, entry.born}, kOneRow);
 }
 
 std::optional<OldEntry> OldEntryTable::first_from(InodeId parent, std::string_view name, SnapshotId from) {
@@ -170,21 +175,25 @@ std::optional<OldEntry> OldEntryTable::next_after(const OldEntry& last) {
 void OldEntryTable::remove(const OldEntry& old) {
   database_.run("DELETE FROM old_entries WHERE died = ? AND parent = ? AND cookie = ?", old.died,
                 old.entry.parent, old.entry.cookie);
+  held_.add({old.died, old.entry.born}, -kOneRow);
 }
 
 void OldXattrTable::keep(InodeId inode, std::string_view name, const Horizon& horizon) {
   if (horizon.viewer == SnapshotId{}) return;
+  const std::optional<SnapshotId> born =
+      database_.value<SnapshotId>("SELECT born FROM xattrs WHERE inode = ? AND name = ?", inode, name);
+  if (!born || !horizon.keeps(*born)) return;
   database_.run(
-      "INSERT INTO old_xattrs SELECT ?, inode, name, born, value FROM xattrs WHERE inode = ? AND name = ? "
-      "AND born < ?",
-      horizon.died, inode, name, horizon.viewer);
+      "INSERT INTO old_xattrs SELECT ?, inode, name, born, value FROM xattrs WHERE inode = ? AND name = ?",
+      horizon.died, inode, name);
+  held_.add({horizon.died, *born}, kOneRow);
 }
 
 void OldXattrTable::keep_all(InodeId inode, const Horizon& horizon) {
   if (horizon.viewer == SnapshotId{}) return;
-  database_.run(
-      "INSERT INTO old_xattrs SELECT ?, inode, name, born, value FROM xattrs WHERE inode = ? AND born < ?",
-      horizon.died, inode, horizon.viewer);
+  for (const std::string& name :
+       database_.column<std::string>("SELECT name FROM xattrs WHERE inode = ?", inode))
+    keep(inode, name, horizon);
 }
 
 std::optional<std::string> OldXattrTable::find(InodeId inode, std::string_view name, SnapshotId seen_by) {
@@ -215,6 +224,7 @@ std::optional<OldXattr> OldXattrTable::next_after(const OldXattr& last) {
 void OldXattrTable::remove(const OldXattr& old) {
   database_.run("DELETE FROM old_xattrs WHERE died = ? AND inode = ? AND name = ?", old.died, old.inode,
                 old.name);
+  held_.add({old.died, old.born}, -kOneRow);
 }
 
 }  // namespace terrace

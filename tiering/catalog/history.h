@@ -8,6 +8,7 @@
 #include <tuple>
 #include <vector>
 
+#include "tiering/catalog/held_sums.h"
 #include "tiering/catalog/tree_rows.h"
 
 namespace terrace {
@@ -33,7 +34,7 @@ struct OldInode {
 class OldInodeTable {
  public:
   static const char* const kSchema;
-  explicit OldInodeTable(Database& database) : database_(database) {}
+  OldInodeTable(Database& database, HeldSums& held) : database_(database), held_(held) {}
 
   void add(const OldInode& old);
   // The first of an inode to die at `from` or later, and the last of all.
@@ -59,6 +60,7 @@ class OldInodeTable {
 
  private:
   Database& database_;
+  HeldSums& held_;
 };
 
 struct OldEntry {
@@ -69,7 +71,7 @@ struct OldEntry {
 class OldEntryTable {
  public:
   static const char* const kSchema;
-  explicit OldEntryTable(Database& database) : database_(database) {}
+  OldEntryTable(Database& database, HeldSums& held) : database_(database), held_(held) {}
 
   void add(const OldEntry& old);
   // The first to die at `from` or later that had this name, or this cookie.
@@ -86,6 +88,7 @@ class OldEntryTable {
 
  private:
   Database& database_;
+  HeldSums& held_;
 };
 
 struct OldXattr {
@@ -98,7 +101,7 @@ struct OldXattr {
 class OldXattrTable {
  public:
   static const char* const kSchema;
-  explicit OldXattrTable(Database& database) : database_(database) {}
+  OldXattrTable(Database& database, HeldSums& held) : database_(database), held_(held) {}
 
   // These copy from the live table what the horizon keeps.
   void keep(InodeId inode, std::string_view name, const Horizon& horizon);
@@ -112,6 +115,7 @@ class OldXattrTable {
 
  private:
   Database& database_;
+  HeldSums& held_;
 };
 
 }  // namespace terrace

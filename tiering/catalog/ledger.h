@@ -22,6 +22,7 @@ enum class Account : uint8_t {
   kLastJob,
   // Totals of the tables' rows, which `check` verifies.
   kInodes,
+  kHeldRows,  // see Held
   kQueuedInodes,
   kObjects,  // by state
   kMirroredBytes,

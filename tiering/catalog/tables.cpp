@@ -14,6 +14,7 @@ Tables::Tables(PageStore& pages, const Tuning& tuning) : tuning_(tuning), databa
 void Tables::keep() {
   ledger_.keep();
   snapshots_.keep();
+  held_sums_.keep();
   inodes_.keep();
   stripes_.keep();
   demand_.keep();
@@ -23,6 +24,7 @@ void Tables::keep() {
 void Tables::undo() {
   ledger_.undo();
   snapshots_.undo();
+  held_sums_.undo();
   inodes_.undo();
   stripes_.undo();
   demand_.undo();

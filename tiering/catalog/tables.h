@@ -47,10 +47,10 @@ class Tables {
   uint32_t version_found_ = 0;
   Ledger ledger_{database_};
   SnapshotTable snapshots_{database_, ledger_};
-  OldInodeTable old_inodes_{database_};
-  OldEntryTable old_entries_{database_};
-  OldXattrTable old_xattrs_{database_};
   HeldSums held_sums_{database_, ledger_, snapshots_};
+  OldInodeTable old_inodes_{database_, held_sums_};
+  OldEntryTable old_entries_{database_, held_sums_};
+  OldXattrTable old_xattrs_{database_, held_sums_};
   InodeTable inodes_{database_, ledger_, snapshots_, old_inodes_, tuning_};
   EntryTable entries_{database_, ledger_, inodes_, old_entries_};
   XattrTable xattrs_{database_, snapshots_, inodes_, old_xattrs_};

@@ -24,6 +24,8 @@ bool count_demand(Catalog& catalog) {
 bool CatalogShrinker::is_due(Urgency urgency) {
   const uint64_t pages = use_.catalog.pages().committed_pages();
   return use_.catalog.transact([&](Transaction& txn) {
+    // Otherwise the last of their pages might be too few for another time.
+    if (urgency != Urgency::kSpace && !txn.snapshots().deleted().empty()) return false;
     const uint64_t free = free_pages(txn);
     if (free >= 64 && free >= pages / 4) return true;
     return urgency == Urgency::kSpace && free >= 8 + pages / 16 && use_.space(txn).outlook().overdrawn();

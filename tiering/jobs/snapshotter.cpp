@@ -29,6 +29,18 @@ void Snapshotter::require_may_take(Transaction& txn, const std::string& name) co
     fail(EMLINK, "a pool has at most {} snapshots: delete some", kMostSnapshots);
 }
 
+// The new snapshot is in the table already.
+std::string Snapshotter::explain_lack_of_room(Transaction& txn) const {
+  if (txn.snapshots().all().size() > 1)
+    return "the pool is too full for a snapshot: delete files or snapshots, or add a disk";
+  Space& space = use_.space(txn);
+  return fmt::format(
+      "the pool is too full for a first snapshot, which sets aside {} so that every file can still be "
+      "deleted: "
+      "delete files, or add a disk",
+      format_size(space.cost_of_catalog(space.history_reserve())));
+}
+
 // Returns the count of directories that have been taken in, and whose children have been too.
 uint64_t Snapshotter::spread_policies() {
   while (true) {
@@ -61,9 +73,7 @@ Snapshot Snapshotter::take(const std::string& name, bool automatic) {
       if (txn.policies().directories_taken_in() != taken_in) return std::nullopt;
       const Snapshot& added = txn.snapshots().add(name, Timestamp::of(use_.clock.wall()).seconds, automatic);
       // By now that counts the room for the rows that it may keep.
-      if (use_.space(txn).refuses_names())
-        use_.gate.make_room(Shortage::kSpace,
-                            "the pool is too full for a snapshot: delete files or snapshots, or add a disk");
+      if (use_.space(txn).refuses_names()) use_.gate.make_room(Shortage::kSpace, explain_lack_of_room(txn));
       return added;
     });
   }

@@ -50,6 +50,7 @@ class Snapshotter {
  private:
   uint64_t spread_policies() REQUIRES(taking_);
   void require_may_take(Transaction& txn, const std::string& name) const;
+  std::string explain_lack_of_room(Transaction& txn) const;
 
   const Uses use_;
   Turn taking_;

@@ -90,7 +90,7 @@ class SumCheck {
       };
       ++report_.extents;
       if (is_shadow && layer == Layer::kPrimary)
-        held_[class_of(catalog_.snapshots(), {died, extent.born})] += extent.length;
+        held_[class_of(catalog_.snapshots(), {died, extent.born})] += {extent.length, 1};
       if (extent.offset < std::exchange(end, extent.end())) fault("overlaps the one before");
       if (extent.stripe == StripeId{} && layer == Layer::kPrimary) {
         extent.count(1, sums, nullptr);
@@ -199,12 +199,22 @@ class SumCheck {
                 "SELECT count(*) FROM inodes WHERE length(target) > ? AND (btime, btime_ns) != (0, 0)",
                 kLongLinkBytes)
             .value_or(0);
-    for (const auto& entry : held_) totals_[Account::kHeldBytes][0] += static_cast<uint64_t>(entry.second);
+    for (Rows rows = catalog_.database().query(
+             "SELECT died, born FROM old_inodes UNION ALL SELECT died, born FROM old_entries UNION ALL "
+             "SELECT died, born FROM old_xattrs");
+         rows.next();)
+      held_[class_of(catalog_.snapshots(), {rows.get<SnapshotId>(), rows.get<SnapshotId>()})] += {.rows = 1};
+    for (const auto& [life, held] : held_) {
+      totals_[Account::kHeldBytes][0] += static_cast<uint64_t>(held.bytes);
+      totals_[Account::kHeldRows][0] += static_cast<uint64_t>(held.rows);
+    }
     for (const HeldSum& row : catalog_.held_sums().list({}, SIZE_MAX))
-      held_[class_of(catalog_.snapshots(), row.life)] -= row.bytes;
-    for (const auto& [life, difference] : held_) {
-      if (difference != 0)
-        complain("the bytes that snapshot {} holds are miscounted by {}", number(life.died), -difference);
+      held_[class_of(catalog_.snapshots(), row.life)] += -row.held;
+    for (const auto& [life, lacking] : held_) {
+      if (lacking.bytes != 0)
+        complain("the bytes that snapshot {} holds are miscounted by {}", number(life.died), -lacking.bytes);
+      if (lacking.rows != 0)
+        complain("the rows that snapshot {} holds are miscounted by {}", number(life.died), -lacking.rows);
     }
     if (const size_t deleted = catalog_.snapshots().deleted().size(); deleted != 0)
       report_.note(fmt::format("{} deleted snapshots wait for the next mount to free them", deleted));
@@ -228,7 +238,7 @@ class SumCheck {
   Tables& catalog_;
   CheckReport& report_;
   std::map<Account, std::map<uint64_t, uint64_t>> totals_;
-  std::map<Life, int64_t> held_;
+  std::map<Life, Held> held_;
   std::set<StripeId> lossy_;  // only these may have given up a shard that their data needs
   uint64_t dead_ = 0;
   uint64_t weak_ = 0;

@@ -4,6 +4,7 @@
 
 #include "tiering/jobs/restripe_job.h"
 #include "tiering/pool/findings.h"
+#include "tiering/pool/snapshot_space.h"
 
 namespace terrace {
 namespace {
@@ -112,6 +113,7 @@ void HealthMonitor::read_tables(Health& health, Symptoms& symptoms) {
     health.space = space.file_space(health.redundancy);
     health.snapshots = txn.ledger().get(Account::kSnapshots);
     health.snapshot_bytes = txn.ledger().get(Account::kHeldBytes);
+    health.snapshot_catalog_bytes = cost_of_history(space, txn.ledger());
   });
   health.restripe_gain_bytes = estimate_restripe_gain(pool_);
   health.quotas = all_quotas(pool_);

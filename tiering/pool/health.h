@@ -54,9 +54,10 @@ struct Health {
   std::vector<QuotaView> quotas;
   FileSpace space;
   uint64_t snapshots = 0;
-  uint64_t snapshot_bytes = 0;         // see Stats
-  uint64_t restripe_gain_bytes = 0;    // an estimate in a large pool
-  std::optional<int64_t> scrubbed_at;  // seconds since 1970
+  uint64_t snapshot_bytes = 0;          // see Stats
+  uint64_t snapshot_catalog_bytes = 0;  // likewise
+  uint64_t restripe_gain_bytes = 0;     // an estimate in a large pool
+  std::optional<int64_t> scrubbed_at;   // seconds since 1970
 };
 
 struct Symptoms;

@@ -25,14 +25,41 @@ std::string ranges_seeing(const std::vector<Snapshot>& snapshots, const std::set
   return words;
 }
 
-std::string remark_on_clones(Catalog& catalog, uint64_t freed) {
+uint64_t shared_bytes(Catalog& catalog) {
   uint64_t shared = 0;
   for (const auto& entry :
        catalog.transact([](Transaction& txn) { return txn.ledger().by_key(Account::kShapeSharedBytes); }))
     shared += entry.second;
-  if (shared == 0) return "";
-  return fmt::format(" Up to {} of that may be shared with copies or restored files, and would stay.",
-                     format_size(std::min(shared, freed)));
+  return shared;
+}
+
+// What deleting the oldest snapshots gives back.
+struct Gain {
+  size_t snapshots = 0;
+  uint64_t data_bytes = 0;
+  uint64_t catalog_bytes = 0;
+
+  uint64_t bytes() const { return data_bytes + catalog_bytes; }
+};
+
+// The fewest that give so much, or else all that can be had.
+Gain oldest_that_free(Pool& pool, const SnapshotSpace& space, uint64_t wanted) {
+  const auto [row_cost, reserve] = pool.catalog().transact([&](Transaction& txn) {
+    return std::pair(cost_of_history(pool.space(txn), 1, false), cost_of_history(pool.space(txn), 0, true));
+  });
+  // The catalog shrinks only once a quarter of it is free.
+  const uint64_t enough_to_shrink = pool.catalog().bytes() / 3;
+  const std::vector<Held> sums = space.held_up_to_each();
+  Gain best;
+  for (size_t count = 1; count <= sums.size() && best.bytes() < wanted; ++count) {
+    const auto rows = static_cast<uint64_t>(sums[count - 1].rows);
+    Gain gain{count, static_cast<uint64_t>(sums[count - 1].bytes)};
+    if (history_bytes(rows) >= enough_to_shrink) gain.catalog_bytes = rows * row_cost;
+    // A little more is no reason to give up the last snapshot.
+    if (count == sums.size() && reserve > best.bytes()) gain.catalog_bytes += reserve;
+    if (gain.bytes() > best.bytes()) best = gain;
+  }
+  return best;
 }
 
 }  // namespace
@@ -64,7 +91,7 @@ void diagnose_snapshots(Diagnosis& diagnosis) {
 }
 
 bool advise_deleting_snapshots(Diagnosis& diagnosis, PoolState state, const std::string& problem) {
-  if (diagnosis.health.snapshot_bytes == 0) return false;
+  if (diagnosis.health.snapshot_bytes == 0 && diagnosis.health.snapshots == 0) return false;
   const SnapshotSpace space(diagnosis.catalog);
   const uint64_t total = diagnosis.health.space.total_bytes;
   if (space.freeing_bytes() > total / 50) {
@@ -73,15 +100,26 @@ bool advise_deleting_snapshots(Diagnosis& diagnosis, PoolState state, const std:
                   diagnosis.command_to_finish_work());
     return true;
   }
-  const auto [count, freed] = space.oldest_that_free(total / 20);
-  if (count == 0 || freed <= total / 1000) return false;
-  diagnosis.add(state, problem,
-                fmt::format("Snapshots hold {}, and keep any file of theirs that you delete. Deleting the "
-                            "oldest{} frees {}; or add a disk.{}",
-                            format_size(space.held_bytes()), count == 1 ? "" : fmt::format(" {}", count),
-                            format_size(freed), remark_on_clones(diagnosis.catalog, freed)),
-                diagnosis.command("snapshot delete") + " " +
-                    range_word(space.snapshots().front(), space.snapshots().at(count - 1)));
+  const Gain gain = oldest_that_free(diagnosis.pool, space, total / 20);
+  if (gain.bytes() <= total / 1000) return false;
+  const uint64_t shared = std::min(shared_bytes(diagnosis.catalog), gain.data_bytes);
+  const std::string range = range_word(space.snapshots().front(), space.snapshots().at(gain.snapshots - 1));
+  std::string advice = fmt::format(
+      "Snapshots hold {}, take about {} for the catalog, and keep any file of theirs that you delete. "
+      "Deleting the "
+      "oldest{} frees {}; or add a disk.",
+      format_size(space.held_bytes()), format_size(diagnosis.health.snapshot_catalog_bytes),
+      gain.snapshots == 1 ? "" : fmt::format(" {}", gain.snapshots), format_size(gain.bytes()));
+  if (shared != 0)
+    advice += fmt::format(" Up to {} of that may be shared with copies or restored files, and would stay.",
+                          format_size(shared));
+  // Deleting cannot be undone, so it is not the command to run if it may well free nothing.
+  if (gain.bytes() - shared <= total / 1000) {
+    diagnosis.add(state, problem, fmt::format("{} To try it, delete {}.", advice, printable(range)),
+                  diagnosis.command("disk add") + " NEW-DISK");
+  } else {
+    diagnosis.add(state, problem, advice, diagnosis.command("snapshot delete") + " " + range);
+  }
   return true;
 }
 

@@ -48,6 +48,7 @@ void set_retention(Pool& pool, const Retention& retention) {
     for (size_t period = 0; period < retention.size(); ++period)
       txn.ledger().set(Account::kSnapshotsKept, period, retention.at(period));
   });
+  pool.snapshotter().note_trouble("");
   pool.committer().commit();
 }
 

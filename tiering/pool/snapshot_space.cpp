@@ -32,49 +32,56 @@ SnapshotSpace::SnapshotSpace(Catalog& catalog) : snapshots_(snapshots_between(ca
       collect<HeldSum>(catalog, Life{}, [](Transaction& txn, Life& from, std::vector<HeldSum>& found) {
         const std::vector<HeldSum> some = txn.tables().held_sums().list(from, txn.portion());
         for (const HeldSum& row : some) {
-          found.push_back({class_of(txn.snapshots(), row.life), row.bytes});
+          found.push_back({class_of(txn.snapshots(), row.life), row.held});
           from = life_after(row.life);
         }
         return !some.empty();
       });
-  std::map<Life, int64_t> sums;
-  for (const HeldSum& row : rows) sums[row.life] += row.bytes;
-  for (const auto& [life, bytes] : sums) {
-    if (bytes <= 0) continue;
-    (life == Life{} ? freeing_bytes_ : held_bytes_) += static_cast<uint64_t>(bytes);
-    if (life != Life{}) by_class_[life] = static_cast<uint64_t>(bytes);
+  for (const HeldSum& row : rows) by_class_[row.life] += row.held;
+  for (auto& [life, held] : by_class_) {
+    held = {std::max<int64_t>(held.bytes, 0), std::max<int64_t>(held.rows, 0)};
+    (life == Life{} ? freeing_bytes_ : held_bytes_) += static_cast<uint64_t>(held.bytes);
   }
+  by_class_.erase(Life{});
 }
 
 uint64_t SnapshotSpace::unique_bytes(SnapshotId snapshot) const {
   const auto place = std::ranges::lower_bound(snapshots_, snapshot, {}, &Snapshot::id);
   const auto found =
       by_class_.find({snapshot, place == snapshots_.begin() ? SnapshotId{} : std::prev(place)->id});
-  return found == by_class_.end() ? 0 : found->second;
+  return found == by_class_.end() ? 0 : static_cast<uint64_t>(found->second.bytes);
 }
 
-uint64_t SnapshotSpace::freed_by(const std::set<SnapshotId>& deleted) const {
-  std::set<SnapshotId> kept;
+Held SnapshotSpace::held_only_by(const std::set<SnapshotId>& snapshots) const {
+  std::set<SnapshotId> others;
   for (const Snapshot& snapshot : snapshots_) {
-    if (!deleted.contains(snapshot.id)) kept.insert(snapshot.id);
+    if (!snapshots.contains(snapshot.id)) others.insert(snapshot.id);
   }
-  uint64_t freed = 0;
-  for (const auto& [life, bytes] : by_class_) {
-    const auto viewer = kept.upper_bound(life.born);
-    if (viewer == kept.end() || *viewer > life.died) freed += bytes;
+  Held sum;
+  for (const auto& [life, held] : by_class_) {
+    const auto viewer = others.upper_bound(life.born);
+    if (viewer == others.end() || *viewer > life.died) sum += held;
   }
-  return freed;
+  return sum;
 }
 
-std::pair<size_t, uint64_t> SnapshotSpace::oldest_that_free(uint64_t bytes) const {
-  uint64_t freed = 0;
-  SnapshotId last{};
-  for (const auto& [life, held] : by_class_) {
-    if (freed >= bytes && life.died != last) break;
-    freed += held;
-    last = life.died;
+std::vector<Held> SnapshotSpace::held_up_to_each() const {
+  std::vector<Held> sums;
+  Held sum;
+  auto next = by_class_.begin();
+  for (const Snapshot& snapshot : snapshots_) {
+    for (; next != by_class_.end() && next->first.died <= snapshot.id; ++next) sum += next->second;
+    sums.push_back(sum);
   }
-  return {std::ranges::upper_bound(snapshots_, last, {}, &Snapshot::id) - snapshots_.begin(), freed};
+  return sums;
+}
+
+uint64_t cost_of_history(Space& space, uint64_t rows, bool with_reserve) {
+  return space.cost_of_catalog(history_bytes(rows) + (with_reserve ? space.history_reserve() : 0));
+}
+
+uint64_t cost_of_history(Space& space, const Ledger& ledger) {
+  return cost_of_history(space, ledger.get(Account::kHeldRows), true);
 }
 
 Snapshot snapshot_named(Catalog& catalog, std::string_view name) {

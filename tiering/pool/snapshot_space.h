@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "tiering/catalog/catalog.h"
+#include "tiering/store/space.h"
 
 namespace terrace {
 
@@ -23,16 +24,24 @@ class SnapshotSpace {
   uint64_t freeing_bytes() const { return freeing_bytes_; }
   // What this one alone holds.
   uint64_t unique_bytes(SnapshotId snapshot) const;
-  uint64_t freed_by(const std::set<SnapshotId>& deleted) const;
-  // How many of the oldest must go to free so much, or else all that can be freed; and what that frees.
-  std::pair<size_t, uint64_t> oldest_that_free(uint64_t bytes) const;
+  // What no other snapshot sees.
+  Held held_only_by(const std::set<SnapshotId>& snapshots) const;
+  // For each snapshot, what only it and the older ones see.
+  std::vector<Held> held_up_to_each() const;
 
  private:
   std::vector<Snapshot> snapshots_;
-  std::map<Life, uint64_t> by_class_;
+  std::map<Life, Held> by_class_;
   uint64_t held_bytes_ = 0;
   uint64_t freeing_bytes_ = 0;
 };
+
+// About how much of the catalog so many rows of the history take.
+constexpr uint64_t history_bytes(uint64_t rows) { return 96 * rows; }
+// What `df` loses to such rows and, `with_reserve`, to the room that is set aside while there is a snapshot.
+uint64_t cost_of_history(Space& space, uint64_t rows, bool with_reserve);
+// The same for all snapshots.
+uint64_t cost_of_history(Space& space, const Ledger& ledger);
 
 // Throws ENOENT, with what to do.
 Snapshot snapshot_named(Catalog& catalog, std::string_view name);

@@ -7,6 +7,7 @@
 #include "tiering/catalog/overlaps.h"
 #include "tiering/catalog/slices.h"
 #include "tiering/jobs/tree_walk.h"
+#include "tiering/pool/snapshot_space.h"
 
 namespace terrace {
 namespace {
@@ -114,6 +115,7 @@ Stats gather_stats(Pool& pool, Naming naming) {
                 .inodes = ledger.get(Account::kInodes) - ledger.get(Account::kShadows),
                 .snapshots = ledger.get(Account::kSnapshots),
                 .snapshot_bytes = ledger.get(Account::kHeldBytes),
+                .snapshot_catalog_bytes = cost_of_history(pool.space(txn), ledger),
                 .activity = pool.activity().so_far()};
     add_tiers(ledger, stats);
     for (const MemberSpace& space : pool.space(txn).members()) {

@@ -52,7 +52,8 @@ struct Stats {
   uint64_t catalog_bytes = 0;   // of one copy
   uint64_t inodes = 0;
   uint64_t snapshots = 0;
-  uint64_t snapshot_bytes = 0;  // of the data in the tiers, what only snapshots hold or have held
+  uint64_t snapshot_bytes = 0;          // of the data in the tiers, what only snapshots hold or have held
+  uint64_t snapshot_catalog_bytes = 0;  // see cost_of_history()
   ActivityCounts<uint64_t> activity;
   uint64_t member_written_bytes = 0;  // since the mount, the catalog included
   std::vector<DiskLoad> disks;

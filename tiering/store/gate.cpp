@@ -41,7 +41,7 @@ uint64_t reserve_kept_from(uint64_t unreserved_bytes) {
 
 }  // namespace
 
-void Gate::make_room(Shortage shortage, const char* refusal) {
+void Gate::make_room(Shortage shortage, const std::string& refusal) {
   Transaction::retry_after([this, shortage, refusal] {
     if (!use_.remedies.relieve(shortage)) throw NoRemedy(ENOSPC, refusal);
   });

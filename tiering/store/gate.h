@@ -67,7 +67,7 @@ class Gate {
   // In such a change. Returns once the write can go into the buffer, and throws ENOSPC if it never can.
   void admit_write(Transaction& txn, PendingWrite& write, uint64_t offset, bool stream);
   // Postpones the transaction for one step against the shortage, or fails it with ENOSPC and these words.
-  [[noreturn]] void make_room(Shortage shortage, const char* refusal);
+  [[noreturn]] void make_room(Shortage shortage, const std::string& refusal);
 
  private:
   struct NoRemedy : Error {

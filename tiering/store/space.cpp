@@ -172,13 +172,12 @@ uint64_t Space::catalog_room() const {
 }
 
 // Under a snapshot, deleting a file adds rows. So that it always works, there is room for every file's.
-uint64_t Space::history_room() const {
+uint64_t Space::history_reserve() const {
   constexpr uint64_t kHistoryBytesPerInode = 384;
   const Ledger& ledger = tables_.ledger();
   if (ledger.get(Account::kSnapshots) == 0) return 0;
   const uint64_t files = ledger.get(Account::kInodes) - ledger.get(Account::kShadows);
-  return kCatalogCopiesPerMember *
-         (kHistoryBytesPerInode * files + kBlockBytes * ledger.get(Account::kLongLinks));
+  return kHistoryBytesPerInode * files + kBlockBytes * ledger.get(Account::kLongLinks);
 }
 
 }  // namespace terrace

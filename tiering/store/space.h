@@ -123,8 +123,7 @@ class Space {
   // These count what the write buffer holds.
   uint64_t buffered_bytes() const { return buffer_.load().total; }
   FileSpace file_space(uint32_t redundancy);
-  // For the root directory's redundancy as it was last seen, so that no page is read.
-  FileSpace usual_file_space();
+  FileSpace usual_file_space() { return file_space(usual_redundancy()); }
   // Of users' data and allocations, less what clones and compression save.
   uint64_t used_bytes() const;
   // Whether a change that adds names must first make room.
@@ -139,6 +138,10 @@ class Space {
   uint32_t highest_redundancy() const { return members_.roster()->redundancy; }
   // What each member sets aside for the catalog.
   uint64_t catalog_room() const;
+  // The data that is displaced if the catalog grows by so much.
+  uint64_t cost_of_catalog(uint64_t bytes);
+  // While there are snapshots, room is set aside for the catalog to grow by so much.
+  uint64_t history_reserve() const;
 
  private:
   struct Figures {
@@ -154,7 +157,9 @@ class Space {
     uint64_t elsewhere = 0;
   };
   void refresh();
-  uint64_t history_room() const;
+  // The root directory's as it was last seen, so that no page is read.
+  uint32_t usual_redundancy();
+  uint64_t history_room() const { return kCatalogCopiesPerMember * history_reserve(); }
   void share_filesystem(const std::vector<MemberSpace*>& sharers, const DiskSpace& space);
   const Figures& figures(uint32_t redundancy);
   Figures calculate(uint32_t redundancy);

@@ -80,6 +80,11 @@ uint64_t Space::row_cost() {
   return kRowBytes * kCatalogCopiesPerMember * std::max(writable_domains_, 1U);
 }
 
+uint64_t Space::cost_of_catalog(uint64_t bytes) {
+  refresh();
+  return usable(usual_redundancy(), [&](const MemberSpace&) { return kCatalogCopiesPerMember * bytes; });
+}
+
 // What compaction would win. The live bytes that it moves need their headers and padding again.
 uint64_t Space::winnable(uint32_t redundancy) {
   const Ledger& ledger = tables_.ledger();
@@ -256,10 +261,10 @@ FileSpace Space::file_space(uint32_t redundancy) {
   return {used_bytes() + room, minus(room, buffered_bytes())};
 }
 
-FileSpace Space::usual_file_space() {
+uint32_t Space::usual_redundancy() {
   if (const Inode* root = tables_.inodes().find_in_memory(kRootInode))
     usual_redundancy_ = root->policy.redundancy;
-  return file_space(usual_redundancy_.value_or(highest_redundancy()));
+  return usual_redundancy_.value_or(highest_redundancy());
 }
 
 uint64_t Space::room_to_move(uint32_t redundancy) {

@@ -171,8 +171,8 @@ RestoreCounts Restorer::restore(const std::filesystem::path& source,
   } catch (const Error& error) {
     if (error.code() != ENOSPC || is_taking_snapshot_) throw;
     fail(ENOSPC,
-         "no space is left for the rest of {}, after {} restored. Make room, but keep the snapshot, and give "
-         "the command again",
+         "no space is left for the rest of {}, after {} restored. Make room, and give the command again. "
+         "Keep the snapshot until then, even if 'terrace status' advises deleting it",
          quote(destination.string()), count_of(counts_.restored, "path"));
   }
   return counts_;

@@ -69,6 +69,7 @@ int run_snapshot_list(const Arguments& arguments) {
     print(table(rows, "llrl") +
           fmt::format("\nTogether they hold {} that no live file has.\n", size_at(list, "held_bytes")));
     remark_on_clones(shared_bytes(client), number_at(list, "held_bytes"));
+    print(fmt::format("They also take about {} for the catalog.\n", size_at(list, "catalog_bytes")));
   }
   if (number_at(list, "freeing_bytes") != 0)
     print(fmt::format("{} of deleted ones is still being freed.\n", size_at(list, "freeing_bytes")));
@@ -106,6 +107,8 @@ int run_snapshot_delete(const Arguments& arguments) {
             : fmt::format("Deleted {}. That frees {}, in the background.\n", count,
                           size_at(done, "freed_bytes")));
   remark_on_clones(shared, number_at(done, "freed_bytes"));
+  if (number_at(done, "catalog_bytes") != 0)
+    print(fmt::format("The catalog then needs about {} less.\n", size_at(done, "catalog_bytes")));
   return kExitSuccess;
 }
 
@@ -142,6 +145,8 @@ int run_snapshot_mount(const Arguments& arguments) {
   const std::string& typed = arguments.text("DIR");
   ControlClient client(arguments.text("MOUNT"));
   const std::string directory = OpenPath(typed).resolved();
+  if (const std::optional<MountEntry> old = OpenPath(typed).snapshot_mount(); old && is_dead(*old))
+    abort_mount(*old);
   if (OpenPath(typed).snapshot_mount())
     fail(EBUSY, "a snapshot is mounted on {} already: 'terrace unmount' ends that", quote(typed));
   if (OpenPath(typed).mount())

@@ -103,8 +103,9 @@ std::string stats_text(const Json& stats, const Json& status) {
                                      size_at(stats, "buffered_bytes"), size_at(stats, "dead_bytes"),
                                      size_at(stats, "catalog_bytes")));
   if (const uint64_t count = stats.value("snapshots", uint64_t{0}); count != 0)
-    text += field("held", fmt::format("{} of the data only by {}", size_at(stats, "snapshot_bytes"),
-                                      count_of(count, "snapshot")));
+    text += field("held", fmt::format("{} of the data only by {}, and about {} for the catalog",
+                                      size_at(stats, "snapshot_bytes"), count_of(count, "snapshot"),
+                                      size_at(stats, "snapshot_catalog_bytes")));
   if (stats.value("whole_bytes", uint64_t{0}) != 0)
     text += field("whole", size_at(stats, "whole_bytes") + " of the coded data");
   if (stats.value("saved_by_clones_bytes", uint64_t{0}) +

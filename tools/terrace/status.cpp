@@ -174,8 +174,9 @@ std::string status_text(const Json& status, bool verbose) {
                                        size_at(status, "available_bytes"), number_at(status, "redundancy")));
   }
   if (const uint64_t count = status.value("snapshots", uint64_t{0}); count != 0)
-    text += field("held", fmt::format("{} of that only by {}", size_at(status, "snapshot_bytes"),
-                                      count_of(count, "snapshot")));
+    text += field("held", fmt::format("{} of that only by {}, and about {} for the catalog",
+                                      size_at(status, "snapshot_bytes"), count_of(count, "snapshot"),
+                                      size_at(status, "snapshot_catalog_bytes")));
   text += field("scrub", scrub_text(status));
   if (verbose) text += field("catalog", replicas_text(status));
   for (const Json& job : status.at("jobs")) {

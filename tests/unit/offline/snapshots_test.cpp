@@ -17,6 +17,8 @@ TEST_CASE("check finds each way in which a catalog's history can contradict itse
       {"UPDATE extents SET born = 1", "that no snapshot sees"},
       {"UPDATE snapshots SET name = x'61'", "has the name or the time of another"},
       {"UPDATE held_sums SET bytes = bytes + 1", "are miscounted by 1"},
+      {"UPDATE held_sums SET row_count = row_count + 2", "are miscounted by 2"},
+      {"DELETE FROM ledger WHERE account = 'held_rows'", "held_rows"},
       {"UPDATE ledger SET value = 1 WHERE account = 'last_snapshot'", "last_snapshot"},
       {"UPDATE inodes SET target = zeroblob(801) WHERE id = 1", "long_links"},
       {"DELETE FROM ledger WHERE account = 'held_bytes'", "held_bytes"}};
