@@ -153,6 +153,22 @@ TEST_CASE("of its own policy, only a redundancy keeps a deleted directory from f
   CHECK(stored_at(pool, 0) == 30'000);
 }
 
+TEST_CASE("what counts is whether a file had a redundancy of its own when it was deleted") {
+  const bool keeps_its_own = GENERATE(false, true);
+  TestPool pool;
+  const InodeId file = pool.write("file", pattern(1, 50'000));
+  if (!keeps_its_own) set_policy(pool.pool(), file, {.redundancy = 0});
+  take_snapshot(pool);
+  pool.tree().change(file, {.uid = 7});
+  set_policy(pool.pool(), file,
+             {.redundancy = keeps_its_own ? std::optional(3U) : std::optional<uint32_t>()});
+  pool.remove("file");
+  pool.pool().finish_erasing();
+  set_policy(pool.pool(), kRootInode, {.redundancy = 2});
+  pool.settle();
+  CHECK(stored_at(pool, keeps_its_own ? 3 : 2) == 50'000);
+}
+
 TEST_CASE("a deleted file gets the higher of two raises that come together") {
   TestPool pool;
   for (const char* directory : {"a", "b"}) pool.make_directory(directory);

@@ -326,9 +326,45 @@ TEST_CASE("snapshots that hold only names are priced, and status names them on a
   pool.settle();
   // The two have the same names, so some pages of an index are only thinned.
   CHECK(static_cast<double>(catalog_bytes - pool.catalog().bytes()) ==
-        Approx(history_bytes(rows)).epsilon(1.0 / 3));
+        Approx(kHistoryRowBytes * rows).epsilon(1.0 / 3));
   CHECK(pool.health().space.available_bytes > pool.health().space.total_bytes / 20);
   CHECK(pool.health().state == PoolState::kHealthy);
+}
+
+TEST_CASE("status does not advise deleting more snapshots for a little more room") {
+  TestPool pool({.sizes = equal_disks(3, 20 * kMiB)});
+  pool.write("large", pattern(1, kMiB));
+  take_snapshot(pool, "first");
+  pool.remove("large");
+  for (int i = 0; i < 5; ++i) {
+    pool.write("diary", pattern(i, 1000));
+    take_snapshot(pool);
+  }
+  fill(pool, "filler");
+  pool.settle();
+  fill(pool, "filler");
+  REQUIRE(pool.health().snapshot_bytes < pool.health().space.total_bytes / 20);
+  CHECK(finding_about(pool, "full").command.ends_with(" first"));
+}
+
+TEST_CASE("large xattrs that a snapshot holds are priced, and a large catalog gives it all back", "[bulk]") {
+  constexpr int kFiles = 1500;
+  const std::string value(32 * kKiB, 'x');
+  TestPool pool({.sizes = equal_disks(2, 512 * kMiB)});
+  for (int i = 0; i < kFiles; ++i) {
+    pool.tree().set_xattr(pool.write(std::to_string(i), ""), "user.large", value, XattrMode::kEither);
+    if (i % 100 == 99) pool.sync();
+  }
+  const SnapshotId snapshot = take_snapshot(pool);
+  for (int i = 0; i < kFiles / 2; ++i) pool.remove(std::to_string(i));
+  pool.settle();
+  const auto rows = static_cast<uint64_t>(SnapshotSpace(pool.catalog()).held_only_by({snapshot}).rows);
+  const uint64_t catalog_bytes = pool.catalog().bytes();
+  pool.pool().snapshotter().remove({snapshot});
+  pool.settle();
+  CHECK(static_cast<double>(catalog_bytes - pool.catalog().bytes()) ==
+        Approx(kHistoryRowBytes * rows).epsilon(0.1));
+  CHECK(history_rows(pool) == 0);
 }
 
 TEST_CASE("past the limit a snapshot is refused", "[bulk]") {

@@ -26,6 +26,13 @@ struct Held {
   Held& operator+=(const Held& more) { return *this = {bytes + more.bytes, rows + more.rows}; }
 };
 
+// About what a row of the history takes, with its indexes.
+constexpr uint64_t kHistoryRowBytes = 96;
+// One with a long name, link target or xattr value counts as several.
+constexpr Held row_with(uint64_t text_bytes) {
+  return {.rows = static_cast<int64_t>(1 + text_bytes / kHistoryRowBytes)};
+}
+
 struct HeldSum {
   Life life;
   Held held;

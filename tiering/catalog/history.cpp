@@ -3,8 +3,6 @@
 namespace terrace {
 namespace {
 
-constexpr Held kOneRow{.rows = 1};
-
 std::optional<OldInode> first_old_inode(Rows&& row) {
   if (!row.next()) return std::nullopt;
   return OldInode{read_inode(row), row.get<SnapshotId>(), row.get<InodeId>()};
@@ -54,7 +52,7 @@ void OldInodeTable::add(const OldInode& old) {
   run_with_inode(database_,
                  "INSERT INTO old_inodes (" INODE_COLUMNS ", died, shadow) VALUES (" INODE_VALUES ",?,?)",
                  old.inode, old.died, old.shadow);
-  held_.add({old.died, old.inode.born}, kOneRow);
+  held_.add({old.died, old.inode.born}, row_with(old.inode.target.size()));
   if (!old.inode.has_own_policy) return;
   database_.run(
       "UPDATE old_inodes SET has_own_policy = EXISTS (SELECT 1 FROM policies p WHERE p.inode = ?2 AND "
@@ -97,9 +95,16 @@ void OldInodeTable::set_redundancy(const OldInode& old, uint32_t redundancy) {
                 old.inode.id);
 }
 
+void OldInodeTable::set_own_redundancy(InodeId inode, std::optional<uint32_t> redundancy) {
+  database_.run(
+      "UPDATE old_inodes INDEXED BY old_inodes_by_id SET has_own_policy = ?1 IS NOT NULL, redundancy = "
+      "coalesce(?1, redundancy) WHERE id = ?2",
+      redundancy, inode);
+}
+
 void OldInodeTable::remove(const OldInode& old) {
   database_.run("DELETE FROM old_inodes WHERE died = ? AND id = ?", old.died, old.inode.id);
-  held_.add({old.died, old.inode.born}, -kOneRow);
+  held_.add({old.died, old.inode.born}, -row_with(old.inode.target.size()));
 }
 
 std::optional<std::pair<SnapshotId, ObjectId>> OldInodeTable::seek_object(InodeId file, uint64_t part,
@@ -128,7 +133,7 @@ void OldEntryTable::add(const OldEntry& old) {
   database_.run("INSERT INTO old_entries (" ENTRY_COLUMNS ", died) VALUES (?, ?, ?, ?, ?, ?, ?)",
                 entry.parent, entry.cookie, entry.name, entry.inode, entry.type >> kTypeShift, entry.born,
                 old.died);
-  held_.add({old.died, entry.born}, kOneRow);
+  held_.add({old.died, entry.born}, row_with(entry.name.size()));
 }
 
 std::optional<OldEntry> OldEntryTable::first_from(InodeId parent, std::string_view name, SnapshotId from) {
@@ -175,18 +180,23 @@ std::optional<OldEntry> OldEntryTable::next_after(const OldEntry& last) {
 void OldEntryTable::remove(const OldEntry& old) {
   database_.run("DELETE FROM old_entries WHERE died = ? AND parent = ? AND cookie = ?", old.died,
                 old.entry.parent, old.entry.cookie);
-  held_.add({old.died, old.entry.born}, -kOneRow);
+  held_.add({old.died, old.entry.born}, -row_with(old.entry.name.size()));
 }
 
 void OldXattrTable::keep(InodeId inode, std::string_view name, const Horizon& horizon) {
   if (horizon.viewer == SnapshotId{}) return;
-  const std::optional<SnapshotId> born =
-      database_.value<SnapshotId>("SELECT born FROM xattrs WHERE inode = ? AND name = ?", inode, name);
-  if (!born || !horizon.keeps(*born)) return;
+  const auto seen = database_.all(
+      [](Rows& row) {
+        return std::pair{row.get<SnapshotId>(), row.get<uint64_t>()};
+      },
+      "SELECT born, length(value) FROM xattrs WHERE inode = ? AND name = ? AND born < ?", inode, name,
+      horizon.viewer);
+  if (seen.empty()) return;
+  const auto [born, value_bytes] = seen.front();
   database_.run(
       "INSERT INTO old_xattrs SELECT ?, inode, name, born, value FROM xattrs WHERE inode = ? AND name = ?",
       horizon.died, inode, name);
-  held_.add({horizon.died, *born}, kOneRow);
+  held_.add({horizon.died, born}, row_with(value_bytes));
 }
 
 void OldXattrTable::keep_all(InodeId inode, const Horizon& horizon) {
@@ -214,17 +224,19 @@ std::vector<std::string> OldXattrTable::names(InodeId inode, SnapshotId seen_by)
 
 std::optional<OldXattr> OldXattrTable::next_after(const OldXattr& last) {
   Rows row = database_.query(
-      "SELECT died, inode, name, born FROM old_xattrs WHERE (died, inode, name) > (?, ?, ?) ORDER BY died, "
+      "SELECT died, inode, name, born, length(value) FROM old_xattrs WHERE (died, inode, name) > (?, ?, ?) "
+      "ORDER BY died, "
       "inode, name LIMIT 1",
       last.died, last.inode, last.name);
   if (!row.next()) return std::nullopt;
-  return OldXattr{row.get<SnapshotId>(), row.get<InodeId>(), row.get<std::string>(), row.get<SnapshotId>()};
+  return OldXattr{row.get<SnapshotId>(), row.get<InodeId>(), row.get<std::string>(), row.get<SnapshotId>(),
+                  row.get<uint64_t>()};
 }
 
 void OldXattrTable::remove(const OldXattr& old) {
   database_.run("DELETE FROM old_xattrs WHERE died = ? AND inode = ? AND name = ?", old.died, old.inode,
                 old.name);
-  held_.add({old.died, old.born}, -kOneRow);
+  held_.add({old.died, old.born}, -row_with(old.value_bytes));
 }
 
 }  // namespace terrace

@@ -48,6 +48,8 @@ class OldInodeTable {
   std::optional<InodeId> shadow_of(InodeId inode, SnapshotId died);
   void set_shadow(InodeId inode, SnapshotId died, InodeId shadow);
   void set_redundancy(const OldInode& old, uint32_t redundancy);
+  // In all its versions, since it may be deleted without making another.
+  void set_own_redundancy(InodeId inode, std::optional<uint32_t> redundancy);
   void remove(const OldInode& old);
 
   // Looks through at most `limit` versions of a file, from `from` on, for a shadow with an object of this
@@ -96,6 +98,7 @@ struct OldXattr {
   InodeId inode{};
   std::string name;
   SnapshotId born{};
+  uint64_t value_bytes = 0;
 };
 
 class OldXattrTable {

@@ -34,6 +34,7 @@ OwnPolicy PolicyTable::own(InodeId inode) {
 }
 
 void PolicyTable::set_own(InodeId inode, const OwnPolicy& policy) {
+  if (policy.redundancy != own(inode).redundancy) old_inodes_.set_own_redundancy(inode, policy.redundancy);
   remove(inode);
   if (policy != OwnPolicy{}) {
     inodes_.adjust(inode).has_own_policy = true;

@@ -30,8 +30,14 @@ struct QueuedInode {
 class PolicyTable {
  public:
   static const char* const kSchema;
-  PolicyTable(Database& database, Ledger& ledger, InodeTable& inodes, EntryTable& entries, Demand& demand)
-      : database_(database), ledger_(ledger), inodes_(inodes), entries_(entries), demand_(demand) {}
+  PolicyTable(Database& database, Ledger& ledger, InodeTable& inodes, OldInodeTable& old_inodes,
+              EntryTable& entries, Demand& demand)
+      : database_(database),
+        ledger_(ledger),
+        inodes_(inodes),
+        old_inodes_(old_inodes),
+        entries_(entries),
+        demand_(demand) {}
 
   OwnPolicy own(InodeId inode);
   // What it would have without a policy of its own.
@@ -75,6 +81,7 @@ class PolicyTable {
   Database& database_;
   Ledger& ledger_;
   InodeTable& inodes_;
+  OldInodeTable& old_inodes_;
   EntryTable& entries_;
   Demand& demand_;
   uint64_t enqueued_ = 0;

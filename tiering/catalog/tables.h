@@ -58,7 +58,7 @@ class Tables {
   ObjectTable objects_{database_, ledger_};
   ExtentTable extents_{database_, inodes_, stripes_, held_sums_, tuning_};
   Demand demand_{database_, ledger_, inodes_, objects_, tuning_};
-  PolicyTable policies_{database_, ledger_, inodes_, entries_, demand_};
+  PolicyTable policies_{database_, ledger_, inodes_, old_inodes_, entries_, demand_};
   QuotaTable quotas_{ledger_, inodes_, entries_, policies_};
   JobTable jobs_{database_, ledger_};
 };

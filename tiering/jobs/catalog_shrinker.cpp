@@ -32,24 +32,25 @@ bool CatalogShrinker::is_due(Urgency urgency) {
   });
 }
 
-void CatalogShrinker::give_up_pages() {
+// False once there are no more.
+bool CatalogShrinker::give_up_pages() {
   // Giving up a page moves the last one, and changes those that point to that.
   constexpr int kTransactionsPerCommit = 128;
   const auto some = [](Transaction& txn) {
     txn.tables().database().run_script("PRAGMA incremental_vacuum(16)");
     return free_pages(txn) != 0;
   };
-  for (int done = 0; done < kTransactionsPerCommit && use_.catalog.transact(some); ++done) {
-  }
+  bool more = true;
+  for (int done = 0; done < kTransactionsPerCommit && more; ++done) more = use_.catalog.transact(some);
   use_.committer.commit();
+  return more;
 }
 
 bool CatalogShrinker::step(Urgency urgency) {
   if (count_demand(use_.catalog)) return true;
   if (!shrinking_ && !is_due(urgency)) return use_.defragmenter.step();
   shrinking_ = true;
-  give_up_pages();
-  if (is_due(urgency)) return true;
+  if (give_up_pages()) return true;
   // The salvage copies shrink only by being written anew.
   use_.catalog.transact([](Transaction& txn) { expire_salvage_copies(txn.ledger()); });
   shrinking_ = false;

@@ -22,7 +22,7 @@ class CatalogShrinker final : public Chore {
 
  private:
   bool is_due(Urgency urgency);
-  void give_up_pages();
+  bool give_up_pages();
 
   const Uses use_;
   bool shrinking_ = false;  // it has given up pages, and the salvage copies do not know yet

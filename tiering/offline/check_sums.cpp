@@ -199,11 +199,13 @@ class SumCheck {
                 "SELECT count(*) FROM inodes WHERE length(target) > ? AND (btime, btime_ns) != (0, 0)",
                 kLongLinkBytes)
             .value_or(0);
-    for (Rows rows = catalog_.database().query(
-             "SELECT died, born FROM old_inodes UNION ALL SELECT died, born FROM old_entries UNION ALL "
-             "SELECT died, born FROM old_xattrs");
-         rows.next();)
-      held_[class_of(catalog_.snapshots(), {rows.get<SnapshotId>(), rows.get<SnapshotId>()})] += {.rows = 1};
+    for (Rows rows = catalog_.database().query("SELECT died, born, length(target) FROM old_inodes UNION ALL "
+                                               "SELECT died, born, length(name) FROM old_entries UNION ALL "
+                                               "SELECT died, born, length(value) FROM old_xattrs");
+         rows.next();) {
+      const Life life{rows.get<SnapshotId>(), rows.get<SnapshotId>()};
+      held_[class_of(catalog_.snapshots(), life)] += row_with(rows.get<uint64_t>());
+    }
     for (const auto& [life, held] : held_) {
       totals_[Account::kHeldBytes][0] += static_cast<uint64_t>(held.bytes);
       totals_[Account::kHeldRows][0] += static_cast<uint64_t>(held.rows);

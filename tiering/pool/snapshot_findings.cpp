@@ -42,24 +42,23 @@ struct Gain {
   uint64_t bytes() const { return data_bytes + catalog_bytes; }
 };
 
-// The fewest that give so much, or else all that can be had.
+// The fewest that give so much, or else nine tenths of all that can be had. There must be one.
 Gain oldest_that_free(Pool& pool, const SnapshotSpace& space, uint64_t wanted) {
   const auto [row_cost, reserve] = pool.catalog().transact([&](Transaction& txn) {
     return std::pair(cost_of_history(pool.space(txn), 1, false), cost_of_history(pool.space(txn), 0, true));
   });
   // The catalog shrinks only once a quarter of it is free.
   const uint64_t enough_to_shrink = pool.catalog().bytes() / 3;
-  const std::vector<Held> sums = space.held_up_to_each();
-  Gain best;
-  for (size_t count = 1; count <= sums.size() && best.bytes() < wanted; ++count) {
-    const auto rows = static_cast<uint64_t>(sums[count - 1].rows);
-    Gain gain{count, static_cast<uint64_t>(sums[count - 1].bytes)};
-    if (history_bytes(rows) >= enough_to_shrink) gain.catalog_bytes = rows * row_cost;
-    // A little more is no reason to give up the last snapshot.
-    if (count == sums.size() && reserve > best.bytes()) gain.catalog_bytes += reserve;
-    if (gain.bytes() > best.bytes()) best = gain;
+  std::vector<Gain> gains;
+  for (const Held& held : space.held_up_to_each()) {
+    const auto rows = static_cast<uint64_t>(held.rows);
+    gains.push_back({gains.size() + 1, static_cast<uint64_t>(held.bytes),
+                     kHistoryRowBytes * rows >= enough_to_shrink ? rows * row_cost : 0});
   }
-  return best;
+  // The reserve comes back only with the last snapshot, which is not given up for a little more.
+  if (reserve > gains.back().bytes()) gains.back().catalog_bytes += reserve;
+  const uint64_t enough = std::min(wanted, gains.back().bytes() - gains.back().bytes() / 10);
+  return *std::ranges::find_if(gains, [&](const Gain& gain) { return gain.bytes() >= enough; });
 }
 
 }  // namespace
@@ -100,6 +99,7 @@ bool advise_deleting_snapshots(Diagnosis& diagnosis, PoolState state, const std:
                   diagnosis.command_to_finish_work());
     return true;
   }
+  if (space.snapshots().empty()) return false;
   const Gain gain = oldest_that_free(diagnosis.pool, space, total / 20);
   if (gain.bytes() <= total / 1000) return false;
   const uint64_t shared = std::min(shared_bytes(diagnosis.catalog), gain.data_bytes);
@@ -113,8 +113,10 @@ bool advise_deleting_snapshots(Diagnosis& diagnosis, PoolState state, const std:
   if (shared != 0)
     advice += fmt::format(" Up to {} of that may be shared with copies or restored files, and would stay.",
                           format_size(shared));
-  // Deleting cannot be undone, so it is not the command to run if it may well free nothing.
-  if (gain.bytes() - shared <= total / 1000) {
+  // Deleting cannot be undone, so it is not the command to run if it may well free nothing, or takes
+  // every snapshot and leaves the pool nearly full.
+  const bool takes_all = gain.snapshots == space.snapshots().size();
+  if (gain.bytes() - shared <= total / (takes_all ? 50 : 1000)) {
     diagnosis.add(state, problem, fmt::format("{} To try it, delete {}.", advice, printable(range)),
                   diagnosis.command("disk add") + " NEW-DISK");
   } else {

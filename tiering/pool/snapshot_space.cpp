@@ -77,7 +77,7 @@ std::vector<Held> SnapshotSpace::held_up_to_each() const {
 }
 
 uint64_t cost_of_history(Space& space, uint64_t rows, bool with_reserve) {
-  return space.cost_of_catalog(history_bytes(rows) + (with_reserve ? space.history_reserve() : 0));
+  return space.cost_of_catalog(kHistoryRowBytes * rows + (with_reserve ? space.history_reserve() : 0));
 }
 
 uint64_t cost_of_history(Space& space, const Ledger& ledger) {

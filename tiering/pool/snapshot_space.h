@@ -36,9 +36,8 @@ class SnapshotSpace {
   uint64_t freeing_bytes_ = 0;
 };
 
-// About how much of the catalog so many rows of the history take.
-constexpr uint64_t history_bytes(uint64_t rows) { return 96 * rows; }
-// What `df` loses to such rows and, `with_reserve`, to the room that is set aside while there is a snapshot.
+// What `df` loses to so many rows of the history and, `with_reserve`, to the room that is set aside while
+// there is a snapshot.
 uint64_t cost_of_history(Space& space, uint64_t rows, bool with_reserve);
 // The same for all snapshots.
 uint64_t cost_of_history(Space& space, const Ledger& ledger);
