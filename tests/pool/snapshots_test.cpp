@@ -367,6 +367,26 @@ TEST_CASE("large xattrs that a snapshot holds are priced, and a large catalog gi
   CHECK(history_rows(pool) == 0);
 }
 
+TEST_CASE("old rows that wait for their table outlast an undone transaction, and a power cut after a sync") {
+  TestPool pool;
+  for (const char* name : {"gone", "stays"}) pool.write(name, name);
+  const SnapshotId snapshot = take_snapshot(pool);
+  pool.remove("gone");
+  CHECK(errno_of([&] {
+          pool.catalog().transact([&](Transaction& txn) {
+            txn.entries().remove(txn.entries().find(kRootInode, "stays").value());
+            CHECK(txn.tables().old_entries().list(kRootInode, 0, 10).size() == 2);
+            fail(EIO, "it is undone");
+          });
+        }) == EIO);
+  pool.sync();
+  pool.crash();
+  CHECK(check_pool(pool.environment, pool.discover(), {}).problems.empty());
+  pool.open();
+  CHECK(read_then(pool, snapshot, "gone") == "gone");
+  CHECK(pool.list("") == std::vector<std::string>{"stays"});
+}
+
 TEST_CASE("past the limit a snapshot is refused", "[bulk]") {
   TestPool pool;
   pool.catalog().transact([](Transaction& txn) {

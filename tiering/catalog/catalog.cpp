@@ -47,6 +47,8 @@ void Catalog::seal(bool ages_salvage_copies) {
       note_salvage_copies_behind(txn.ledger(), members_.environment().clock);
     txn.inodes().write_back();
     txn.stripes().write_back();
+    txn.tables().old_inodes().write_back();
+    txn.tables().old_entries().write_back();
     txn.tables().held_sums().write_back();
     txn.ledger().write_back();
     txn.on_success([this] {

@@ -11,7 +11,15 @@ namespace {
 constexpr size_t kRowsPerStripe = 8;
 
 size_t waiting_rows(Tables& tables) {
-  return tables.inodes().changed_count() + kRowsPerStripe * tables.stripes().changed_count();
+  return tables.inodes().changed_count() + kRowsPerStripe * tables.stripes().changed_count() +
+         tables.old_inodes().waiting_count() + tables.old_entries().waiting_count();
+}
+
+void write_back_a_row(Tables& tables) {
+  if (tables.stripes().changed_count() != 0) return tables.stripes().write_back(1);
+  if (tables.old_inodes().waiting_count() != 0) return tables.old_inodes().write_back(1);
+  if (tables.old_entries().waiting_count() != 0) return tables.old_entries().write_back(1);
+  tables.inodes().write_back(1);
 }
 
 }  // namespace
@@ -83,7 +91,7 @@ void Catalog::write_back_rows(size_t left_waiting) {
   for (int i = 0; more && i < kMostTransactions; ++i) {
     run_until_done([&](Transaction& txn) {
       do {
-        txn.stripes().changed_count() != 0 ? txn.stripes().write_back(1) : txn.inodes().write_back(1);
+        write_back_a_row(txn.tables());
         more = waiting_rows(txn.tables()) > left_waiting;
       } while (more && !txn.is_spent());
     });

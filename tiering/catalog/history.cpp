@@ -48,69 +48,79 @@ const char* const OldXattrTable::kSchema = R"(
   CREATE INDEX old_xattrs_by_name ON old_xattrs (inode, name, died, born);
 )";
 
-void OldInodeTable::add(const OldInode& old) {
-  run_with_inode(database_,
-                 "INSERT INTO old_inodes (" INODE_COLUMNS ", died, shadow) VALUES (" INODE_VALUES ",?,?)",
-                 old.inode, old.died, old.shadow);
-  held_.add({old.died, old.inode.born}, row_with(old.inode.target.size()));
-  if (!old.inode.has_own_policy) return;
-  database_.run(
-      "UPDATE old_inodes SET has_own_policy = EXISTS (SELECT 1 FROM policies p WHERE p.inode = ?2 AND "
-      "p.redundancy IS NOT NULL) WHERE died = ?1 AND id = ?2",
-      old.died, old.inode.id);
+void OldInodeTable::add(OldInode old) {
+  Inode& inode = old.inode;
+  inode.has_own_policy =
+      inode.has_own_policy &&
+      database_.value<uint32_t>("SELECT redundancy FROM policies WHERE inode = ?", inode.id);
+  held_.add({old.died, inode.born}, row_with(inode.target.size()));
+  waiting_.add(std::move(old));
+}
+
+void OldInodeTable::write_back(size_t limit) {
+  waiting_.write_back(limit, [&](const OldInode& old) {
+    run_with_inode(database_,
+                   "INSERT INTO old_inodes (" INODE_COLUMNS ", died, shadow) VALUES (" INODE_VALUES ",?,?)",
+                   old.inode, old.died, old.shadow);
+  });
+}
+
+Database& OldInodeTable::table() {
+  write_back();
+  return database_;
 }
 
 std::optional<OldInode> OldInodeTable::first_from(InodeId inode, SnapshotId from) {
-  return first_old_inode(database_.query(
+  return first_old_inode(table().query(
       SELECT_OLD_INODES "INDEXED BY old_inodes_by_id WHERE id = ? AND died >= ? ORDER BY died LIMIT 1", inode,
       from));
 }
 
 std::optional<OldInode> OldInodeTable::last(InodeId inode) {
-  return first_old_inode(database_.query(
+  return first_old_inode(table().query(
       SELECT_OLD_INODES "INDEXED BY old_inodes_by_id WHERE id = ? ORDER BY died DESC LIMIT 1", inode));
 }
 
 std::optional<OldInode> OldInodeTable::next_after(SnapshotId died, InodeId inode) {
   return first_old_inode(
-      database_.query(SELECT_OLD_INODES "WHERE (died, id) > (?, ?) ORDER BY died, id LIMIT 1", died, inode));
+      table().query(SELECT_OLD_INODES "WHERE (died, id) > (?, ?) ORDER BY died, id LIMIT 1", died, inode));
 }
 
 std::optional<InodeId> OldInodeTable::next_id(InodeId after) {
-  return database_.value<InodeId>(
+  return table().value<InodeId>(
       "SELECT id FROM old_inodes INDEXED BY old_inodes_by_id WHERE id > ? ORDER BY id LIMIT 1", after);
 }
 
 std::optional<InodeId> OldInodeTable::shadow_of(InodeId inode, SnapshotId died) {
-  return database_.value<InodeId>("SELECT shadow FROM old_inodes WHERE died = ? AND id = ?", died, inode);
+  return table().value<InodeId>("SELECT shadow FROM old_inodes WHERE died = ? AND id = ?", died, inode);
 }
 
 void OldInodeTable::set_shadow(InodeId inode, SnapshotId died, InodeId shadow) {
-  database_.run("UPDATE old_inodes SET shadow = ? WHERE died = ? AND id = ?", shadow, died, inode);
+  table().run("UPDATE old_inodes SET shadow = ? WHERE died = ? AND id = ?", shadow, died, inode);
 }
 
 void OldInodeTable::set_redundancy(const OldInode& old, uint32_t redundancy) {
   if (old.inode.policy.redundancy == redundancy) return;
-  database_.run("UPDATE old_inodes SET redundancy = ? WHERE died = ? AND id = ?", redundancy, old.died,
-                old.inode.id);
+  table().run("UPDATE old_inodes SET redundancy = ? WHERE died = ? AND id = ?", redundancy, old.died,
+              old.inode.id);
 }
 
 void OldInodeTable::set_own_redundancy(InodeId inode, std::optional<uint32_t> redundancy) {
-  database_.run(
+  table().run(
       "UPDATE old_inodes INDEXED BY old_inodes_by_id SET has_own_policy = ?1 IS NOT NULL, redundancy = "
       "coalesce(?1, redundancy) WHERE id = ?2",
       redundancy, inode);
 }
 
 void OldInodeTable::remove(const OldInode& old) {
-  database_.run("DELETE FROM old_inodes WHERE died = ? AND id = ?", old.died, old.inode.id);
+  table().run("DELETE FROM old_inodes WHERE died = ? AND id = ?", old.died, old.inode.id);
   held_.add({old.died, old.inode.born}, -row_with(old.inode.target.size()));
 }
 
 std::optional<std::pair<SnapshotId, ObjectId>> OldInodeTable::seek_object(InodeId file, uint64_t part,
                                                                           SnapshotId from, size_t limit) {
   std::optional<std::pair<SnapshotId, ObjectId>> reached;
-  for (Rows rows = database_.query(
+  for (Rows rows = table().query(
            "SELECT died, coalesce((SELECT o.id FROM objects o WHERE inode = shadow AND part = ?), 0) "
            "FROM old_inodes v INDEXED BY old_inodes_by_id WHERE v.id = ? AND died >= ? ORDER BY died LIMIT ?",
            part, file, from, limit);
@@ -122,36 +132,47 @@ std::optional<std::pair<SnapshotId, ObjectId>> OldInodeTable::seek_object(InodeI
 }
 
 std::optional<uint64_t> OldInodeTable::next_part(InodeId file, uint64_t part, SnapshotId from) {
-  return database_.value<uint64_t>(
+  return table().value<uint64_t>(
       "SELECT min((SELECT min(part) FROM objects WHERE inode = shadow AND part >= ?)) "
       "FROM old_inodes INDEXED BY old_inodes_by_id WHERE id = ? AND died >= ?",
       part, file, from);
 }
 
-void OldEntryTable::add(const OldEntry& old) {
-  const Entry& entry = old.entry;
-  database_.run("INSERT INTO old_entries (" ENTRY_COLUMNS ", died) VALUES (?, ?, ?, ?, ?, ?, ?)",
-                entry.parent, entry.cookie, entry.name, entry.inode, entry.type >> kTypeShift, entry.born,
-                old.died);
-  held_.add({old.died, entry.born}, row_with(entry.name.size()));
+void OldEntryTable::add(OldEntry old) {
+  held_.add({old.died, old.entry.born}, row_with(old.entry.name.size()));
+  waiting_.add(std::move(old));
+}
+
+void OldEntryTable::write_back(size_t limit) {
+  waiting_.write_back(limit, [&](const OldEntry& old) {
+    const Entry& entry = old.entry;
+    database_.run("INSERT INTO old_entries (" ENTRY_COLUMNS ", died) VALUES (?, ?, ?, ?, ?, ?, ?)",
+                  entry.parent, entry.cookie, entry.name, entry.inode, entry.type >> kTypeShift, entry.born,
+                  old.died);
+  });
+}
+
+Database& OldEntryTable::table() {
+  write_back();
+  return database_;
 }
 
 std::optional<OldEntry> OldEntryTable::first_from(InodeId parent, std::string_view name, SnapshotId from) {
-  return first_old_entry(database_.query(
+  return first_old_entry(table().query(
       SELECT_OLD_ENTRIES
       "INDEXED BY old_entries_by_name WHERE parent = ? AND name = ? AND died >= ? ORDER BY died LIMIT 1",
       parent, name, from));
 }
 
 std::optional<OldEntry> OldEntryTable::first_from(InodeId parent, uint64_t cookie, SnapshotId from) {
-  return first_old_entry(database_.query(
+  return first_old_entry(table().query(
       SELECT_OLD_ENTRIES
       "INDEXED BY old_entries_by_cookie WHERE parent = ? AND cookie = ? AND died >= ? ORDER BY died LIMIT 1",
       parent, cookie, from));
 }
 
 std::vector<OldEntry> OldEntryTable::list(InodeId parent, uint64_t after_cookie, size_t limit) {
-  return database_.all(
+  return table().all(
       read_old_entry,
       SELECT_OLD_ENTRIES
       "INDEXED BY old_entries_by_cookie WHERE parent = ? AND cookie > ? ORDER BY cookie, died LIMIT ?",
@@ -159,27 +180,26 @@ std::vector<OldEntry> OldEntryTable::list(InodeId parent, uint64_t after_cookie,
 }
 
 std::vector<Entry> OldEntryTable::links_to(InodeId inode, SnapshotId seen_by, size_t limit) {
-  return database_.all(
-      read_entry,
-      SELECT_OLD_ENTRIES
-      "INDEXED BY old_entries_by_inode WHERE inode = ?1 AND died >= ?2 AND born < ?2 LIMIT ?3",
-      inode, seen_by, limit);
+  return table().all(read_entry,
+                     SELECT_OLD_ENTRIES
+                     "INDEXED BY old_entries_by_inode WHERE inode = ?1 AND died >= ?2 AND born < ?2 LIMIT ?3",
+                     inode, seen_by, limit);
 }
 
 std::vector<InodeId> OldEntryTable::parents_of(InodeId inode) {
-  return database_.column<InodeId>(
+  return table().column<InodeId>(
       "SELECT DISTINCT parent FROM old_entries INDEXED BY old_entries_by_inode WHERE inode = ?", inode);
 }
 
 std::optional<OldEntry> OldEntryTable::next_after(const OldEntry& last) {
-  return first_old_entry(database_.query(
+  return first_old_entry(table().query(
       SELECT_OLD_ENTRIES "WHERE (died, parent, cookie) > (?, ?, ?) ORDER BY died, parent, cookie LIMIT 1",
       last.died, last.entry.parent, last.entry.cookie));
 }
 
 void OldEntryTable::remove(const OldEntry& old) {
-  database_.run("DELETE FROM old_entries WHERE died = ? AND parent = ? AND cookie = ?", old.died,
-                old.entry.parent, old.entry.cookie);
+  table().run("DELETE FROM old_entries WHERE died = ? AND parent = ? AND cookie = ?", old.died,
+              old.entry.parent, old.entry.cookie);
   held_.add({old.died, old.entry.born}, -row_with(old.entry.name.size()));
 }
 

@@ -10,6 +10,7 @@
 
 #include "tiering/catalog/held_sums.h"
 #include "tiering/catalog/tree_rows.h"
+#include "tiering/catalog/waiting_rows.h"
 
 namespace terrace {
 
@@ -36,7 +37,7 @@ class OldInodeTable {
   static const char* const kSchema;
   OldInodeTable(Database& database, HeldSums& held) : database_(database), held_(held) {}
 
-  void add(const OldInode& old);
+  void add(OldInode old);
   // The first of an inode to die at `from` or later, and the last of all.
   std::optional<OldInode> first_from(InodeId inode, SnapshotId from);
   std::optional<OldInode> last(InodeId inode);
@@ -60,9 +61,18 @@ class OldInodeTable {
   // The first part from `part` on of which a shadow that died at `from` or later has an object.
   std::optional<uint64_t> next_part(InodeId file, uint64_t part, SnapshotId from);
 
+  size_t waiting_count() const { return waiting_.count(); }
+  void write_back(size_t limit = SIZE_MAX);
+  void keep() { waiting_.keep(); }
+  void undo() { waiting_.undo(); }
+
  private:
+  // Once the waiting rows are in it.
+  Database& table();
+
   Database& database_;
   HeldSums& held_;
+  WaitingRows<OldInode> waiting_;
 };
 
 struct OldEntry {
@@ -75,7 +85,7 @@ class OldEntryTable {
   static const char* const kSchema;
   OldEntryTable(Database& database, HeldSums& held) : database_(database), held_(held) {}
 
-  void add(const OldEntry& old);
+  void add(OldEntry old);
   // The first to die at `from` or later that had this name, or this cookie.
   std::optional<OldEntry> first_from(InodeId parent, std::string_view name, SnapshotId from);
   std::optional<OldEntry> first_from(InodeId parent, uint64_t cookie, SnapshotId from);
@@ -88,9 +98,18 @@ class OldEntryTable {
   std::optional<OldEntry> next_after(const OldEntry& last);
   void remove(const OldEntry& old);
 
+  size_t waiting_count() const { return waiting_.count(); }
+  void write_back(size_t limit = SIZE_MAX);
+  void keep() { waiting_.keep(); }
+  void undo() { waiting_.undo(); }
+
  private:
+  // Once the waiting rows are in it.
+  Database& table();
+
   Database& database_;
   HeldSums& held_;
+  WaitingRows<OldEntry> waiting_;
 };
 
 struct OldXattr {

@@ -15,6 +15,8 @@ void Tables::keep() {
   ledger_.keep();
   snapshots_.keep();
   held_sums_.keep();
+  old_inodes_.keep();
+  old_entries_.keep();
   inodes_.keep();
   stripes_.keep();
   demand_.keep();
@@ -25,6 +27,8 @@ void Tables::undo() {
   ledger_.undo();
   snapshots_.undo();
   held_sums_.undo();
+  old_inodes_.undo();
+  old_entries_.undo();
   inodes_.undo();
   stripes_.undo();
   demand_.undo();
