@@ -275,4 +275,23 @@ TEST_CASE("a rename that asks for more than fits leaves the pool usable, until t
   CHECK(pool.health().policy_queue == 0);
 }
 
+TEST_CASE("the allocation of a deleted file is given back rightly, although its policy has gone") {
+  TestPool pool;
+  set_policy(pool.pool(), pool.make_directory("safe"), {.redundancy = 2});
+  pool.tree().allocate(pool.write("safe/open", ""), 0, 0, kMiB);
+  pool.tree().allocate(pool.write("stays", ""), 0, 0, kKiB);
+  pool.tree().lookup(pool.find("safe"), "open");
+  for (const char* path : {"safe/open", "safe"}) pool.remove(path);
+  pool.settle();
+  pool.crash();
+  pool.open();
+  const auto count = [](Transaction& txn) { return txn.demand().count_some(); };
+  while (pool.catalog().transact(count)) {
+  }
+  pool.settle();
+  CHECK(pool.catalog().transact([](Transaction& txn) { return txn.demand().reserved_bytes(); }) ==
+        BytesByRedundancy{0, kKiB, 0, 0});
+  CHECK_NOTHROW(pool.make_directory("new"));
+}
+
 }  // namespace terrace::test

@@ -24,16 +24,20 @@ BytesByRedundancy needed_by_redundancy(const Ledger& ledger) {
   return needed;
 }
 
+// An orphan keeps its redundancy when the policy that gave it has gone.
+bool Demand::may_ask_for_other_than(uint32_t redundancy) {
+  inodes_.write_back();
+  return !inodes_.orphans({}, 1).empty() ||
+         database_.value<InodeId>(
+             "SELECT inode FROM policies WHERE redundancy < ?1 OR redundancy > ?1 LIMIT 1", redundancy);
+}
+
 // Most pools need no count: all data follows its policy, and it is plain what the allocations ask for.
 bool Demand::take_from_ledger() {
   if (ledger_.get(Account::kQueuedInodes) != 0) return false;
   const uint64_t reserved = ledger_.get(Account::kReservedBytes);
   const uint32_t usual = inodes_.get(kRootInode).policy.redundancy;
-  if (reserved != 0 &&
-      database_.value<InodeId>("SELECT inode FROM policies WHERE redundancy < ?1 OR redundancy > ?1 LIMIT 1",
-                               usual)) {
-    return false;
-  }
+  if (reserved != 0 && may_ask_for_other_than(usual)) return false;
   sums_ = {kAllObjects, stored_by_redundancy(ledger_)};
   sums_.reserved_bytes.at(usual) = reserved;
   return true;

@@ -58,6 +58,7 @@ class Demand {
     BytesByRedundancy reserved_bytes{};
     bool operator==(const Sums&) const = default;
   };
+  bool may_ask_for_other_than(uint32_t redundancy);
   bool take_from_ledger();
   void add(uint32_t redundancy, int64_t sign, const Object& object);
 
