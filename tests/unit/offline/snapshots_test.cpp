@@ -61,9 +61,9 @@ TEST_CASE("export copies what a snapshot holds inside a directory that it leaves
   const Exported exported(pool, pool.discover(), "first");
   INFO(exported.log);
   const auto found = [](InodeId inode) { return fmt::format("lost+found/inode-{}", number(inode)); };
-  CHECK(differences(exported.files(), {{"beside", "named"},
-                                       {found(directory) + "/below/file", "old"},
-                                       {found(lone), "alone"}}) == Paths{});
+  const FileBytes held = {
+      {"beside", "named"}, {found(directory) + "/below/file", "old"}, {found(lone), "alone"}};
+  CHECK(exported.files() == held);
   CHECK(exported.report.complete());
 }
 
